@@ -1,0 +1,90 @@
+"""Gaussian short rates: r(t) = phi(t) + x(t), with dx = -a x dt + sigma dW and x(0) = 0.
+
+Hull-White takes phi from any curve. Vasicek is the same model on the curve of its own bond prices.
+"""
+
+from dataclasses import dataclass
+from math import factorial
+
+import numpy as np
+
+from service.actuarial.interest.curve import Curve
+from service.actuarial.types import Floats
+
+# Taylor coefficients of (y - 2 (1 - e^-y) + (1 - e^-2y) / 2) / y^3, whose direct form cancels for small y.
+_VARIANCE_SERIES = np.array([(-1) ** n * (2 ** (n + 2) - 2) / factorial(n + 3) for n in range(20)])
+
+
+def decay_integral(a: float, times: Floats) -> Floats:
+    """B(T) = (1 - exp(-a T)) / a."""
+    return -np.expm1(-a * times) / a if a else times
+
+
+def integral_variance(a: float, sigma: float, times: Floats) -> Floats:
+    """V(T), the variance of the integral of x from 0 to T."""
+    y = a * times
+    large = np.maximum(y, 0.5)
+    direct = (large + 2 * np.expm1(-large) - np.expm1(-2 * large) / 2) / large**3
+    series = np.polynomial.polynomial.polyval(np.minimum(y, 0.5), _VARIANCE_SERIES)
+    return np.asarray(sigma**2 * times**3 * np.where(y < 0.5, series, direct))
+
+
+@dataclass(frozen=True)
+class VasicekCurve:
+    """Bond prices under dr = a (b - r) dt + sigma dW: P(T) = exp(-b T - (r0 - b) B(T) + V(T) / 2)."""
+
+    r0: float
+    a: float
+    b: float
+    sigma: float
+
+    def discount(self, times: Floats) -> Floats:
+        mean = self.b * times + (self.r0 - self.b) * decay_integral(self.a, times)
+        return np.exp(integral_variance(self.a, self.sigma, times) / 2 - mean)
+
+
+@dataclass(frozen=True)
+class RatePaths:
+    """(years + 1, paths) at whole years. The path's discount factor is the curve's times `deflator`, whose mean is 1."""
+
+    deflator: Floats
+    state: Floats  # x(t)
+
+
+@dataclass(frozen=True)
+class ShortRateModel:
+    curve: Curve
+    a: float
+    sigma: float
+    # Between a year's shock to the short rate and its shock to the first mortality index (positive: more deaths).
+    mortality_correlation: float = 0.0
+
+    def discount(self, times: Floats) -> Floats:
+        return self.curve.discount(times)
+
+    def simulate(self, normals: Floats) -> RatePaths:
+        """Draw x and its integral exactly and jointly, a year at a time, from (years, 2, paths) normals."""
+        years, _, paths = normals.shape
+        year = np.ones(1)
+        b = decay_integral(self.a, year)[0]
+        # The Cholesky factor of one year's (x, integral), for sigma = 1.
+        state_sd = np.sqrt(decay_integral(2 * self.a, year)[0])
+        shared = b**2 / 2 / state_sd
+        own = np.sqrt(integral_variance(self.a, 1.0, year)[0] - shared**2)
+        state, integral = np.zeros((2, years + 1, paths))
+        for t, (first, second) in enumerate(self.sigma * normals):
+            integral[t + 1] = integral[t] + b * state[t] + shared * first + own * second
+            state[t + 1] = np.exp(-self.a) * state[t] + state_sd * first
+        variance = integral_variance(self.a, self.sigma, np.arange(years + 1.0))
+        return RatePaths(np.exp(-integral - variance[:, None] / 2), state)
+
+    def bond_prices(self, time: float, terms: Floats, state: Floats) -> Floats:
+        """P(t, t + term) on each path, (terms, paths), given x(t)."""
+        now = np.array([time])
+        to_now, to_end, ahead = (integral_variance(self.a, self.sigma, t) for t in (now, now + terms, terms))
+        forward = self.discount(now + terms) / self.discount(now) * np.exp((ahead - to_end + to_now) / 2)
+        return np.asarray(forward[:, None] * np.exp(-np.outer(decay_integral(self.a, terms), state)))
+
+
+def vasicek(r0: float, a: float, b: float, sigma: float, mortality_correlation: float = 0.0) -> ShortRateModel:
+    return ShortRateModel(VasicekCurve(r0, a, b, sigma), a, sigma, mortality_correlation)

@@ -28,7 +28,7 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class Draws:
-    """The random numbers of one block: a function of (seed, block, stream) alone, whoever asks and in whatever order."""
+    """The random numbers of one block: a function of (seed, block, stream) alone, in whatever order asked."""
 
     seed: int
     block: int

@@ -45,7 +45,7 @@ class VasicekCurve:
 
 @dataclass(frozen=True)
 class RatePaths:
-    """(years + 1, paths) at whole years. The path's discount factor is the curve's times `deflator`, whose mean is 1."""
+    """(years + 1, paths) at whole years. A path's discount factor is the curve's times `deflator`, whose mean is 1."""
 
     deflator: Floats
     state: Floats  # x(t)

@@ -1,0 +1,31 @@
+"""Numba kernels with fixed signatures: they compile at import, or load from the cache, and never during a request."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import DTypeLike
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+FLOAT, INT, BOOL = numba.float64, numba.int64, numba.boolean
+# Fused multiply-add is the only liberty taken: sums keep their order, and NaN its meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+
+
+def reads(dimensions: int, dtype: DTypeLike = np.float64) -> Any:
+    return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C", readonly=True)
+
+
+def writes(dimensions: int, dtype: DTypeLike = np.float64) -> Any:
+    return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
+
+
+def kernel(*arguments: Any) -> Callable[[Function], Function]:
+    return cast(Callable[[Function], Function], numba.njit(arguments, cache=True, **_OPTIONS))
+
+
+def inline(function: Function) -> Function:
+    """A helper for kernels. Numba's cache watches only a kernel's own file: touch that after changing a helper."""
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))

@@ -1,0 +1,43 @@
+"""One module or package for each resource. They are found by looking, so there is no list to edit.
+
+A feature may define any of:
+
+- `router`: an APIRouter, mounted under /v1.
+- `pages`: an APIRouter, mounted at the root.
+- `JOB_KINDS`: its job kinds.
+- `on_start(session)`: run by `viager serve` after migrating, by one instance at a time.
+- `warm_up()`: run in each serving or job process before it takes work. Compile here; use no database.
+- `on_tick()`: run about once a second in each `viager serve`, on a thread of its own.
+- `on_job_end(session, job)`: run in the transaction that ends a job, however it ends.
+"""
+
+import pkgutil
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+
+@cache
+def modules() -> list[ModuleType]:
+    return [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
+
+
+def declared(name: str) -> list[Any]:
+    """What the features define under this name."""
+    return [getattr(module, name) for module in modules() if hasattr(module, name)]
+
+
+def load() -> None:
+    """Tell the job machinery, which may not import features, what they declare."""
+    from service.jobs import kinds
+
+    kinds.KINDS.update({kind.name: kind for group in declared("JOB_KINDS") for kind in group})
+    kinds.END_HOOKS[:] = declared("on_job_end")
+
+
+def prepare_process() -> None:
+    """Load everything, and compile what would otherwise hold up the first request."""
+    load()
+    for step in declared("warm_up"):
+        step()

@@ -1,0 +1,128 @@
+"""The base of every request and answer, and the types that they share."""
+
+import re
+import secrets
+from datetime import date, datetime
+from functools import cache
+from typing import Annotated, Any, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic_core import PydanticCustomError
+
+from service.storage.things import ID, VERSIONED_NAME
+
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+_CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029]")
+_NUMBER = re.compile(r"[-+]?[\d.]+")
+# The largest whole number that a spreadsheet's 15 digits hold. JavaScript's limit is higher.
+MAX_SEED = 10**15 - 1
+
+
+class Schema(BaseModel):
+    """Refuses unknown fields, NaN, infinity, text that cannot be stored, `true` as a number and a number as a date."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        serialize_by_alias=True,
+        hide_input_in_errors=True,
+        use_attribute_docstrings=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_lookalikes(cls, data: Any) -> Any:
+        if type(data) is dict:
+            accepted = _accepted_types(cls)
+            for field, value in data.items():
+                if field in accepted and (fault := _lookalike(value, accepted[field])):
+                    error = PydanticCustomError("invalid", fault)
+                    raise ValidationError.from_exception_data("", [{"type": error, "loc": (field,), "input": None}])
+        return data
+
+
+@cache
+def _accepted_types(model: type[BaseModel]) -> dict[str, set[Any]]:
+    def leaves(annotation: Any) -> set[Any]:
+        if inner := get_args(annotation):
+            return {leaf for argument in inner for leaf in leaves(argument)}
+        return {annotation if isinstance(annotation, type) else type(annotation)}
+
+    return {field.alias or name: leaves(field.annotation) for name, field in model.model_fields.items()}
+
+
+def _lookalike(value: Any, accepted: set[Any]) -> str | None:
+    kind = type(value)
+    if kind is str:
+        if _UNSTORABLE.search(value):
+            return "Text may not hold NUL or half of a surrogate pair"
+    elif kind is bool:
+        return None if bool in accepted or Any in accepted else "Input should not be true or false"
+    elif kind is list:
+        return next(filter(None, (_lookalike(item, accepted) for item in value if type(item) is not float)), None)
+    elif kind is dict:
+        # A nested model checks its own fields; a plain mapping has nobody else to do it.
+        return _lookalike([*value, *value.values()], accepted | {bool}) if str in accepted else None
+    is_date = (date in accepted or datetime in accepted) and accepted.isdisjoint((int, float, str))
+    if is_date and (kind in (int, float) or (kind is str and _NUMBER.fullmatch(value))):
+        return "Input should be a date written YYYY-MM-DD"
+    return None
+
+
+class Answer(Schema):
+    """The base of an answer or of a job's result."""
+
+    warnings: list[str] = Field(default_factory=list, description="What the caller should know before relying on this")
+
+
+def _check_name(name: str) -> str:
+    if _CONTROL.search(name) or name != name.strip() or name in (".", ".."):
+        raise ValueError("A name may not hold control characters, start or end with a space, or be . or ..")
+    if ID.fullmatch(name) or VERSIONED_NAME.fullmatch(name):
+        raise ValueError("A name may not look like an id, or end with @ and a number")
+    return name
+
+
+def _check_rate(value: Any) -> Any:
+    try:
+        rate = float(value)
+    except (TypeError, ValueError, OverflowError):
+        return value
+    if 1 <= abs(rate) <= 100:
+        raise ValueError(f"Rates are decimals: for {rate:g}% write {rate / 100:g}")
+    return value
+
+
+def check_order(ends: tuple[int, int]) -> tuple[int, int]:
+    if ends[0] > ends[1]:
+        raise ValueError(f"A range is [first, last], but {ends[0]} is after {ends[1]}")
+    return ends
+
+
+def new_seed() -> int:
+    return secrets.randbelow(2**31)
+
+
+Name = Annotated[
+    str,
+    Field(min_length=1, max_length=100, description="A name. Storing under it again makes a new version"),
+    AfterValidator(_check_name),
+]
+Reference = Annotated[
+    str, Field(min_length=1, max_length=120, description="An id, a name (its newest version), or name@version")
+]
+Rate = Annotated[
+    float, Field(gt=-0.5, lt=1, description="A yearly rate as a decimal: 0.04 is 4%"), BeforeValidator(_check_rate)
+]
+Seed = Annotated[
+    int,
+    Field(default_factory=new_seed, ge=0, le=MAX_SEED, description="Fixes the random numbers; drawn if left out"),
+    BeforeValidator(lambda seed: new_seed() if seed is None else seed),
+]
+_Age = Annotated[int, Field(ge=0, le=150)]
+_Year = Annotated[int, Field(ge=1500, le=2500)]
+AgeRange = Annotated[tuple[_Age, _Age], Field(description="First and last age, inclusive"), AfterValidator(check_order)]
+YearRange = Annotated[
+    tuple[_Year, _Year], Field(description="First and last calendar year, inclusive"), AfterValidator(check_order)
+]

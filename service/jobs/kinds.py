@@ -1,0 +1,87 @@
+"""What a feature declares to have a kind of job."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+from pydantic import BaseModel
+from sqlalchemy.orm import Session
+
+from service.storage.arrays import Arrays
+from service.storage.tables import JobRow
+from service.storage.things import Thing
+
+Request = TypeVar("Request", bound=BaseModel)
+Result = TypeVar("Result", bound=BaseModel)
+
+
+class Context(Protocol):
+    """What a running step may ask of the runner."""
+
+    @property
+    def job_id(self) -> str: ...
+
+    def session(self) -> AbstractContextManager[Session]:
+        """For loading inputs. Leave the block before computing, and write nothing: a step may run twice."""
+
+    def progress(self, fraction: float) -> None:
+        """Report how far this step is, from 0 to 1. It costs little, and raises if the step must stop."""
+
+    def attach(self, name: str, columns: Arrays) -> None:
+        """From `run` or `merge`: a table of equally long columns, downloadable once the job has succeeded."""
+
+
+@dataclass(frozen=True)
+class Resolved(Generic[Request]):
+    """A request that was checked, with ids in place of names and every default filled in, and the things it reads."""
+
+    request: Request
+    inputs: Sequence[Thing] = ()
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every part needs, and how many parts there are. Both depend on the request alone."""
+
+    arrays: Arrays
+    parts: int
+
+
+# A last step that stores things returns a function instead of its result. That runs once, in the transaction that
+# ends the job, so it should only store.
+Outcome = Result | Callable[[Session], Result]
+
+
+@dataclass(frozen=True)
+class Split(Generic[Request, Result]):
+    """Work that any number of workers can share. Short jobs get their turn between parts, so keep a part to seconds.
+
+    `merge` gets the plan's arrays and the parts in order, each fetched when it is read. `more`, if given, is asked
+    before merging how many further parts are needed, and again after those, until it answers 0.
+    """
+
+    prepare: Callable[[Context, Request], Plan]
+    part: Callable[[Context, Request, Arrays, int], Arrays]
+    merge: Callable[[Context, Request, Arrays, Sequence[Arrays]], Outcome[Result]]
+    more: Callable[[Context, Request, Arrays, Sequence[Arrays]], int] | None = None
+
+
+@dataclass(frozen=True)
+class JobKind(Generic[Request, Result]):
+    """`resolve` runs at submission and refuses what it can. `run` gets the resolved request, read back from JSON.
+
+    The runner adds `request` and `provenance` to the result, and puts the warnings of `resolve` before its own.
+    """
+
+    name: str
+    request: type[Request]
+    result: type[Result]
+    resolve: Callable[[Session, Request], Resolved[Request]]
+    run: Callable[[Context, Request], Outcome[Result]] | Split[Request, Result]
+
+
+# Both are filled by `service.features.load`.
+KINDS: dict[str, JobKind[Any, Any]] = {}
+END_HOOKS: list[Callable[[Session, JobRow], None]] = []

@@ -1,0 +1,57 @@
+"""What a process may remember about stored things."""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Generic, TypeVar
+
+from anyio import to_thread
+from sqlalchemy.orm import Session
+
+from service.storage.database import transaction
+from service.storage.things import Thing, find, last_change
+
+Value = TypeVar("Value")
+
+# How long another instance's new version of a name may go unnoticed by `Decoded.get`.
+NAME_SECONDS = 0.5
+
+
+class Decoded(Generic[Value]):
+    """`decode(session, thing)`, remembered by id. A thing never changes, so neither does its value: do not alter it."""
+
+    def __init__(self, kind: str, decode: Callable[[Session, Thing], Value], size: int = 32) -> None:
+        self._kind, self._decode, self._size = kind, decode, size
+        self._values: OrderedDict[str, Value] = OrderedDict()
+        self._found: dict[str, tuple[float, str]] = {}
+        self._lock = threading.Lock()
+
+    def __call__(self, session: Session, thing: Thing) -> Value:
+        value = self._values.get(thing.id)
+        if value is None:
+            value = self._decode(session, thing)
+        with self._lock:
+            self._values[thing.id] = value
+            self._values.move_to_end(thing.id)
+            if len(self._values) > self._size:
+                self._values.popitem(last=False)
+        return value
+
+    async def get(self, reference: str, field: str | None = None) -> Value:
+        """Find and decode for an `async` route: nearly always with no query and no thread."""
+        asked, thing_id = self._found.get(reference, (0.0, ""))
+        if asked > last_change.get(self._kind, 0.0) and time.monotonic() - asked < NAME_SECONDS:
+            value = self._values.get(thing_id)
+            if value is not None:
+                return value
+        return await to_thread.run_sync(self._fetch, reference, field)
+
+    def _fetch(self, reference: str, field: str | None) -> Value:
+        asked = time.monotonic()
+        with transaction() as session:
+            thing = find(session, self._kind, reference, field)
+            if len(self._found) > 10_000:
+                self._found.clear()
+            self._found[reference] = (asked, thing.id)
+            return self(session, thing)

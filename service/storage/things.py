@@ -1,0 +1,176 @@
+"""Immutable stored things: datasets, tables, curves, models, portfolios, bases and the like."""
+
+import hashlib
+import json
+import re
+import secrets
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from datetime import datetime
+from typing import Any
+
+from numpy.typing import NDArray
+from pydantic import BaseModel
+from sqlalchemy import delete, insert, select
+from sqlalchemy.exc import IntegrityError
+from sqlalchemy.orm import Session
+
+from service import logs
+from service.errors import ConflictError, NotFoundError
+from service.storage.arrays import Arrays, from_npy, to_npy
+from service.storage.database import after_commit, upsert
+from service.storage.tables import ArrayRow, Document, JobInputRow, NameRow, ReferenceRow, ThingRow, now
+
+ID = re.compile(r"[a-z_]+_[0-9a-f]{20}")
+VERSIONED_NAME = re.compile(r"(.+)@([0-9]{1,9})")
+
+# When this process last stored or deleted a thing of each kind, by the monotonic clock.
+last_change: dict[str, float] = {}
+
+
+@dataclass(frozen=True)
+class Thing:
+    """The small part of a stored thing. `load_document` and `load_arrays` fetch the rest."""
+
+    id: str
+    kind: str
+    name: str | None
+    version: int | None
+    created_at: datetime
+    created_by: str | None
+    sha256: str
+    format: int
+    summary: Document
+
+    @classmethod
+    def of(cls, row: ThingRow) -> "Thing":
+        return cls(*(getattr(row, field.name) for field in fields(cls)))
+
+
+def new_id(kind: str) -> str:
+    return f"{kind}_{secrets.token_hex(10)}"
+
+
+def as_document(value: BaseModel | Document) -> Document:
+    return value.model_dump(mode="json", by_alias=True) if isinstance(value, BaseModel) else value
+
+
+def store(
+    session: Session,
+    kind: str,
+    *,
+    name: str | None = None,
+    summary: BaseModel | Document,
+    document: BaseModel | Document | None = None,
+    arrays: Arrays | None = None,
+    refers_to: Iterable[Thing] = (),
+    format: int = 1,
+) -> Thing:
+    """Add a thing, as the next version of its name.
+
+    `summary` is what lists show. `document` and `arrays` are the content, which the hash covers; `format` numbers
+    their layout. This takes SQLite's one write lock until the commit, so do the slow work first.
+    """
+    content = as_document(summary if document is None and not arrays else document or {})
+    encoded = {key: to_npy(array) for key, array in sorted((arrays or {}).items())}
+    digest = hashlib.sha256(json.dumps([kind, format, content, list(encoded)], sort_keys=True).encode())
+    for npy in encoded.values():
+        digest.update(npy)
+    row = ThingRow(
+        id=new_id(kind),
+        kind=kind,
+        name=name,
+        version=None if name is None else _next_version(session, kind, name),
+        created_at=now(),
+        created_by=logs.key_id.get(),
+        sha256=digest.hexdigest(),
+        format=format,
+        summary=as_document(summary),
+        document=content,
+    )
+    session.add(row)
+    session.flush()
+    for key, npy in encoded.items():
+        session.execute(insert(ArrayRow).values(thing_id=row.id, name=key, npy=npy))
+    for target in {thing.id for thing in refers_to}:
+        refer(session, ReferenceRow(thing_id=row.id, target_id=target), target)
+    _note_change(session, kind)
+    return Thing.of(row)
+
+
+def _next_version(session: Session, kind: str, name: str) -> int:
+    # The row stays locked until the commit, so concurrent uploads of one name take turns.
+    first = upsert(NameRow).values(kind=kind, name=name, version=1)
+    later = first.on_conflict_do_update(index_elements=["kind", "name"], set_={"version": NameRow.version + 1})
+    return session.scalars(later.returning(NameRow.version)).one()
+
+
+def refer(session: Session, reference: ReferenceRow | JobInputRow, target_id: str) -> None:
+    session.add(reference)
+    try:
+        session.flush()
+    except IntegrityError:
+        raise ConflictError(f"{target_id} has just been deleted.") from None
+
+
+def lookup(session: Session, kind: str, reference: str) -> Thing | None:
+    """The thing with this id, the newest version of this name, or a version written `name@2`."""
+    query = select(ThingRow).where(ThingRow.kind == kind)
+    if ID.fullmatch(reference):
+        query = query.where(ThingRow.id == reference)
+    elif versioned := VERSIONED_NAME.fullmatch(reference):
+        query = query.where(ThingRow.name == versioned[1], ThingRow.version == int(versioned[2]))
+    else:
+        query = query.where(ThingRow.name == reference).order_by(ThingRow.version.desc()).limit(1)
+    row = session.scalar(query)
+    return Thing.of(row) if row else None
+
+
+def find(session: Session, kind: str, reference: str, field: str | None = None) -> Thing:
+    """As `lookup`, but it must exist. `field` is where the request gave the reference."""
+    if thing := lookup(session, kind, reference):
+        return thing
+    raise NotFoundError(f"No {kind.replace('_', ' ')} has the id or name '{reference}'.", field=field)
+
+
+def load_document(session: Session, thing: Thing) -> Document:
+    document = session.scalar(select(ThingRow.document).where(ThingRow.id == thing.id))
+    if document is None:
+        raise NotFoundError(f"{thing.id} has just been deleted.")
+    return document
+
+
+def load_arrays(session: Session, thing: Thing, *names: str) -> dict[str, NDArray[Any]]:
+    """The named arrays, or all of them. They are fetched one by one to keep the peak of memory low."""
+    mine = ArrayRow.thing_id == thing.id
+    found = {}
+    for name in names or session.scalars(select(ArrayRow.name).where(mine)).all():
+        if npy := session.scalar(select(ArrayRow.npy).where(mine, ArrayRow.name == name)):
+            found[name] = from_npy(npy)
+    find(session, thing.kind, thing.id)  # A deletion meanwhile must not pass for missing arrays.
+    return found
+
+
+def referred_to(session: Session, thing: Thing) -> list[Thing]:
+    """What `thing` was stored as referring to."""
+    query = select(ThingRow).join(ReferenceRow, ReferenceRow.target_id == ThingRow.id)
+    return [Thing.of(row) for row in session.scalars(query.where(ReferenceRow.thing_id == thing.id).order_by("serial"))]
+
+
+def remove(session: Session, thing: Thing) -> None:
+    users = [
+        *session.scalars(select(ReferenceRow.thing_id).where(ReferenceRow.target_id == thing.id).limit(3)),
+        *session.scalars(select(JobInputRow.job_id).where(JobInputRow.thing_id == thing.id).limit(3)),
+    ]
+    if users:
+        raise ConflictError(f"{thing.id} cannot be deleted while something refers to it: {', '.join(users)}.")
+    try:
+        session.execute(delete(ThingRow).where(ThingRow.id == thing.id))
+    except IntegrityError:
+        raise ConflictError(f"{thing.id} cannot be deleted while something refers to it.") from None
+    _note_change(session, thing.kind)
+
+
+def _note_change(session: Session, kind: str) -> None:
+    after_commit(session, lambda: last_change.update({kind: time.monotonic()}))

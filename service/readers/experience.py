@@ -1,0 +1,142 @@
+"""Deaths, exposures and rates by sex, age and year, from one file or several."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from service.actuarial.mortality.experience import Experience, Observations, Population
+from service.actuarial.types import Floats, Ints, Sex
+from service.errors import InputError
+from service.readers.mortality import Measure, Series, Stated, for_sex, read_series, to_grid
+from service.readers.sheets import File, Reading, read_sheets
+
+
+def read_experience(
+    files: Sequence[File], reading: Reading, sex: Sex | None = None, measure: Measure | None = None
+) -> Experience:
+    found = [one for file in files for one in read_series(read_sheets(file, reading), reading, measure)]
+    groups: dict[Population, dict[Stated, list[Series]]] = defaultdict(lambda: defaultdict(list))
+    for name, one in for_sex(found, sex):
+        _check(one)
+        groups[name or "unspecified"][one.measure].append(one)
+    series = [one for measures in groups.values() for listed in measures.values() for one in listed]
+    ages, widths = _age_groups(series)
+    years = np.arange(min(map(min, map(_years, series))), max(map(max, map(_years, series))) + 1)
+    populations, common = {}, set()
+    for population in sorted(groups, reverse=True):
+        grids = {stated: to_grid(listed, ages, years) for stated, listed in groups[population].items()}
+        populations[population] = _observations(grids, groups[population], reading)
+        common |= _common_years(groups[population], reading)
+    kept = slice(min(common) - years[0], max(common) - years[0] + 1)
+    trimmed = {
+        name: Observations(*(None if a is None else a[:, kept].copy() for a in (o.rates, o.deaths, o.exposures)))  # type: ignore[arg-type]
+        for name, o in populations.items()
+    }
+    for name, observations in trimmed.items():
+        _check_values(name, observations, ages, years[kept], reading)
+    return Experience(ages, widths, years[kept], trimmed)
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """1914, 1915, 1916 and 1940 as "1914-1916, 1940"."""
+    ordered = np.array(sorted(numbers))
+    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+
+
+def _years(series: Series) -> set[int]:
+    assert series.years is not None
+    return set(np.unique(series.years).tolist())
+
+
+def _check(series: Series) -> None:
+    if series.years is None:
+        raise InputError(f"{series.source} has no `year` column. A table of one year goes to /v1/tables.", field="file")
+    if series.year_type == "birth":
+        raise InputError(f"{series.source} is by year of birth, and a dataset is by calendar year.", field="file")
+    if series.measure == "unknown":
+        raise InputError(
+            f"{series.source} does not say what its values are: central rates m, probabilities q, deaths or exposures."
+            " Set `measure` to mx or qx, or name each file or sheet deaths or exposures.",
+            field="measure",
+        )
+    if series.measure == "improvement":
+        raise InputError(f"{series.source} is an improvement scale, which goes to /v1/tables.", field="file")
+
+
+def _age_groups(series: list[Series]) -> tuple[Ints, Ints]:
+    ages, widths = np.divmod(np.unique(np.concatenate([one.ages * 1000 + one.widths for one in series])), 1000)
+    if (clash := np.flatnonzero((ages[:-1] + widths[:-1] > ages[1:]) | (widths[:-1] == 0))).size:
+        raise InputError(
+            f"Age groups overlap at age {ages[clash[0] + 1]}. Every file and year must use the same groups.",
+            field="file",
+        )
+    steps = np.diff(ages)
+    if len(ages) > 2 and (widths[:-1] == 1).all() and (steps[1:] > 1).all():
+        raise InputError(
+            f"The ages {ages[0]}, {ages[1]}, {ages[2]}... may be single ages or the starts of groups. Write each"
+            f" group in full, as {ages[1]}-{ages[2] - 1}.",
+            field="file",
+        )
+    return ages, widths
+
+
+def _common_years(measures: dict[Stated, list[Series]], reading: Reading) -> set[int]:
+    covered = {stated: set().union(*map(_years, listed)) for stated, listed in measures.items()}
+    common = set.intersection(*covered.values())
+    described = "; ".join(f"{stated} {spans(years)}" for stated, years in covered.items())
+    if not common:
+        raise InputError(f"The files have no year in common: {described}.", field="file")
+    if any(years != common for years in covered.values()):
+        reading.warn(f"The files cover different years ({described}). Only the common years are kept.")
+    return common
+
+
+def _observations(grids: dict[Stated, Floats], sources: dict[Stated, list[Series]], reading: Reading) -> Observations:
+    given = [stated for stated in grids if stated not in ("exposure", "initial_exposure")]
+    source = next(iter(sources.values()))[0].source
+    if not given:
+        raise InputError(f"{source} gives exposures alone. Send the deaths in the same upload.", field="file")
+    if len(given) > 1 or len(grids) > 2:
+        raise InputError(f"Send deaths with exposures, or one kind of rate, not {' and '.join(grids)}.", field="file")
+    stated, values = given[0], grids[given[0]]
+    if stated == "deaths" and len(grids) == 1:
+        raise InputError(f"{source} gives deaths alone. Send the exposures in the same upload.", field="file")
+    if stated == "rate" and len(grids) == 1:
+        reading.warn(f"{source}: the rates were read as central rates m. For probabilities q, set `measure` to qx.")
+    with np.errstate(all="ignore"):
+        if stated == "lx":
+            values = np.vstack([1 - values[1:] / values[:-1], np.full((1, values.shape[1]), np.nan)])
+            if (values < 0).any():
+                raise InputError(f"{source}: lx rises with age.", field="file")
+        if stated in ("qx", "lx"):
+            values = np.where(values < 1, -np.log1p(-values), np.nan)
+        if len(grids) == 1:
+            return Observations(values)
+        exposures = grids.get("exposure")
+        if exposures is None:
+            initial = grids["initial_exposure"]
+            exposures = initial - values / 2 if stated == "deaths" else initial / (1 + values / 2)
+            if (exposures < 0).any():
+                raise InputError(f"{source}: deaths are more than twice the initial exposure.", field="file")
+        deaths = values if stated == "deaths" else values * exposures
+        rates = deaths / exposures if stated == "deaths" else values
+        return Observations(np.where((exposures > 0) & np.isfinite(rates), rates, np.nan), deaths, exposures)
+
+
+def _check_values(name: Population, observations: Observations, ages: Ints, years: Ints, reading: Reading) -> None:
+    missing = np.isnan(observations.rates)
+    if missing.all():
+        raise InputError(f"No cell has a death rate for {name} lives.", field="file")
+    adult = observations.rates[ages < 90][~missing[ages < 90]]
+    if adult.size and np.median(adult) > 0.6:
+        cause = "in percent or per mille, set `rate_unit`" if observations.deaths is None else "swapped or scaled"
+        raise InputError(
+            f"Death rates below age 90 are typically {np.median(adult):.3g}. Are they {cause}?", field="file"
+        )
+    if (empty := missing.all(axis=0)).any():
+        reading.warn(f"There are no data for {name} lives in {spans(years[empty])}.")
+    if count := int(missing[:, ~empty].sum()):
+        where = spans(ages[missing[:, ~empty].any(axis=1)])
+        reading.warn(f"{count:,} {name} cells have no death rate (missing, no exposure, or q = 1), at ages {where}.")

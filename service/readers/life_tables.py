@@ -1,0 +1,197 @@
+"""Life tables and improvement scales, from any of the formats that hold them."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from service.actuarial.mortality.experience import Population
+from service.actuarial.mortality.table import Grid, YearType, closed, q_from_survivors
+from service.actuarial.types import Floats, Sex
+from service.errors import InputError
+from service.readers.experience import spans
+from service.readers.mortality import Measure, Series, Stated, for_sex, read_series, to_grid
+from service.readers.sheets import File, Reading, read_sheets
+from service.readers.xtbml import Document, document_series, is_xml, read_export, read_xtbml
+
+Kind = Literal["mortality", "improvement"]
+# Closing a table matters when more than this share of those alive at 65 reach its end.
+_NEGLIGIBLE_SURVIVORS = 1e-4
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Closed tables of q, or scales. One whose sex is "unspecified" serves either."""
+
+    kind: Kind
+    grids: Mapping[Population, Grid]
+    title: str | None = None
+    period: int | None = None  # the calendar year of a table that has only one
+
+
+@dataclass(frozen=True)
+class TableChoices:
+    sex: Sex | None = None
+    measure: Measure | None = None
+    year: int | None = None
+    year_type: YearType | None = None
+    part: int | None = None
+
+
+def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) -> Tables:
+    found: list[Series] = []
+    titles = []
+    for file in files:
+        sheets = [] if is_xml(file) else read_sheets(file, reading)
+        document: Document | None = read_export(sheets[0]) if sheets else read_xtbml(file, reading)
+        if document:
+            series = document_series(document, reading, choices.part)
+            found.append(replace(series, measure=choices.measure or series.measure))
+            titles.append(document.title)
+            if reading.rate_unit not in (None, "decimal"):
+                raise InputError(f"{file.name} is in a format whose rates are decimals.", field="rate_unit")
+        elif choices.part is not None:
+            raise InputError(f"{file.name} has no parts: only the Society of Actuaries' files do.", field="part")
+        else:
+            found += read_series(sheets, reading, choices.measure)
+    groups: dict[Population, list[Series]] = defaultdict(list)
+    for sex, one in for_sex(found, choices.sex):
+        groups[sex or "unspecified"].append(one)
+    measures = {population: _measure(series) for population, series in groups.items()}
+    scales = {measure == "improvement" for measure in measures.values()}
+    if len(scales) > 1:
+        raise InputError("Send a table and an improvement scale in separate uploads.", field="file")
+    grids, periods = {}, set()
+    for population in sorted(groups, reverse=True):
+        series = [one for one in groups[population] if "exposure" not in one.measure]
+        grid, period = _choose_year(_grid(series, measures[population], choices), series[0].source, choices.year)
+        periods.add(period)
+        label = series[0].source.split(", sheet ")[0] + ("" if len(groups) == 1 else f" ({population})")
+        grids[population] = (
+            _scale(grid, label) if True in scales else _table(grid, measures[population], label, reading)
+        )
+    kind: Kind = "improvement" if True in scales else "mortality"
+    return Tables(kind, grids, "; ".join(titles) or None, periods.pop() if len(periods) == 1 else None)
+
+
+def _measure(series: list[Series]) -> Stated:
+    source = series[0].source
+    stated = {one.measure for one in series}
+    if stated == {"rate", "exposure"}:
+        return "mx"
+    stated -= {"exposure", "initial_exposure"}
+    if not stated or "deaths" in stated:
+        raise InputError(f"{source} holds deaths or exposures, which go to /v1/datasets.", field="file")
+    if len(stated) > 1:
+        raise InputError(f"Send one kind of value for a sex, not {' and '.join(sorted(stated))}.", field="file")
+    if (measure := stated.pop()) not in ("rate", "unknown"):
+        return measure
+    # Two shapes speak for themselves: q ends at exactly 1, and lx falls from a round radix.
+    values = np.concatenate([one.values[np.argsort(one.ages, kind="stable")] for one in series])
+    values = values[~np.isnan(values)]
+    if values.max() == values[-1] == 1 and values[0] < 1:
+        return "qx"
+    if measure == "unknown" and values.max() in (1e4, 1e5, 1e6, 1e7) and values[-1] < values.max() / 2:
+        return "lx"
+    raise InputError(
+        f"{source} does not say whether its values are probabilities q or central rates m. Set `measure` to qx, mx, lx"
+        " or improvement.",
+        field="measure",
+    )
+
+
+def _grid(series: list[Series], measure: Stated, choices: TableChoices) -> Grid:
+    source = series[0].source
+    for one in series:
+        if (one.widths > 1).any() and not (measure == "improvement" and one.ages[one.widths > 1].tolist() == [0]):
+            raise InputError(
+                f"{one.source} has age groups, and a table needs every age. Send it to /v1/datasets to fit a model.",
+                field="file",
+            )
+    every_age = np.concatenate([one.ages for one in series])
+    ages = np.arange(every_age.min(), every_age.max() + 1)
+    dated = [one.years for one in series if one.years is not None]
+    if len(dated) < len(series):
+        if dated or choices.year_type:
+            raise InputError(f"{source} has values without a year.", field="year_type" if not dated else "file")
+        return Grid(int(ages[0]), to_grid(series, ages, np.zeros(1, np.int64)))
+    year_types = {choices.year_type or one.year_type or (measure == "improvement" and "calendar") for one in series}
+    year_type = year_types.pop()
+    if year_types or not year_type:
+        raise InputError(
+            f"{source} does not say whether its years are calendar years or years of birth. Set `year_type` to calendar"
+            " or birth.",
+            field="year_type",
+        )
+    years = np.arange(min(map(np.min, dated)), max(map(np.max, dated)) + 1)
+    return Grid(int(ages[0]), to_grid(series, ages, years), year_type, int(years[0]))
+
+
+def _choose_year(grid: Grid, source: str, year: int | None) -> tuple[Grid, int | None]:
+    if year is not None and (grid.year_type != "calendar" or year not in grid.years):
+        held = spans(grid.years) if grid.year_type == "calendar" else "none"
+        raise InputError(f"{source} has no calendar year {year}; it has {held}.", field="year")
+    if year is None and grid.year_type == "calendar" and len(grid.years) == 1:
+        year = grid.first_year
+    return (grid, None) if year is None else (grid.period(year), year)
+
+
+def _check_gaps(grid: Grid, label: str) -> None:
+    given = ~np.isnan(grid.values)
+    if not given.any():
+        raise InputError(f"{label} has no values.", field="file")
+    inside = np.logical_or.accumulate(given) & np.logical_or.accumulate(given[::-1])[::-1]
+    if (gaps := (inside & ~given).any(axis=1)).any():
+        raise InputError(f"{label} has no value at ages {spans(np.array(grid.ages)[gaps])}.", field="file")
+
+
+def _scale(grid: Grid, label: str) -> Grid:
+    if grid.year_type == "birth":
+        raise InputError(f"{label} is by year of birth, and a scale is by calendar year.", field="year_type")
+    _check_gaps(grid, label)
+    rows = np.flatnonzero(~np.isnan(grid.values).all(axis=1))
+    values = grid.values[rows[0] : rows[-1] + 1]
+    if np.isnan(values).any():
+        raise InputError(f"{label} needs a rate of improvement for every age in every year.", field="file")
+    if np.abs(values).max() > 0.5:
+        raise InputError(f"{label} has rates of improvement beyond 0.5 a year: are they factors?", field="file")
+    return replace(grid, first_age=grid.first_age + int(rows[0]), values=values)
+
+
+def _table(grid: Grid, measure: Stated, label: str, reading: Reading) -> Grid:
+    _check_gaps(grid, label)
+    q = (
+        -np.expm1(-grid.values)
+        if measure == "mx"
+        else q_from_survivors(grid.values)
+        if measure == "lx"
+        else grid.values
+    )
+    if (wrong := ((q < 0) | (q > 1)).any(axis=1)).any():
+        cause = "lx rises" if measure == "lx" else "q is not from 0 to 1"
+        raise InputError(f"{label}: {cause} at ages {spans(np.array(grid.ages)[wrong])}.", field="file")
+    _check_gaps(replace(grid, values=q), label)
+    table = closed(replace(grid, values=q))
+    if grid.year_type != "calendar" and (ignored := (q < 1) & np.logical_or.accumulate(q >= 1)).any():
+        if (q[ignored] > 0).any():
+            age = grid.first_age + int((q >= 1).any(axis=1).argmax())
+            raise InputError(f"{label}: q is 1 at age {age}, and below 1 at later ages.", field="file")
+    if (share := _share_at_end(table)) > _NEGLIGIBLE_SURVIVORS and (measure == "lx" or not (q >= 1).any()):
+        reading.warn(
+            f"{label} ends while {share:.2%} of those aged {_start_age(table)} are alive. It is closed with q = 1 at"
+            f" age {table.ages[-1]}, which understates annuities, most of all at high ages."
+        )
+    if empty := [year for year, column in zip(table.years, q.T, strict=False) if np.isnan(column).all()]:
+        reading.warn(f"{label} has no rates for {spans(empty)}.")
+    return table
+
+
+def _start_age(table: Grid) -> int:
+    return 65 if 65 in table.ages[:-1] else table.first_age
+
+
+def _share_at_end(table: Grid) -> float:
+    latest: Floats = table.values[_start_age(table) - table.first_age :, -1]
+    return float(np.prod(1 - latest[latest < 1]))

@@ -1,0 +1,195 @@
+"""Bytes to grids of cells, whatever the container, encoding or separator."""
+
+import codecs
+import io
+import re
+import zipfile
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from service.errors import InputError, LimitError
+from service.readers import limits
+from service.readers.limits import check_limit
+from service.readers.values import DateOrder, DecimalMark
+from service.readers.workbook import read_workbook
+
+# Each is a str, or a float where a workbook holds a number.
+Cells = NDArray[np.object_]
+RateUnit = Literal["decimal", "percent", "per_mille"]
+
+_SEPARATORS = "\t;|,"  # the comma comes last, as it may be a decimal mark
+_SPACES = r"\s+"
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    content: bytes
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the user said of an upload's files, and the warnings that reading them gives."""
+
+    decimal: DecimalMark | None = None
+    date_order: DateOrder | None = None
+    rate_unit: RateUnit | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    file: str
+    name: str  # empty for a text file
+    columns: list[Cells]
+    separator: str = ""
+
+    @property
+    def label(self) -> str:
+        return f"{self.file}, sheet {self.name}" if self.name else self.file
+
+    @property
+    def height(self) -> int:
+        return len(self.columns[0])
+
+    def row(self, index: int) -> list[str]:
+        return [as_text(column[index]) for column in self.columns]
+
+
+def as_text(cell: str | float) -> str:
+    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def read_sheets(file: File, reading: Reading, max_cells: int = limits.MAX_ASSUMPTION_CELLS) -> list[Sheet]:
+    """The one sheet of a text file, or a workbook's visible sheets, or the sheet asked for."""
+    if file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _workbook_sheets(file, reading, min(max_cells, limits.MAX_WORKBOOK_CELLS))
+    if reading.sheet is not None:
+        raise InputError(f"{file.name} is not a workbook, so it has no sheet to choose.", field="sheet")
+    return [_text_sheet(file.name, to_utf8(file, reading), max_cells)]
+
+
+def to_utf8(file: File, reading: Reading) -> bytes:
+    content = file.content
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), reading.encoding)
+    if encoding is None and content[:200].count(0) > len(content[:200]) / 3:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    if encoding is None and content.isascii():
+        return content
+    try:
+        return content.decode(encoding or "utf-8").encode()
+    except (LookupError, ValueError):
+        if encoding:
+            raise InputError(f"{file.name} is not text in the encoding {encoding!r}.", field="encoding") from None
+    reading.warn(f"{file.name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, set `encoding`.")
+    return content.decode("utf-8", "windows-1252-fallback").encode()
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Byte by byte, so that a UTF-8 file with a line pasted in from elsewhere keeps the rest of its accents."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("windows-1252-fallback", _as_windows_1252)
+
+
+def _text_sheet(name: str, text: bytes, max_cells: int) -> Sheet:
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", text[:2000])) > 10 or text.startswith((b"%PDF", b"\x1f\x8b")):
+        raise InputError(f"{name} is neither text nor a workbook. Send CSV or xlsx, uncompressed.", field="file")
+    text = text.replace(b"\0", b"").rstrip(b"\x1a \r\n")
+    if b"\r" in text:
+        text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if not text.strip():
+        raise InputError(f"{name} is empty.", field="file")
+    lines = text.count(b"\n") + 1
+    check_limit(name, lines, limits.MAX_ROWS, "rows")
+    head = re.sub(r'"[^"]*"', '""', text[:1_000_000].decode(errors="ignore")).split("\n", 300)[:300]
+    separator = _separator(head)
+    width = max(len(line.split(None if separator == _SPACES else separator)) for line in head)
+    check_limit(name, width, limits.MAX_COLUMNS, "columns")
+    check_limit(name, lines * width, max_cells, "cells")
+    try:
+        # The spare column catches a row with a cell too many.
+        frame = pd.read_csv(
+            io.BytesIO(text),
+            sep=separator,
+            names=range(width + 1),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=separator != "\t",
+        )
+    except ValueError as error:
+        raise InputError(f"{name} {_parser_fault(str(error))}.", field="file") from None
+    if not isinstance(frame.index, pd.RangeIndex):
+        raise InputError(f"{name} has a stray quotation mark in row 1.", field="file")
+    return Sheet(name, "", [frame[column].to_numpy() for column in frame], separator)
+
+
+def _parser_fault(message: str) -> str:
+    if found := re.search(r"in line (\d+)", message):
+        return f"has more cells in row {found[1]} than in the rows above. Quote any value that holds the separator"
+    if found := re.search(r"starting at row (\d+)", message):
+        return f"opens a quotation mark in row {int(found[1]) + 1} and never closes it"
+    return "cannot be read as CSV"
+
+
+def _separator(head: list[str]) -> str:
+    """The separator that cuts the most lines into equal numbers of cells."""
+    if declared := re.fullmatch(r"sep=([\t;|,])", head[0], re.IGNORECASE):
+        return declared[1]
+    lines = [line for line in head if line.strip()]
+    scores = {
+        separator: max(Counter(line.count(separator) for line in lines if separator in line).values(), default=0)
+        for separator in _SEPARATORS
+    }
+    best = max(scores.values())
+    if not best or sum(any(separator in line for separator in _SEPARATORS) for line in lines) < len(lines) / 4:
+        return _SPACES
+    return next(separator for separator, score in scores.items() if score >= max(0.6 * best, min(best, 2)))
+
+
+def _workbook_sheets(file: File, reading: Reading, max_cells: int) -> list[Sheet]:
+    try:
+        if file.content.startswith(b"PK"):
+            with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+                unpacked = sum(part.file_size for part in archive.infolist())
+            check_limit(file.name, unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
+        found = read_workbook(file.content, max_cells, limits.WORKBOOK_MEMORY_BYTES, limits.WORKBOOK_SECONDS)
+    except MemoryError:
+        raise LimitError(
+            f"{file.name} is too large: the limit is {max_cells:,} cells, from A1 to each sheet's last cell."
+        ) from None
+    except (ValueError, zipfile.BadZipFile, NotImplementedError) as error:
+        cause = "is protected by a password" if str(error) == "password" else "is damaged, or is not a workbook"
+        raise InputError(f"{file.name} {cause}.", field="file") from None
+    names = [name for name, (visible, _) in found.items() if visible]
+    if reading.sheet is not None:
+        names = [name for name in found if name.strip().casefold() == reading.sheet.strip().casefold()]
+        if not names:
+            raise InputError(f"{file.name} has no sheet {reading.sheet!r}, only: {', '.join(found)}.", field="sheet")
+    if not names:
+        raise InputError(f"{file.name} is empty.", field="file")
+    sheets = [Sheet(file.name, name, list(np.array(found[name][1], dtype=object).T)) for name in names]
+    for sheet in sheets:
+        check_limit(sheet.label, len(sheet.columns), limits.MAX_COLUMNS, "columns")
+    return sheets

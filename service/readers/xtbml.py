@@ -1,0 +1,159 @@
+"""The Society of Actuaries' formats: XTbML, and the CSV that its table service exports."""
+
+import re
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, ParseError
+
+import numpy as np
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from service.errors import InputError
+from service.readers.limits import MAX_XML_BYTES, check_limit
+from service.readers.mortality import MAX_AGE, Series, Stated, sex_named
+from service.readers.sheets import File, Reading, Sheet, to_utf8
+from service.readers.tabular import key
+from service.readers.values import parse_number, shown
+
+_MORTALITY = re.compile("mortality|cso|life table|group life", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Part:
+    """One table of a document. A cell is its place on each axis, then its value, as text."""
+
+    description: str
+    axes: list[str]
+    scaling: str
+    cells: list[tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Document:
+    source: str
+    title: str
+    content_type: str
+    parts: list[Part]
+
+
+def kind_of(content_type: str) -> str | None:
+    """What a document is, if it is of use here: the collection has lapse and disability tables too."""
+    return (
+        "improvement"
+        if "projection" in content_type.lower()
+        else "mortality"
+        if _MORTALITY.search(content_type)
+        else None
+    )
+
+
+def is_xml(file: File) -> bool:
+    return file.content[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n").startswith(b"<")
+
+
+def read_xtbml(file: File, reading: Reading) -> Document:
+    check_limit(file.name, len(file.content), MAX_XML_BYTES, "bytes of XML")
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", file.content)
+    if declared and not reading.encoding and not declared[1].lower().startswith(b"utf"):
+        reading = Reading(encoding=declared[1].decode(), warnings=reading.warnings)
+    try:
+        root = fromstring(to_utf8(file, reading).decode().strip(), forbid_dtd=True)
+    except DefusedXmlException:
+        raise InputError(f"{file.name} declares a DTD or entities, which are not read.", field="file") from None
+    except ParseError as error:
+        raise InputError(f"{file.name} is not well-formed XML: {error}.", field="file") from None
+    if root.find("{*}Table/{*}Values") is None:
+        raise InputError(f"{file.name} is not XTbML: it has no Table with Values.", field="file")
+    parts = [
+        Part(
+            _text(table, "TableDescription"),
+            [_text(axis, "AxisName") for axis in table.iterfind(".//{*}AxisDef")],
+            _text(table, "ScalingFactor"),
+            [
+                (*filter(None, [axis.get("t")]), value.get("t", ""), "".join(value.itertext()))
+                for axis in table.iterfind("{*}Values/{*}Axis")
+                for value in axis.iterfind(".//{*}Y")
+            ],
+        )
+        for table in root.iterfind("{*}Table")
+    ]
+    return Document(file.name, _text(root, "TableName"), _text(root, "ContentType"), parts)
+
+
+def _text(element: Element, tag: str) -> str:
+    return " ".join(element.findtext(".//{*}" + tag, "").split())
+
+
+def read_export(sheet: Sheet) -> Document | None:
+    """The CSV or workbook export: lines of `Label:,value`, then a matrix under `Row\\Column`, once for each table."""
+    labels = [key(cell) if isinstance(cell, str) else "" for cell in sheet.columns[0][:100]]
+    if "rowcolumn" not in labels or len(sheet.columns) < 2:
+        return None
+    about: dict[str, list[str]] = {}
+    parts: list[Part] = []
+    heads: list[str] = []
+    for label, *cells in map(sheet.row, range(sheet.height)):
+        if heads and label[:1].isdigit():
+            places = [(label, head) if len(parts[-1].axes) > 1 else (label,) for head in heads]
+            parts[-1].cells.extend((*place, cell) for place, cell in zip(places, cells, strict=True) if cell)
+        elif key(label) == "rowcolumn":
+            heads = cells
+            axes = [name for name in about.get("rowcolumnifapplicableaxisname", ["Age"]) if name]
+            parts.append(Part(about.get("tabledescription", [""])[0], axes, about.get("scalingfactor", [""])[0], []))
+        elif label:
+            about[key(label)] = cells
+    return Document(sheet.label, about.get("tablename", [""])[0], about.get("contenttype", [""])[0], parts)
+
+
+def document_series(document: Document, reading: Reading, part: int | None) -> Series:
+    """The table that serves: the one asked for, the only one, or the ultimate rates of a select table."""
+    source = document.source
+    kind = kind_of(document.content_type or "mortality")
+    if kind is None:
+        raise InputError(f"{source} is a table of {document.content_type}, not of mortality or improvement.")
+    chosen = _choose(document, reading, part)
+    axes = ["duration" if name.lower().startswith("du") else name.lower() for name in chosen.axes]
+    try:
+        if not chosen.cells or {len(cell) for cell in chosen.cells} - {len(axes) + 1, 2}:
+            raise ValueError("its values do not match its axes")
+        cells = np.array([[parse_number(t, small=True) for t in cell] for cell in chosen.cells if cell[-1].strip()])
+        if parse_number(chosen.scaling or "0") != 0:
+            raise ValueError(f"its ScalingFactor is {shown(chosen.scaling)}; save the values unscaled, with 0")
+        if not len(cells) or (cells[:, :-1] % 1).any() or (cells[:, :-1] < 0).any() or (cells[:, :-1] > 2300).any():
+            raise ValueError("it needs values, at whole ages and years")
+        if sorted(axes) not in (["age"], ["age", "year"], ["age", "duration"]):
+            raise ValueError(f"it is by {' and '.join(chosen.axes) or 'nothing'}, not by age or by age and year")
+        places = dict(zip(axes, cells[:, :-1].T.astype(np.int64), strict=False))
+        ages, values = places["age"], cells[:, -1]
+        if "duration" in places:
+            ultimate = places["duration"] == places["duration"].max()
+            if not ultimate.all():
+                ages = ages + places["duration"].max() - places["duration"].min()
+                reading.warn(f"{source} is a select table. The rates of its last duration are used as ultimate rates.")
+            ages, values = ages[ultimate], values[ultimate]
+        if ages.max() > MAX_AGE or ("year" in places and places["year"].min() < 1600):
+            raise ValueError(f"it needs ages up to {MAX_AGE} and years from 1600")
+    except (ValueError, KeyError) as error:
+        raise InputError(f"{source} cannot be used: {error}.") from None
+    measure: Stated = "improvement" if kind == "improvement" else "lx" if values[0] > 50 else "qx"
+    if measure == "qx" and re.search(r"central (death|mortality) rate", chosen.description, re.IGNORECASE):
+        measure = "mx"
+    sex = sex_named(chosen.description) or sex_named(document.title)
+    years = places.get("year")
+    return Series(source, sex, measure, None, ages, np.ones_like(ages), years, "calendar", values)
+
+
+def _choose(document: Document, reading: Reading, part: int | None) -> Part:
+    parts = document.parts
+    if part is not None and part <= len(parts):
+        return parts[part - 1]
+    if part is None and len(parts) == 1:
+        return parts[0]
+    if part is None and len(parts) > 1 and all(len(select.axes) == 2 for select in parts[:-1]):
+        reading.warn(f"{document.source} is a select-and-ultimate table. Only its ultimate rates are used.")
+        return parts[-1]
+    listed = "; ".join(f"{number}: {one.description[:200]}" for number, one in enumerate(parts[:10], 1))
+    raise InputError(
+        f"{document.source} holds {len(parts)} tables. Choose one with `part`, or as soa:ID/PART. {listed}",
+        field="part",
+    )

@@ -32,6 +32,9 @@ class Projection:
     # L, one number an index (missing ones are 0): from `first_priced_year` on, the drift is mu - C L.
     price_of_risk: tuple[float, ...] = ()
     first_priced_year: int | None = None
+    # No earlier year, and no later cohort, will be read.
+    first_year: int | None = None
+    last_birth_year: int | None = None
 
 
 class StochasticMortality(Protocol):

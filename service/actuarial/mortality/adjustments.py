@@ -1,0 +1,100 @@
+"""Changes to any surface, table or model alike. Each keeps the table closed: a q of 1 stays 1."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from service.actuarial.mortality.surface import Surface
+from service.actuarial.types import SEXES, Floats, Ints, Sex
+
+
+class Adjustment(Protocol):
+    def __call__(self, surface: Surface, /) -> Surface: ...
+
+
+class _Rule(Protocol):
+    def __call__(self, q: Floats, years: Ints, /) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class _Mapped:
+    surface: Surface
+    rule: _Rule
+
+    def ages(self, sex: Sex) -> range:
+        return self.surface.ages(sex)
+
+    def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
+        q = self.surface.q(sexes, ages, years)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            return np.where((q >= 1) | (q == 0), q, np.minimum(self.rule(q, years), 1))
+
+
+def _mapping(rule: _Rule) -> Adjustment:
+    return lambda surface: _Mapped(surface, rule)
+
+
+def multiplier(factor: float) -> Adjustment:
+    """q' = factor q."""
+    return _mapping(lambda q, years: factor * q)
+
+
+def survival_shock(e: float) -> Adjustment:
+    """p' = p^(1 - e): the force of mortality falls by the share e."""
+    return _mapping(lambda q, years: -np.expm1((1 - e) * np.log1p(-q)))
+
+
+def selection(intercept: float, slope: float) -> Adjustment:
+    """ln m' = intercept + slope ln m, with m = -ln(1 - q) (Dekimpe 2009, 3.10)."""
+    return _mapping(lambda q, years: -np.expm1(-np.exp(intercept) * (-np.log1p(-q)) ** slope))
+
+
+def extra_improvement(rate: float, from_year: int) -> Adjustment:
+    """q' = q (1 - rate)^(year - from_year), after that year."""
+    return _mapping(lambda q, years: q * (1 - rate) ** np.maximum(years - from_year, 0)[:, None])
+
+
+@dataclass(frozen=True)
+class AgeShift:
+    """A life takes the rates of someone `shift` years older in the same calendar year."""
+
+    surface: Surface
+    shift: int
+
+    def ages(self, sex: Sex) -> range:
+        ages = self.surface.ages(sex)
+        return range(max(ages.start - self.shift, 0), ages.stop - self.shift) if ages else ages
+
+    def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
+        return self.surface.q(sexes, ages + self.shift, years)
+
+
+@dataclass(frozen=True)
+class Unisex:
+    """Both sexes take the same weighted mean of men's and women's q."""
+
+    surface: Surface
+    male_share: float
+
+    def ages(self, sex: Sex) -> range:
+        men, women = (self.surface.ages(each) for each in SEXES)
+        return range(max(men.start, women.start), max(men.stop, women.stop)) if men and women else range(0)
+
+    def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
+        men, women = (self.surface.q(np.full_like(sexes, each), ages, years) for each in (0, 1))
+        return women + self.male_share * (men - women)
+
+
+@dataclass(frozen=True)
+class NoImprovement:
+    """Rates stay as they are in `year`."""
+
+    surface: Surface
+    year: int
+
+    def ages(self, sex: Sex) -> range:
+        return self.surface.ages(sex)
+
+    def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
+        return self.surface.q(sexes, ages, np.minimum(years, self.year))

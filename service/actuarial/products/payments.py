@@ -1,0 +1,91 @@
+"""When a contract pays, how much, and to whom. Every valuation kernel reads contracts through these helpers."""
+
+from typing import Any
+
+import numpy as np
+
+from service.actuarial.compiled import inline
+from service.actuarial.types import Floats
+
+_SLACK = 1e-9  # a term of 0.3 years is not quite 3.6 months in binary
+
+
+@inline
+def _instalments(contract: Any, years: float) -> int:
+    """How many fall within `years` of the end of the deferral."""
+    periods = years * contract.frequency
+    return max(0, int(np.ceil(periods - _SLACK)) if contract.timing else int(periods + _SLACK))
+
+
+@inline
+def schedule(contract: Any, years_left: float) -> tuple[int, int]:
+    """(instalments, how many of them are guaranteed), when nobody lives beyond `years_left`."""
+    span = years_left - contract.deferral_years
+    if span < 0:
+        return 0, 0
+    guaranteed = _instalments(contract, contract.guarantee_years)
+    return max(_instalments(contract, np.fmin(contract.term_years, span)), guaranteed), guaranteed
+
+
+@inline
+def payment_time(contract: Any, instalment: int) -> float:
+    return float(contract.deferral_years + (instalment + 1 - contract.timing) / contract.frequency)
+
+
+@inline
+def cover_periods(contract: Any, years_left: float) -> int:
+    """How many payment periods the death benefit covers."""
+    years = np.fmin(contract.term_years, years_left - contract.deferral_years)
+    return max(0, int(np.ceil(years * contract.frequency - _SLACK))) if contract.death_benefit else 0
+
+
+@inline
+def cover_time(contract: Any, period: int) -> float:
+    """When that period starts, and the one before it ends."""
+    return float(contract.deferral_years + np.fmin(period / contract.frequency, contract.term_years))
+
+
+@inline
+def shares(contract: Any, guaranteed: bool) -> tuple[float, float, float]:
+    """(x, y, z): the share of an instalment that is paid is x X + y Y + z X Y.
+
+    Y is 1 while the spouse lives. X is 1 while the annuitant does; for a guaranteed instalment, if the annuitant
+    reached the end of the deferral.
+    """
+    if np.isnan(contract.spouse_sex):
+        return 1.0, 0.0, 0.0
+    alone = 1.0 if guaranteed else contract.continuation
+    return alone, contract.reversion, 1 - alone - contract.reversion
+
+
+@inline
+def both_alive(u: float, v: float, theta: float) -> float:
+    """Frank's copula of two survival probabilities: -ln(1 + (e^(-theta u) - 1) (e^(-theta v) - 1) / (e^-theta - 1)) / theta."""
+    if theta == 0:
+        return u * v
+    # With u + v > 1 the logarithm's argument cancels; the copula's radial symmetry avoids that.
+    excess = max(u + v - 1, 0.0)
+    if excess:
+        u, v = 1 - u, 1 - v
+    return float(excess - np.log1p(np.expm1(-theta * u) * np.expm1(-theta * v) / np.expm1(-theta)) / theta)
+
+
+@inline
+def rated(q: float, multiplier: float) -> float:
+    """A rated life's q. The table still closes."""
+    return 1.0 if q >= 1 or q * multiplier >= 1 else q * multiplier
+
+
+@inline
+def split(position: float) -> tuple[int, float]:
+    """The grid point at or before a position, and the fraction of the way to the next."""
+    point = int(position + _SLACK)
+    fraction = position - point
+    return point, fraction if fraction > _SLACK else 0.0
+
+
+@inline
+def discount_at(monthly_discount: Floats, time: float) -> float:
+    month, fraction = split(12 * time)
+    factor: float = monthly_discount[month]
+    return factor * (monthly_discount[month + 1] / factor) ** fraction if fraction else factor

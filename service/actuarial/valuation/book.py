@@ -1,0 +1,142 @@
+"""A portfolio collapsed once, so that a simulated path costs the same however many policies it has.
+
+Paths are drawn for lives of whole ages ("rows"), at whole years from the valuation date ("nodes"). A payment between
+two nodes is shared between them in proportion, and a life between two ages likewise. That interpolation touches only
+a path's departure from the central scenario, whose value is exact. It has no error at whole ages and whole years.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from service.actuarial.compiled import FLOAT, INT, inline, kernel, reads, writes
+from service.actuarial.mortality.surface import Surface
+from service.actuarial.products.payments import both_alive, rated
+from service.actuarial.types import Floats, Ints
+
+# `stop` is the node after which nobody in the row dies: a guarantee depends on survival to the end of the deferral.
+ROW = np.dtype(
+    [("sex", np.int64), ("birth_year", np.int64), ("age", np.int64), ("multiplier", np.float64), ("stop", np.int64)]
+)
+_ROWS_AT_ONCE = 48  # so that their rates stay in the cache
+_TILE = 64
+
+# Changes the rates of the year that ends at a node: (node, q of (rows, paths)) -> q.
+Shock = Callable[[int, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Book:
+    """Payments, discounted on the central curve, by node. On a path with survival S, node k is worth
+
+    certain[k] + sum_r (on_survival[k, r] S_r(k) + on_death[k, r] (S_r(k - 1) - S_r(k)))
+               + sum_(r, s) on_both[k, (r, s)] C(S_r(k), S_s(k)).
+    """
+
+    rows: Any  # (rows,) of ROW
+    last_nodes: Ints  # (rows,): the last node at which the row matters
+    on_survival: Floats  # (nodes, rows)
+    on_death: Floats  # (nodes, rows)
+    pairs: Ints  # (pairs, 2): rows, sorted by the first
+    on_both: Floats  # (nodes, pairs)
+    certain: Floats  # (nodes,)
+    central: Floats  # (nodes,): the exact value of each node on the central scenario
+
+    @property
+    def years(self) -> int:
+        return len(self.certain) - 1
+
+    @property
+    def cells(self) -> float:
+        """The work of one path, in survival steps."""
+        return float(self.last_nodes.sum() + np.count_nonzero(self.on_both) / 10)
+
+    def node_values(self, surface: Surface, paths: int, theta: float, shock: Shock | None = None) -> Floats:
+        """(nodes, paths), under the central curve."""
+        values = np.repeat(self.certain[:, None], paths, axis=1)
+        alive = np.ones((len(self.rows), paths))
+        for node, batches in self._steps:
+            for batch, cells in batches:
+                q = surface.q(*cells)
+                q = shock(node, q) if shock else q
+                _advance(q, batch, self.rows, node, self.on_survival[node], self.on_death[node], alive, values[node])
+            if len(self.pairs):
+                _add_couples(self.pairs, self.on_both[node], theta, alive, values[node])
+        return values
+
+    @cached_property
+    def _steps(self) -> list[tuple[int, list[tuple[Ints, tuple[Ints, Ints, Ints]]]]]:
+        return [(node, list(self._batches(node))) for node in range(1, self.years + 1)]
+
+    def _batches(self, node: int) -> Iterator[tuple[Ints, tuple[Ints, Ints, Ints]]]:
+        live = np.flatnonzero(self.last_nodes >= node)
+        for start in range(0, len(live), _ROWS_AT_ONCE):
+            batch = live[start : start + _ROWS_AT_ONCE]
+            ages = self.rows["age"][batch] + node - 1
+            yield batch, (self.rows["sex"][batch], ages, self.rows["birth_year"][batch] + ages)
+
+
+@kernel(reads(2), reads(1, np.int64), reads(1, ROW), INT, reads(1), reads(1), writes(2), writes(1))
+def _advance(
+    q: Floats, batch: Ints, rows: Any, node: int, on_survival: Floats, on_death: Floats, alive: Floats, value: Floats
+) -> None:
+    for i in range(len(batch)):
+        r = batch[i]
+        rates, survivors, multiplier = q[i], alive[r], rows[r].multiplier
+        living, dying = on_survival[r], on_death[r]
+        if node > rows[r].stop:
+            for p in range(len(value)):
+                value[p] += living * survivors[p]
+            continue
+        for p in range(len(value)):
+            deaths = survivors[p] * rated(rates[p], multiplier)
+            left = survivors[p] - deaths
+            survivors[p] = left
+            value[p] += living * left + dying * deaths
+
+
+@inline
+def _add_partners(pairs: Ints, weights: Floats, first: int, end: int, alive: Floats, at: int, total: Floats) -> None:
+    """total = sum of weight x the second life's survival, over pairs[first:end], four at a time to spare stores."""
+    n = len(total)
+    total[:] = 0
+    for j in range(first, end, 4):
+        last = end - 1
+        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        w0, w1, w2, w3 = (
+            weights[j],
+            weights[j1] * (j + 1 < end),
+            weights[j2] * (j + 2 < end),
+            weights[j3] * (j + 3 < end),
+        )
+        if w0 or w1 or w2 or w3:
+            s0, s1 = alive[pairs[j, 1], at : at + n], alive[pairs[j1, 1], at : at + n]
+            s2, s3 = alive[pairs[j2, 1], at : at + n], alive[pairs[j3, 1], at : at + n]
+            for p in range(n):
+                total[p] += w0 * s0[p] + w1 * s1[p] + w2 * s2[p] + w3 * s3[p]
+
+
+@kernel(reads(2, np.int64), reads(1), FLOAT, reads(2), writes(1))
+def _add_couples(pairs: Ints, weights: Floats, theta: float, alive: Floats, value: Floats) -> None:
+    if theta:
+        for j in range(len(pairs)):
+            if weights[j]:
+                for p in range(len(value)):
+                    value[p] += weights[j] * both_alive(alive[pairs[j, 0], p], alive[pairs[j, 1], p], theta)
+        return
+    buffer = np.empty(_TILE)
+    for at in range(0, len(value), _TILE):
+        n = min(_TILE, len(value) - at)
+        first = 0
+        while first < len(pairs):
+            end = first + 1
+            while end < len(pairs) and pairs[end, 0] == pairs[first, 0]:
+                end += 1
+            _add_partners(pairs, weights, first, end, alive, at, buffer[:n])
+            survivors, part = alive[pairs[first, 0], at : at + n], value[at : at + n]
+            for p in range(n):
+                part[p] += survivors[p] * buffer[p]
+            first = end

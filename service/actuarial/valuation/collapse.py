@@ -1,0 +1,200 @@
+"""Contracts -> Book."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from service.actuarial.compiled import INT, inline, kernel, reads, writes
+from service.actuarial.products.contracts import CONTRACT, Contracts
+from service.actuarial.products.lives import LIFE, NOBODY, Lives
+from service.actuarial.products.payments import (
+    cover_periods,
+    cover_time,
+    discount_at,
+    payment_time,
+    rated,
+    schedule,
+    shares,
+    split,
+)
+from service.actuarial.scenarios.basis import Basis
+from service.actuarial.types import Floats, Ints
+from service.actuarial.valuation.book import ROW, Book
+from service.errors import InputError
+
+MAX_ROWS = 40_000
+MAX_PAIRS = 250_000
+_NEVER = 255
+# A contract's payments depend on up to three survival probabilities, each a mix of two rows: this age's and the next's.
+_ANNUITANT, _VESTED, _SPOUSE = range(3)
+
+
+def to_nodes(monthly: Floats) -> Floats:
+    """Share monthly values between the whole years on either side, dropping the empty years at the end."""
+    year, month = np.divmod(np.arange(len(monthly)), 12)
+    nodes = np.bincount(np.r_[year, year + 1], np.r_[monthly * (1 - month / 12), monthly * month / 12])
+    return nodes[: np.flatnonzero(nodes).max(initial=1) + 1]
+
+
+def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Floats) -> Book:
+    """`discounted` is the contracts' exact central value by month."""
+    end = basis.cohort_tables.shape[3]
+    table = np.tensordot(basis.mortality.weights, basis.cohort_tables, 1)
+    rows, slots, mixes = _rows(contracts, lives, table, basis.valuation_date.year)
+    pairs, pair_slots = _pairs(slots, len(rows))
+    if len(rows) > MAX_ROWS or len(pairs) > MAX_PAIRS:
+        raise InputError(
+            f"The portfolio has {len(rows):,} kinds of life and {len(pairs):,} kinds of couple; a simulation takes "
+            f"{MAX_ROWS:,} and {MAX_PAIRS:,}. Round the mortality multipliers to fewer distinct values.",
+            field="portfolio",
+        )
+
+    central = to_nodes(discounted)
+    size = end - rows["age"].min() + int(contracts["guarantee_years"].max()) + 4
+    weights, on_both = np.zeros((2, len(rows), size)), np.zeros((len(pairs), size))
+    _add_weights(contracts, lives, slots, mixes, pair_slots, end, basis.monthly_discount, weights, on_both)
+
+    node = np.arange(size)
+    extinct = (node > end - rows["age"][:, None]) & (rows["stop"][:, None] == _NEVER)
+    weights[:, extinct] = 0
+    on_both[extinct[pairs[:, 0]] | extinct[pairs[:, 1]]] = 0
+    last_nodes = (weights.any(axis=0) * node).max(axis=1)
+    np.maximum.at(last_nodes, pairs, ((on_both != 0) * node).max(axis=1)[:, None])
+    nodes = max(last_nodes.max() + 1, len(central))
+    central = np.pad(central, (0, nodes - len(central)))
+    on_survival, on_death, on_both = (np.ascontiguousarray(w[:, :nodes].T) for w in (*weights, on_both))
+    book = Book(rows, last_nodes, on_survival, on_death, pairs, on_both, np.zeros(nodes), central)
+
+    on_grid = [book.node_values(surface, 1, basis.spouse_dependence)[:, 0] for surface in basis.mortality.centrals()]
+    return replace(book, certain=central - np.dot(basis.mortality.weights, on_grid))
+
+
+def _numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys, sorted, and each key's position among them. -1 stays -1."""
+    used = keys >= 0
+    positions = np.full(keys.shape, -1)
+    distinct, positions[used] = np.unique(keys[used], return_inverse=True)
+    return distinct, positions
+
+
+def _rows(contracts: Contracts, lives: Lives, table: Floats, year: int) -> tuple[Any, Ints, Floats]:
+    """The rows, and for each contract and role its two rows and their shares: (contracts, 3, 2)."""
+    multipliers = np.unique(lives["multiplier"])
+    keys, mixes = np.full((len(lives), 3, 2), -1), np.zeros((len(lives), 3, 2))
+    _row_keys(contracts, lives, multipliers, table, year, keys, mixes)
+    distinct, slots = _numbered(keys)
+    rows = np.empty(len(distinct), ROW)
+    multiplier, rows["sex"], born, rows["age"], rows["stop"] = np.unravel_index(
+        distinct, (len(multipliers), 2, 256, 256, 256)
+    )
+    rows["multiplier"], rows["birth_year"] = multipliers[multiplier], year - born
+    return rows, slots, mixes
+
+
+def _pairs(slots: Ints, rows: int) -> tuple[Ints, Ints]:
+    """The pairs of rows, and for each couple in turn its pairs: (couples, annuitant or vested, 2, 2)."""
+    couples = slots[slots[:, _SPOUSE, 0] >= 0]
+    first, second = couples[:, :_SPOUSE, :, None], couples[:, _SPOUSE, None, None, :]
+    low, high = np.minimum(first, second), np.maximum(first, second)
+    distinct, positions = _numbered(np.where(low < 0, -1, low * rows + high))
+    return np.stack(np.divmod(distinct, rows), axis=1), positions
+
+
+@kernel(reads(1, CONTRACT), reads(2, LIFE), reads(1), reads(3), INT, writes(3, np.int64), writes(3))
+def _row_keys(
+    contracts: Contracts, lives: Lives, multipliers: Floats, table: Floats, year: int, keys: Ints, mixes: Floats
+) -> None:
+    for i in range(len(contracts)):
+        for role in range(3):
+            life = lives[i, int(role == _SPOUSE)]
+            stop = int(contracts[i].deferral_years + 0.5) if role == _VESTED else _NEVER
+            if life.sex == NOBODY or (role == _VESTED and not (stop and contracts[i].guarantee_years)):
+                continue
+            age, born = int(life.age), year - life.birth_year
+            cohort = (np.searchsorted(multipliers, life.multiplier) * 2 + life.sex) * 256 + born
+            # Under uniform deaths, survival from age + past is this mix of survival from age and from age + 1.
+            past, q = life.age - age, rated(table[life.sex, born, age], life.multiplier)
+            older = past * (1 - q) / (1 - past * q)
+            keys[i, role, 0], mixes[i, role, 0] = (cohort * 256 + age) * 256 + stop, 1 - older
+            if older > 1e-9:
+                keys[i, role, 1], mixes[i, role, 1] = (cohort * 256 + age + 1) * 256 + stop, older
+
+
+@inline
+def _share_out(nodes: Floats, time: float, value: float) -> None:
+    node, fraction = split(time)
+    nodes[node] += (1 - fraction) * value
+    nodes[node + 1] += fraction * value
+
+
+@inline
+def _scatter(target: Floats, positions: Ints, mixes: Floats, share: float, nodes: Floats) -> None:
+    for side in range(2):
+        if positions[side] >= 0 and share:
+            line, scale = target[positions[side]], share * mixes[side]
+            for node in range(len(nodes)):
+                line[node] += scale * nodes[node]
+
+
+@kernel(
+    reads(1, CONTRACT),
+    reads(2, LIFE),
+    reads(3, np.int64),
+    reads(3),
+    reads(4, np.int64),
+    INT,
+    reads(1),
+    writes(3),
+    writes(2),
+)
+def _add_weights(
+    contracts: Contracts,
+    lives: Lives,
+    slots: Ints,
+    mixes: Floats,
+    pair_slots: Ints,
+    end: int,
+    discount: Floats,
+    weights: Floats,
+    on_both: Floats,
+) -> None:
+    income, lump = np.empty((2, weights.shape[2])), np.empty(weights.shape[2])
+    couple = -1
+    for i in range(len(contracts)):
+        c, married = contracts[i], lives[i, 1].sex != NOBODY
+        couple += married
+        years_left = end - int(lives[i, 0].age)
+
+        count, guaranteed = schedule(c, max(years_left, end - int(lives[i, 1].age)) if married else years_left)
+        income[:] = 0
+        instalment, anniversary = c.amount / c.frequency, int(c.frequency)
+        for j in range(count):
+            if j == anniversary:
+                instalment *= 1 + c.escalation
+                anniversary += int(c.frequency)
+            t = payment_time(c, j)
+            _share_out(income[_VESTED if j < guaranteed else _ANNUITANT], t, instalment * discount_at(discount, t))
+        for role in range(2):
+            if slots[i, role, 0] >= 0:
+                for_x, for_y, for_both = shares(c, role == _VESTED)
+                _scatter(weights[0], slots[i, role], mixes[i, role], for_x, income[role])
+                if married:
+                    _scatter(weights[0], slots[i, _SPOUSE], mixes[i, _SPOUSE], for_y, income[role])
+                    for side in range(2):
+                        both = for_both * mixes[i, role, side]
+                        _scatter(on_both, pair_slots[couple, role, side], mixes[i, _SPOUSE], both, income[role])
+
+        if c.endowment and c.deferral_years + c.term_years < years_left:
+            lump[:] = 0
+            t = c.deferral_years + c.term_years
+            _share_out(lump, t, discount_at(discount, t))
+            _scatter(weights[0], slots[i, _ANNUITANT], mixes[i, _ANNUITANT], c.endowment, lump)
+        if c.death_benefit:
+            lump[:] = 0
+            for j in range(cover_periods(c, years_left)):
+                start, t = cover_time(c, j), cover_time(c, j + 1)
+                node = split(start)[0] + 1
+                lump[node] += (min(t, node) - start) * discount_at(discount, t)
+                lump[node + 1] += max(t - node, 0.0) * discount_at(discount, t)
+            _scatter(weights[1], slots[i, _ANNUITANT], mixes[i, _ANNUITANT], c.death_benefit, lump)

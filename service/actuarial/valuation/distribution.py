@@ -1,0 +1,78 @@
+"""Risk measures of a sample, each with its Monte Carlo error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from service.actuarial.types import Floats
+
+
+@dataclass(frozen=True)
+class Quantile:
+    level: float
+    value: float
+    standard_error: float
+    loading: float | None  # value / mean - 1
+    expected_shortfall: float  # the mean of the values above the quantile
+    expected_shortfall_standard_error: float
+
+
+@dataclass(frozen=True)
+class Distribution:
+    mean: float
+    standard_error: float
+    standard_deviation: float
+    coefficient_of_variation: float | None
+    paths: int
+    quantiles: list[Quantile]
+
+
+def standard_error(values: Floats, cluster: int = 1) -> float:
+    """Of the mean, where each `cluster` consecutive values may depend on each other."""
+    sums = values - values.mean()
+    if cluster > 1:
+        sums = np.add.reduceat(sums, np.arange(0, len(values), cluster))
+    return float(np.sqrt(sums @ sums * len(sums) / max(len(sums) - 1, 1)) / len(values))
+
+
+def distribution(values: Floats, levels: Sequence[float], cluster: int = 1) -> Distribution:
+    """A quantile's error is that of the share of values beyond it, times the slope of the quantile function."""
+    ordered, count = np.sort(values), len(values)
+    constant = ordered[0] == ordered[-1]
+    mean = float(ordered[0] if constant else values.mean())
+    deviation = 0.0 if constant else float(values.std(ddof=1))
+
+    def at(level: float) -> float:
+        position = level * (count - 1)
+        below = min(int(position), count - 2)
+        return float(ordered[below] + (position - below) * (ordered[below + 1] - ordered[below]))
+
+    quantiles = []
+    for level in levels:
+        value, tail = at(level), min(level, 1 - level)
+        width = min(max(0.2 * tail, 2 * np.sqrt(level * (1 - level) / count)), tail)
+        slope = (at(level + width) - at(level - width)) / (2 * width)
+        excess = np.maximum(values - value, 0)
+        quantiles.append(
+            Quantile(
+                level,
+                value,
+                float(slope * standard_error(np.sign(excess), cluster)),
+                value / mean - 1 if mean else None,
+                value + float(excess.mean()) / (1 - level),
+                standard_error(excess, cluster) / (1 - level),
+            )
+        )
+    error = 0.0 if constant else standard_error(values, cluster)
+    return Distribution(mean, error, deviation, deviation / abs(mean) if mean else None, count, quantiles)
+
+
+def wang_weights(count: int, price_of_risk: float) -> Floats:
+    """The probabilities of a sorted sample under F*(x) = Phi(inverse Phi(F(x)) - lambda)."""
+    return np.diff(ndtr(ndtri(np.arange(count + 1) / count) - price_of_risk))
+
+
+def wang_mean(values: Floats, price_of_risk: float) -> float:
+    return float(wang_weights(len(values), price_of_risk) @ np.sort(values))

@@ -1,0 +1,126 @@
+"""Contracts made ready for simulation, and their value on a block of scenarios."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from service.actuarial.draws import BLOCK_PATHS
+from service.actuarial.products.contracts import Contracts
+from service.actuarial.products.lives import Lives
+from service.actuarial.scenarios.basis import Basis
+from service.actuarial.scenarios.mortality import Mortality
+from service.actuarial.scenarios.simulation import Scenarios, Simulation
+from service.actuarial.types import Floats
+from service.actuarial.valuation.book import Book
+from service.actuarial.valuation.central import central_values
+from service.actuarial.valuation.collapse import collapse
+from service.actuarial.valuation.individual import (
+    IndividualMethod,
+    Remainder,
+    drawn_exactly,
+    realised_values,
+    remainder,
+)
+
+
+@dataclass(frozen=True)
+class ExactLives:
+    contracts: Contracts
+    lives: Lives
+    book: Book | None  # their expected payments; None when they are the whole portfolio
+
+
+@dataclass(frozen=True)
+class PathValues:
+    """Present values, (paths,), as each risk is added."""
+
+    mortality: Floats  # on the central curve
+    systematic: Floats  # and with the path's interest rates
+    total: Floats  # and with individual deaths
+    nodes: Floats  # (nodes, paths): payments under mortality and individual deaths, on the central curve
+
+
+@dataclass(frozen=True)
+class Liability:
+    book: Book
+    exact: ExactLives | None = None
+    remainder: Remainder | None = None
+
+    @property
+    def cells(self) -> float:
+        """The work of one path, in survival steps."""
+        if self.exact is None:
+            return self.book.cells
+        return 2 * self.book.cells + float((25 + 15 * self.exact.contracts["frequency"]).sum())
+
+    def value(self, scenarios: Scenarios) -> PathValues:
+        nodes = _expected(self.book, scenarios)
+        deflator = scenarios.rates.deflator[: len(nodes)]
+        mortality = np.broadcast_to(nodes.sum(axis=0), BLOCK_PATHS)
+        total = systematic = _deflated(nodes, deflator)
+        if self.exact:
+            basis, surface, draws = scenarios.basis, scenarios.mortality, scenarios.draws
+            noise = realised_values(self.exact.contracts, self.exact.lives, basis, surface, self.book.years, draws)
+            expected = (nodes if self.exact.book is None else _expected(self.exact.book, scenarios))[: len(nodes)]
+            noise[: len(expected)] -= expected
+            total, nodes = total + _deflated(noise, deflator), nodes + noise
+        if self.remainder:
+            noise = self.remainder.draw(scenarios.draws)
+            total = total + self.remainder.standard_deviation(deflator) * noise
+            nodes = nodes + np.outer(np.sqrt(self.remainder.covariance.diagonal()), noise)
+        return PathValues(mortality, systematic, total, np.broadcast_to(nodes, (len(nodes), BLOCK_PATHS)))
+
+
+def liability(
+    contracts: Contracts,
+    lives: Lives,
+    basis: Basis,
+    simulation: Simulation,
+    method: IndividualMethod = "auto",
+    discounted: Floats | None = None,
+) -> Liability:
+    """`discounted`, the central value by month, spares working it out again."""
+    book = _book(contracts, lives, basis, discounted)
+    if "individual" not in simulation.risks:
+        return Liability(book)
+    # Several models without mortality risk: deaths are drawn on their mean table, and measured from it.
+    blended = "mortality" not in simulation.risks and len(basis.mortality.weights) > 1
+    if blended:
+        basis = replace(basis, mortality=Mortality((basis.mortality.central(),)))
+    large = np.zeros(len(contracts), bool)
+    large[drawn_exactly(contracts, method)] = True
+    exact = rest = None
+    if large.any():
+        own_book = None if large.all() and not blended else _book(contracts[large], lives[large], basis)
+        exact = ExactLives(contracts[large], lives[large], own_book)
+    if not large.all():
+        rest = remainder(contracts[~large], lives[~large], basis, book.years)
+    return Liability(book, exact, rest)
+
+
+def variance_split(mortality: Floats, systematic: Floats, total: Floats) -> tuple[float, float, float]:
+    """(mortality, interest, individual): the variance of what each risk adds, scaled to sum to the total's.
+
+    The scaling spreads their sample covariances, which are noise unless rates are correlated with mortality.
+    """
+    steps = (mortality, systematic - mortality, total - systematic)
+    parts = np.array([step.var(ddof=1) if np.ptp(step) else 0.0 for step in steps])
+    first, second, third = parts * (total.var(ddof=1) / parts.sum() if parts.any() else 0)
+    return float(first), float(second), float(third)
+
+
+def _book(contracts: Contracts, lives: Lives, basis: Basis, discounted: Floats | None = None) -> Book:
+    if discounted is None:
+        discounted = central_values(contracts, lives, basis, cash_flows=True).discounted
+    return collapse(contracts, lives, basis, discounted)
+
+
+def _expected(book: Book, scenarios: Scenarios) -> Floats:
+    if "mortality" not in scenarios.simulation.risks:
+        return book.central[:, None]
+    return book.node_values(scenarios.mortality, BLOCK_PATHS, scenarios.basis.spouse_dependence)
+
+
+def _deflated(nodes: Floats, deflator: Floats) -> Floats:
+    value = nodes.sum(axis=0) if deflator.shape[1] == 1 else np.einsum("kp,kp->p", nodes, deflator)
+    return np.broadcast_to(value, BLOCK_PATHS)

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from service.actuarial.valuation.distribution import distribution, wang_mean
+
+
+def test_measures_of_a_normal_sample_match_the_closed_forms():
+    result = distribution(np.random.default_rng(0).normal(10, 2, 200_000), [0.99, 0.5])
+    assert abs(result.mean - 10) < 3 * result.standard_error
+    assert [q.level for q in result.quantiles] == [0.99, 0.5]
+    for q in result.quantiles:
+        z = norm.ppf(q.level)
+        assert abs(q.value - (10 + 2 * z)) < 3 * q.standard_error
+        assert (
+            abs(q.expected_shortfall - (10 + 2 * norm.pdf(z) / (1 - q.level))) < 3 * q.expected_shortfall_standard_error
+        )
+        assert q.loading == pytest.approx(q.value / result.mean - 1)
+
+
+@pytest.mark.parametrize("sampling", ["independent", "antithetic", "runs"])
+def test_standard_errors_match_the_spread_over_many_seeds(sampling):
+    rng, seeds = np.random.default_rng(1), 400
+
+    def sample():
+        z = rng.standard_normal(8192)
+        if sampling == "antithetic":
+            return np.column_stack([z[:4096], -z[:4096]]).ravel(), 2
+        return (0.7 * z + 0.7 * rng.standard_normal(1024).repeat(8), 8) if sampling == "runs" else (z, 1)
+
+    rows = []
+    for _ in range(seeds):
+        z, cluster = sample()
+        d = distribution(np.exp(0.2 * z), [0.99], cluster)
+        q = d.quantiles[0]
+        errors = (d.standard_error, q.standard_error, q.expected_shortfall_standard_error)
+        rows.append([(d.mean, q.value, q.expected_shortfall), errors])
+    estimates, errors = np.transpose(rows, (1, 0, 2))
+    assert errors.mean(axis=0) == pytest.approx(estimates.std(axis=0), rel=3.5 / np.sqrt(2 * seeds))
+
+
+def test_a_constant_has_no_error():
+    result = distribution(np.full(1000, 0.1), [0.995])
+    assert (result.mean, result.standard_error, result.standard_deviation) == (0.1, 0, 0)
+    assert result.quantiles[0].loading == 0
+
+
+def test_wang_shifts_a_normal_mean_by_lambda_sigma():
+    sample = 10 + 2 * norm.ppf((np.arange(100_000) + 0.5) / 100_000)
+    assert wang_mean(sample, 0) == pytest.approx(10)
+    assert wang_mean(sample, 0.3) == pytest.approx(10.6, abs=1e-4)

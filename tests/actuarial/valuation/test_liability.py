@@ -1,0 +1,127 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import ks_2samp
+
+from service.actuarial.interest.short_rate import vasicek
+from service.actuarial.mortality.adjustments import multiplier
+from service.actuarial.scenarios.mortality import Mortality
+from service.actuarial.scenarios.simulation import Scenarios, Simulation
+from service.actuarial.valuation.central import central_values
+from service.actuarial.valuation.distribution import standard_error
+from service.actuarial.valuation.liability import liability
+from service.actuarial.valuation.solvency import longevity_capital
+from tests.actuarial.plain import ToyModel, contracts_of, life_by_life_value, plain_value, random_policies, toy_basis
+
+RATES = vasicek(0.02, 0.25, 0.04, 0.012)
+SYSTEMATIC = Simulation(1024, 7, frozenset({"mortality", "interest"}))
+EVERYTHING = replace(SYSTEMATIC, risks=SYSTEMATIC.risks | {"individual"})
+OPTIONS = [{}, {"constant_force": True}, {"spouse_dependence": 3.0}]
+
+
+def fast_and_plain(policies, basis):
+    contracts, lives = contracts_of(policies)
+    scenarios = Scenarios(basis, SYSTEMATIC, 0, 130)
+    paths = (scenarios.mortality, scenarios.rates.deflator)
+    plain = sum(plain_value(c, pair, basis, *paths) for c, pair in zip(contracts, lives, strict=True))
+    return liability(contracts, lives, basis, SYSTEMATIC).value(scenarios).total, plain
+
+
+def simulate(contracts, lives, basis, simulation, blocks, method="auto"):
+    ready = liability(contracts, lives, basis, simulation, method)
+    return np.concatenate([ready.value(Scenarios(basis, simulation, b, ready.book.years)).total for b in range(blocks)])
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_equals_policy_by_policy_on_the_same_paths(options):
+    fast, plain = fast_and_plain(random_policies(50, 3, whole=True), toy_basis(RATES, **options))
+    assert fast == pytest.approx(plain, rel=1e-11)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_between_whole_ages_and_years_the_grid_errs_by_under_a_hundredth_of_the_spread(options):
+    fast, plain = fast_and_plain(random_policies(25, 4), toy_basis(RATES, **options))
+    assert (fast - plain).std() < 0.01 * plain.std()
+    assert fast.mean() == pytest.approx(plain.mean(), rel=2e-5)
+
+
+def test_a_portfolio_is_the_sum_of_its_parts_on_every_path():
+    contracts, lives = contracts_of(random_policies(30, 5))
+    whole, first, second = (
+        simulate(contracts[part], lives[part], toy_basis(RATES), SYSTEMATIC, 1)
+        for part in (slice(30), slice(11), slice(11, 30))
+    )
+    assert whole == pytest.approx(first + second, rel=1e-12)
+
+
+def test_without_volatility_every_path_is_the_central_value():
+    basis = replace(toy_basis(), mortality=Mortality.of_models([ToyModel(volatility=0)]))
+    contracts, lives = contracts_of(random_policies(30, 6))
+    central = central_values(contracts, lives, basis).present_values(contracts).sum()
+    assert simulate(contracts, lives, basis, SYSTEMATIC, 1) == pytest.approx(central, rel=1e-12)
+
+
+def test_individual_deaths_agree_with_a_plain_life_by_life_simulation():
+    basis, rng = toy_basis(RATES), np.random.default_rng(0)
+    contracts, lives = contracts_of(random_policies(12, 7))
+    plain = []
+    for block in range(3):
+        scenarios = Scenarios(basis, replace(EVERYTHING, seed=8), block, 130)
+        paths = (scenarios.mortality, scenarios.rates.deflator)
+        plain += [
+            sum(life_by_life_value(c, pair, basis, *paths, rng) for c, pair in zip(contracts, lives, strict=True))
+        ]
+    fast, plain = simulate(contracts, lives, basis, EVERYTHING, 20), np.concatenate(plain)
+    for moment in (lambda v: v, lambda v: (v - v.mean()) ** 2):
+        error = np.hypot(standard_error(moment(fast)), standard_error(moment(plain)))
+        assert abs(moment(fast).mean() - moment(plain).mean()) < 3.5 * error
+    assert ks_2samp(fast, plain).pvalue > 0.001
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_drawn_deaths_average_to_the_central_value_of_each_contract(options):
+    basis, only_deaths = toy_basis(**options), replace(SYSTEMATIC, risks=frozenset({"individual"}))
+    contracts, lives = contracts_of(random_policies(25, 9))
+    for i, central in enumerate(central_values(contracts, lives, basis).present_values(contracts)):
+        copies = np.full(20, i)
+        values = simulate(contracts[copies], lives[copies], basis, only_deaths, 2) / 20
+        assert abs(values.mean() - central) < 4 * standard_error(values) + 1e-6 * central
+
+
+def test_the_large_scheme_method_agrees_with_the_exact_draw_despite_a_few_huge_pensions():
+    rng = np.random.default_rng(1)
+    amounts = np.r_[5000, 3000, 2000, rng.lognormal(2, 0.7, 2500)]
+    contracts, lives = contracts_of([{"age": rng.integers(60, 90), "amount": amount} for amount in amounts])
+    only_deaths = replace(SYSTEMATIC, risks=frozenset({"individual"}))
+    ready = liability(contracts, lives, toy_basis(), only_deaths)
+    assert ready.remainder is not None
+    assert set(amounts[:3]) <= set(ready.exact.contracts["amount"])
+    exact = simulate(contracts, lives, toy_basis(), replace(only_deaths, seed=1), 10, "exact")
+    assert ks_2samp(simulate(contracts, lives, toy_basis(), only_deaths, 30), exact).pvalue > 0.001
+
+
+def test_the_approximated_variance_and_skewness_match_the_closed_form():
+    contracts, lives = contracts_of([{"age": 80, "term_years": 1}] * 3000)
+    basis = toy_basis()
+    p = central_values(contracts[:1], lives[:1], basis).annuity_factors[0] * 1.03
+    rest = liability(contracts, lives, basis, EVERYTHING).remainder
+    # Estimated from 262,144 Bernoulli draws.
+    error = 4 * np.sqrt(1 / (262_144 * p * (1 - p)))
+    assert rest.covariance.sum() == pytest.approx(3000 * p * (1 - p) / 1.03**2, rel=error)
+    assert rest.skewness[0] == pytest.approx((1 - 2 * p) / np.sqrt(3000 * p * (1 - p)), rel=error)
+
+
+def test_projected_longevity_capital_is_the_shock_to_the_survivors_own_annuity():
+    basis, (contracts, lives) = toy_basis(), contracts_of([{"age": 65}])
+    capital = longevity_capital(liability(contracts, lives, basis, SYSTEMATIC).book, basis, 0.2)
+
+    def value(policy, basis):
+        contracts, lives = contracts_of([policy], basis.valuation_date)
+        return central_values(contracts, lives, basis).present_values(contracts)[0]
+
+    for t in (0, 10):
+        later = replace(basis, valuation_date=basis.valuation_date.replace(year=2026 + t))
+        alive = value({"age": 65, "amount": 0, "term_years": t, "endowment": 1.03**t}, basis) if t else 1
+        rise = value({"age": 65 + t}, later.adjusted(multiplier(0.8))) - value({"age": 65 + t}, later)
+        assert capital[t] == pytest.approx(alive * rise, rel=1e-10)

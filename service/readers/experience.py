@@ -17,9 +17,9 @@ def read_experience(
 ) -> Experience:
     found = [one for file in files for one in read_series(read_sheets(file, reading), reading, measure)]
     groups: dict[Population, dict[Stated, list[Series]]] = defaultdict(lambda: defaultdict(list))
-    for name, one in for_sex(found, sex):
+    for held, one in for_sex(found, sex):
         _check(one)
-        groups[name or "unspecified"][one.measure].append(one)
+        groups[held or "unspecified"][one.measure].append(one)
     series = [one for measures in groups.values() for listed in measures.values() for one in listed]
     ages, widths = _age_groups(series)
     years = np.arange(min(map(min, map(_years, series))), max(map(max, map(_years, series))) + 1)
@@ -29,10 +29,7 @@ def read_experience(
         populations[population] = _observations(grids, groups[population], reading)
         common |= _common_years(groups[population], reading)
     kept = slice(min(common) - years[0], max(common) - years[0] + 1)
-    trimmed = {
-        name: Observations(*(None if a is None else a[:, kept].copy() for a in (o.rates, o.deaths, o.exposures)))  # type: ignore[arg-type]
-        for name, o in populations.items()
-    }
+    trimmed = {name: observed.cells(slice(None), kept) for name, observed in populations.items()}
     for name, observations in trimmed.items():
         _check_values(name, observations, ages, years[kept], reading)
     return Experience(ages, widths, years[kept], trimmed)

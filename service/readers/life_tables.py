@@ -47,8 +47,8 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
         sheets = [] if is_xml(file) else read_sheets(file, reading)
         document: Document | None = read_export(sheets[0]) if sheets else read_xtbml(file, reading)
         if document:
-            series = document_series(document, reading, choices.part)
-            found.append(replace(series, measure=choices.measure or series.measure))
+            one = document_series(document, reading, choices.part)
+            found.append(replace(one, measure=choices.measure or one.measure))
             titles.append(document.title)
             if reading.rate_unit not in (None, "decimal"):
                 raise InputError(f"{file.name} is in a format whose rates are decimals.", field="rate_unit")
@@ -70,7 +70,7 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
         periods.add(period)
         label = series[0].source.split(", sheet ")[0] + ("" if len(groups) == 1 else f" ({population})")
         grids[population] = (
-            _scale(grid, label) if True in scales else _table(grid, measures[population], label, reading)
+            _scale(grid, label, reading) if True in scales else _table(grid, measures[population], label, reading)
         )
     kind: Kind = "improvement" if True in scales else "mortality"
     return Tables(kind, grids, "; ".join(titles) or None, periods.pop() if len(periods) == 1 else None)
@@ -147,7 +147,7 @@ def _check_gaps(grid: Grid, label: str) -> None:
         raise InputError(f"{label} has no value at ages {spans(np.array(grid.ages)[gaps])}.", field="file")
 
 
-def _scale(grid: Grid, label: str) -> Grid:
+def _scale(grid: Grid, label: str, reading: Reading) -> Grid:
     if grid.year_type == "birth":
         raise InputError(f"{label} is by year of birth, and a scale is by calendar year.", field="year_type")
     _check_gaps(grid, label)
@@ -157,6 +157,8 @@ def _scale(grid: Grid, label: str) -> Grid:
         raise InputError(f"{label} needs a rate of improvement for every age in every year.", field="file")
     if np.abs(values).max() > 0.5:
         raise InputError(f"{label} has rates of improvement beyond 0.5 a year: are they factors?", field="file")
+    if np.median(values) < 0:
+        reading.warn(f"{label} is mostly negative, so it raises mortality. Its publisher may use the opposite sign.")
     return replace(grid, first_age=grid.first_age + int(rows[0]), values=values)
 
 
@@ -173,16 +175,24 @@ def _table(grid: Grid, measure: Stated, label: str, reading: Reading) -> Grid:
         cause = "lx rises" if measure == "lx" else "q is not from 0 to 1"
         raise InputError(f"{label}: {cause} at ages {spans(np.array(grid.ages)[wrong])}.", field="file")
     _check_gaps(replace(grid, values=q), label)
+    if grid.year_type == "birth":  # some files put 1 at the ages that a cohort passed before the table starts
+        q = np.where(np.logical_or.accumulate(q < 1), q, np.nan)
+    if np.isnan(q).all():
+        raise InputError(f"{label} has nobody who survives a year.", field="file")
     table = closed(replace(grid, values=q))
-    if grid.year_type != "calendar" and (ignored := (q < 1) & np.logical_or.accumulate(q >= 1)).any():
-        if (q[ignored] > 0).any():
-            age = grid.first_age + int((q >= 1).any(axis=1).argmax())
+    if grid.year_type != "calendar" and ((q > 0) & (q < 1) & np.logical_or.accumulate(q >= 1)).any():
+        age = grid.first_age + int((q >= 1).any(axis=1).argmax())
+        if age < 90:
             raise InputError(f"{label}: q is 1 at age {age}, and below 1 at later ages.", field="file")
+        reading.warn(f"{label}: q is 1 at age {age}, so the rates at later ages are not used.")
     if (share := _share_at_end(table)) > _NEGLIGIBLE_SURVIVORS and (measure == "lx" or not (q >= 1).any()):
         reading.warn(
             f"{label} ends while {share:.2%} of those aged {_start_age(table)} are alive. It is closed with q = 1 at"
             f" age {table.ages[-1]}, which understates annuities, most of all at high ages."
         )
+    working_ages = q[max(30 - grid.first_age, 0) : max(60 - grid.first_age, 0)]
+    if (working_ages > 0.1).sum() > (working_ages <= 0.1).sum():
+        reading.warn(f"{label} has q above 0.1 at most ages from 30 to 59. If it is in percent, set `rate_unit`.")
     if empty := [year for year, column in zip(table.years, q.T, strict=False) if np.isnan(column).all()]:
         reading.warn(f"{label} has no rates for {spans(empty)}.")
     return table

@@ -166,7 +166,7 @@ def _blocks(table: Table) -> list[Table]:
     starts = [i for i, column in enumerate(table.columns) if column.key in _AGE]
     if len(starts) < 2 or len({table.columns[i].key for i in starts}) > 1:
         return [table]
-    blocks = []
+    blocks: list[Table] = []
     for start, stop in zip(starts, [*starts[1:], len(table.names)], strict=True):
         # A column without a heading ends a table: publishers leave scratch work beyond it.
         span = slice(start if blocks else 0, start + [*table.names[start:stop], ""].index(""))

@@ -1,4 +1,4 @@
-"""The Society of Actuaries' tables, as the pymort package ships them: soa:ID, or soa:ID/PART for one of several."""
+"""The Society of Actuaries' tables, as the pymort package ships them: soa:ID, or soa:ID.PART for one of several."""
 
 import html
 import re
@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from service.errors import NotFoundError
-from service.readers.sheets import File
+from service.readers.sheets import File, PlainFile
 from service.readers.values import words
 from service.readers.xtbml import kind_of
 
@@ -32,10 +32,10 @@ def _folder() -> Path:
 
 def soa_file(reference: str) -> tuple[File, int | None]:
     """The table's XTbML, and the part asked for."""
-    found = re.fullmatch(r"soa:([1-9][0-9]{0,5})(?:/([1-9][0-9]?))?", reference)
+    found = re.fullmatch(r"soa:([1-9][0-9]{0,5})(?:\.([1-9][0-9]?))?", reference)
     if not found or not (path := _folder() / f"t{found[1]}.xml").exists():
         raise NotFoundError(f"There is no table {reference!r}. Search with GET /v1/soa-tables?search=WORDS.")
-    return File(reference, path.read_bytes()), int(found[2]) if found[2] else None
+    return PlainFile(reference, path.read_bytes()), int(found[2]) if found[2] else None
 
 
 @cache

@@ -33,7 +33,10 @@ _RATE_UNITS = {
 }
 _UNIT = "|".join([*_RATE_UNITS, values.CURRENCY])
 # Words that say nothing new of a column, and so only count as a unit in brackets or in a row of units.
-_ASIDE = rf"{_UNIT}|years?|yrs?|ans|ann[ée]es|decimal|date|text|count|persons|[mhf]/[mhf]|[dmyja]{{2,4}}(?:[-/.][dmyja]{{2,4}}){{2}}"
+_ASIDE = (
+    rf"{_UNIT}|years?|yrs?|ans|ann[ée]es|decimal|date|text|count|persons|[mhf]/[mhf]"
+    r"|[dmyja]{2,4}(?:[-/.][dmyja]{2,4}){2}"
+)
 _TRAILING_UNIT = re.compile(rf"[(\[](?:in |en )?({_ASIDE})[)\]]$|(?:[ _](?:in[ _]|en[ _])?|(?=[%‰]))({_UNIT})$")
 _FOOTNOTE = re.compile(r"(sources?|notes?|nb|copyright)\b|[*#©`]|\(\d\)|\[\w+", re.IGNORECASE)
 _TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaux|sum|somme)( g[ée]n[ée]ral)?:?|all ages", re.IGNORECASE)
@@ -291,9 +294,9 @@ def _drop_other_rows(sheet: Sheet, reading: Reading, kept: Bools, header: int) -
     kept[empty] = False
     names = sheet.row(header)
     first = sheet.columns[next(i for i, name in enumerate(names) if name)]
-    for index in np.flatnonzero(kept & (first == first[header])):
+    for index in np.flatnonzero(kept & (first == first[header])).tolist():
         kept[index] = sheet.row(index) != names  # files joined end to end repeat their header
-    for index in np.flatnonzero(kept)[:-21:-1]:
+    for index in np.flatnonzero(kept)[:-21:-1].tolist():
         filled = [cell for cell in sheet.row(index) if cell] or [""]
         is_total = _TOTAL.fullmatch(filled[0]) and not any(re.search(r"[^\W\d]{4}", cell) for cell in filled[1:])
         if not is_total and not (len(filled) == 1 and _FOOTNOTE.match(filled[0])):

@@ -36,7 +36,7 @@ def read_workbook(content: bytes, cells: int, memory: int, seconds: int) -> dict
 
 
 def _show_errors(content: bytes) -> bytes:
-    """Turn #N/A and formulas saved without a value into text. The parser would give empty cells, which take defaults."""
+    """Turn #N/A and formulas saved without a value into text. Left empty, they would take defaults."""
     if not content.startswith(b"PK"):
         return content
     with zipfile.ZipFile(io.BytesIO(content)) as source:

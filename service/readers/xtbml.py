@@ -111,6 +111,8 @@ def document_series(document: Document, reading: Reading, part: int | None) -> S
     kind = kind_of(document.content_type or "mortality")
     if kind is None:
         raise InputError(f"{source} is a table of {document.content_type}, not of mortality or improvement.")
+    if kind == "mortality" and re.search(r"(adjustment|out) factors", document.title, re.IGNORECASE):
+        raise InputError(f"{source} is a table of factors, not of mortality or improvement.")
     chosen = _choose(document, reading, part)
     axes = ["duration" if name.lower().startswith("du") else name.lower() for name in chosen.axes]
     try:
@@ -124,6 +126,8 @@ def document_series(document: Document, reading: Reading, part: int | None) -> S
         if sorted(axes) not in (["age"], ["age", "year"], ["age", "duration"]):
             raise ValueError(f"it is by {' and '.join(chosen.axes) or 'nothing'}, not by age or by age and year")
         places = dict(zip(axes, cells[:, :-1].T.astype(np.int64), strict=False))
+        if "year" in places and places["age"].min() > places["year"].max():  # some files swap their axes' names
+            places = {"age": places["year"], "year": places["age"]}
         ages, values = places["age"], cells[:, -1]
         if "duration" in places:
             ultimate = places["duration"] == places["duration"].max()
@@ -140,7 +144,18 @@ def document_series(document: Document, reading: Reading, part: int | None) -> S
         measure = "mx"
     sex = sex_named(chosen.description) or sex_named(document.title)
     years = places.get("year")
-    return Series(source, sex, measure, None, ages, np.ones_like(ages), years, "calendar", values)
+    by_birth = kind == "mortality" and re.search(r"generation table|cohort|of birth", document.title, re.IGNORECASE)
+    return Series(
+        source, sex, measure, None, ages, np.ones_like(ages), years, "birth" if by_birth else "calendar", values
+    )
+
+
+def _is_select(part: Part) -> bool:
+    return len(part.axes) == 2 or "select" in part.description.lower()
+
+
+def _is_ultimate(part: Part) -> bool:
+    return part.axes == ["Age"] or "ultimate" in part.description.lower()
 
 
 def _choose(document: Document, reading: Reading, part: int | None) -> Part:
@@ -149,11 +164,11 @@ def _choose(document: Document, reading: Reading, part: int | None) -> Part:
         return parts[part - 1]
     if part is None and len(parts) == 1:
         return parts[0]
-    if part is None and len(parts) > 1 and all(len(select.axes) == 2 for select in parts[:-1]):
+    if part is None and len(parts) > 1 and all(map(_is_select, parts[:-1])) and _is_ultimate(parts[-1]):
         reading.warn(f"{document.source} is a select-and-ultimate table. Only its ultimate rates are used.")
         return parts[-1]
     listed = "; ".join(f"{number}: {one.description[:200]}" for number, one in enumerate(parts[:10], 1))
     raise InputError(
-        f"{document.source} holds {len(parts)} tables. Choose one with `part`, or as soa:ID/PART. {listed}",
+        f"{document.source} holds {len(parts)} tables. Choose one with `part`, or as soa:ID.PART. {listed}",
         field="part",
     )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from service.actuarial.types import Floats, Ints, Sex
+from service.actuarial.types import Bools, Floats, Ints, Sex
 
 # A file that does not say whose deaths it holds is "unspecified" until a calibration names the sex.
 Population = Sex | Literal["unspecified"]
@@ -21,6 +21,9 @@ class Observations:
     rates: Floats
     deaths: Floats | None = None
     exposures: Floats | None = None
+
+    def cells(self, ages: Bools | slice, years: Bools | slice) -> "Observations":
+        return Observations(**{name: a[ages][:, years].copy() for name, a in vars(self).items() if a is not None})
 
 
 @dataclass(frozen=True)

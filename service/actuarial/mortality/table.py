@@ -42,7 +42,7 @@ def q_from_survivors(lx: Floats) -> Floats:
     """q(x) = 1 - l(x + 1) / l(x) down each column: 1 at the last age with anyone alive, NaN where nobody is."""
     alive = np.nan_to_num(lx)
     following = np.vstack([alive[1:], np.zeros_like(alive[:1])])
-    return np.divide(alive - following, alive, out=np.full(lx.shape, np.nan), where=alive > 0)
+    return np.asarray(np.divide(alive - following, alive, out=np.full(lx.shape, np.nan), where=alive > 0))
 
 
 def closed(table: Grid) -> Grid:

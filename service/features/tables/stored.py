@@ -1,0 +1,75 @@
+"""Tables in and out of storage, and the Society of Actuaries' beside them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy.orm import Session
+
+from service.actuarial.mortality.table import Grid
+from service.errors import InputError, ViagerError
+from service.readers import soa
+from service.readers.life_tables import TableChoices, Tables, read_tables
+from service.readers.sheets import Reading
+from service.storage.cache import Decoded
+from service.storage.things import Thing, find, load_arrays, store
+
+
+@dataclass(frozen=True)
+class FoundTable:
+    id: str
+    tables: Tables
+    warnings: list[str]
+    thing: Thing | None = None  # the Society's are not stored
+
+
+def describe(tables: Tables) -> dict[str, Any]:
+    populations = [
+        {
+            "sex": sex,
+            "ages": [grid.ages[0], grid.ages[-1]],
+            "year_type": grid.year_type,
+            "years": [grid.years[0], grid.years[-1]] if grid.year_type else None,
+        }
+        for sex, grid in tables.grids.items()
+    ]
+    about = {"kind": tables.kind, "title": tables.title, "year": tables.period}
+    return about | {"sexes": list(tables.grids), "populations": populations}
+
+
+def store_table(session: Session, name: str | None, tables: Tables, *inputs: Thing, **about: Any) -> Thing:
+    """`about` adds to the summary."""
+    if name and name.startswith(soa.PREFIX):
+        raise InputError(f"Names that start with {soa.PREFIX} mean the Society of Actuaries' tables.", field="name")
+    arrays: dict[str, Any] = {sex: grid.values for sex, grid in tables.grids.items()}
+    layout = describe(tables)
+    return store(session, "table", name=name, summary=layout | about, document=layout, arrays=arrays, refers_to=inputs)
+
+
+def _decode(session: Session, thing: Thing) -> Tables:
+    arrays, layout = load_arrays(session, thing), thing.summary
+    grids = {
+        one["sex"]: Grid(one["ages"][0], arrays[one["sex"]], one["year_type"], (one["years"] or [0])[0])
+        for one in layout["populations"]
+    }
+    return Tables(layout["kind"], grids, layout["title"], layout["year"])
+
+
+load_tables = Decoded("table", _decode)
+
+
+@lru_cache(maxsize=128)
+def soa_table(reference: str) -> FoundTable:
+    file, part = soa.soa_file(reference)
+    reading = Reading()
+    return FoundTable(reference, read_tables([file], reading, TableChoices(part=part)), reading.warnings)
+
+
+def find_table(session: Session, reference: str, field: str | None = None) -> FoundTable:
+    if not reference.startswith(soa.PREFIX):
+        thing = find(session, "table", reference, field)
+        return FoundTable(thing.id, load_tables(session, thing), thing.summary["warnings"], thing)
+    try:
+        return soa_table(reference)
+    except ViagerError as error:
+        raise type(error)(error.detail, field=field) from None

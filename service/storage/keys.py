@@ -16,6 +16,8 @@ Scope = Literal["quote", "write", "admin"]
 
 # A running service reads the keys again this often.
 REFRESH_SECONDS = 0.25
+# Whoever changes a key waits this long before saying so, by when every instance knows.
+SETTLE_SECONDS = 1.5 * REFRESH_SECONDS
 
 
 def digest(key: str) -> str:

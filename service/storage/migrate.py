@@ -2,6 +2,7 @@
 
 import sqlite3
 import time
+from functools import cache
 from importlib.resources import files
 
 from alembic import command
@@ -21,6 +22,7 @@ def alembic_config() -> Config:
     return config
 
 
+@cache
 def revisions() -> list[str]:
     """This version's revisions, newest first."""
     return [script.revision for script in ScriptDirectory.from_config(alembic_config()).walk_revisions()]

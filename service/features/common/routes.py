@@ -19,6 +19,9 @@ Endpoint = TypeVar("Endpoint", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Access = Literal["public"] | Scope
 
+# Where a browser keeps its key. The page that sets it makes it HttpOnly and SameSite=Strict.
+KEY_COOKIE = "viager_key"
+
 
 def requires(access: Access) -> Callable[[Endpoint], Endpoint]:
     """Declare the least scope that may call a route. One that does not say needs `write`."""

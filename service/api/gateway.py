@@ -1,0 +1,106 @@
+"""What happens around every request: routing, access, limits, problem documents, metrics and the log.
+
+It stands in for Starlette's stack of middleware, which would cost a quote more than its arithmetic does.
+"""
+
+import itertools
+import secrets
+import time
+from contextlib import AsyncExitStack
+from urllib.parse import unquote_plus
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from service import logs
+from service.api import bodies, traffic
+from service.api.access import Keyring
+from service.api.problems import problem_response
+from service.api.routing import Routes
+from service.errors import InputError
+
+# A page gets no inline script. One that needs more sets its own policy, which is left alone.
+POLICY = (
+    b"default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; font-src 'self' "
+    b"data:; connect-src 'self'; form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
+)
+
+
+class Gateway:
+    def __init__(self, routes: Routes, keyring: Keyring, lifespan: ASGIApp) -> None:
+        self._routes, self._keyring, self._lifespan = routes, keyring, lifespan
+        self._prefix, self._counter = secrets.token_hex(6), itertools.count(1)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._lifespan(scope, receive, send)
+        started, request_id = time.perf_counter(), f"{self._prefix}-{next(self._counter):x}"
+        logs.request_id.set(request_id)
+        logs.key_id.set(None)
+        path, status = "unmatched", 0
+
+        async def send_with_headers(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = _with_our_headers(message.get("headers", []), request_id)
+            await send(message)
+
+        try:
+            target = self._routes.find(scope)
+            path, headers = target.path, dict(scope["headers"])
+            query_key, fault = _screen_query(scope, target.parameters)
+            caller = scope["caller"] = self._keyring.admit(scope, headers, query_key, target.access)
+            logs.key_id.set(caller.id if caller else None)
+            if fault:
+                raise fault
+            if scope["method"] != "GET":
+                takes_files = target.takes_files and target.access != "public"
+                receive = bodies.limited(receive, headers, takes_files=takes_files)
+            async with AsyncExitStack() as scope["fastapi_middleware_astack"]:
+                await target.route.app(scope, receive, send_with_headers)
+        except Exception as error:
+            if status:
+                raise
+            await problem_response(error)(scope, receive, send_with_headers)
+        finally:
+            traffic.record(scope["method"], path, status, time.perf_counter() - started, request_id, logs.key_id.get())
+
+
+def _screen_query(scope: Scope, known: dict[str, bool] | None) -> tuple[str | None, InputError | None]:
+    """Take `key` out of the query string, so that nothing after this can echo it, and check the other names."""
+    if not scope["query_string"]:
+        return None, None
+    key, fault, kept, seen = None, None, [], set()
+    for pair in scope["query_string"].decode("latin-1").split("&"):
+        name, _, value = pair.partition("=")
+        if "%" in name:
+            name = unquote_plus(name)
+        if name == "key":
+            key = unquote_plus(value)
+            continue
+        kept.append(pair)
+        if "%00" in value:
+            fault = InputError("A query parameter may not hold NUL.", field=name)
+        elif known is None or not pair:
+            continue
+        elif name not in known:
+            choices = f"This route takes: {', '.join(known)}." if known else "This route takes none."
+            fault = InputError(f"Unknown query parameter `{name}`. {choices}", field=name)
+        elif name in seen and not known[name]:
+            fault = InputError(f"The query parameter `{name}` is given twice.", field=name)
+        seen.add(name)
+    if key is not None:
+        scope["query_string"] = "&".join(kept).encode("latin-1")
+    return key, fault
+
+
+def _with_our_headers(headers: list[tuple[bytes, bytes]], request_id: str) -> list[tuple[bytes, bytes]]:
+    given = dict(headers)
+    ours = [(b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")]
+    if b"cache-control" not in given and b"etag" not in given:
+        ours.append((b"cache-control", b"no-store"))
+    if b"ml" in given.get(b"content-type", b""):  # HTML, SVG and XML can all run script in a browser.
+        ours.append((b"referrer-policy", b"same-origin"))
+        if b"content-security-policy" not in given:
+            ours.append((b"content-security-policy", POLICY))
+    return [*headers, *ours]

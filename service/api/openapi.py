@@ -1,0 +1,83 @@
+"""The OpenAPI document, and the page that shows it with nothing loaded from the internet."""
+
+import base64
+import hashlib
+import re
+from importlib.resources import files
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.docs import get_swagger_ui_html
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+
+from service.api.gateway import POLICY
+from service.api.problems import MEDIA_TYPE, Problem
+from service.api.routing import Target
+from service.features.common.routes import requires
+
+REFERENCE = "#/components/schemas/{model}"
+SCHEMES = {
+    "bearer": {"type": "http", "scheme": "bearer", "description": "Needed once a key has been created"},
+    "query": {"type": "apiKey", "in": "query", "name": "key", "description": "For a `quote` key, with GET only"},
+}
+
+
+def add_docs_page(app: FastAPI) -> None:
+    page = get_swagger_ui_html(
+        openapi_url="/openapi.json",
+        title="Viager",
+        swagger_js_url="/docs/static/swagger-ui-bundle.js",
+        swagger_css_url="/docs/static/swagger-ui.css",
+        swagger_favicon_url="/docs/static/favicon.png",
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+    )
+    scripts = re.findall(rb"<script>(.*?)</script>", page.body, re.DOTALL)
+    hashes = b"".join(b" 'sha256-%s'" % base64.b64encode(hashlib.sha256(script).digest()) for script in scripts)
+    headers = {"Content-Security-Policy": POLICY.replace(b"script-src 'self'", b"script-src 'self'" + hashes).decode()}
+
+    @app.get("/docs", include_in_schema=False)
+    @requires("public")
+    async def show_docs() -> HTMLResponse:
+        return HTMLResponse(page.body, headers=headers)
+
+    app.mount("/docs/static", StaticFiles(directory=str(files("fastapi_offline") / "static")))
+
+
+def complete(document: dict[str, Any], targets: list[Target]) -> None:
+    """Add what the gateway does, of which FastAPI knows nothing: keys, scopes and problem documents."""
+    schemas = document["components"]["schemas"]
+    document["components"]["securitySchemes"] = SCHEMES
+    for unused in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(unused, None)
+    problem = {
+        "description": "A problem document",
+        "content": {MEDIA_TYPE: {"schema": _hoist(_schema(Problem), schemas)}},
+    }
+    for target in targets:
+        for method in target.route.methods or ():
+            if not (operation := document["paths"].get(target.path, {}).get(method.lower())):
+                continue
+            operation["responses"].pop("422", None)
+            operation["responses"] |= {"4XX": problem, "503": problem}
+            operation["x-scope"] = target.access
+            if target.access != "public":
+                in_url = target.access == "quote" and method == "GET"
+                operation["security"] = [{"bearer": []}, {"query": []}] if in_url else [{"bearer": []}]
+            for content in operation.get("requestBody", {}).get("content", {}).values():
+                content["schema"] = _hoist(content["schema"], schemas)
+
+
+def _schema(model: type[Problem]) -> dict[str, Any]:
+    return model.model_json_schema(ref_template=REFERENCE)
+
+
+def _hoist(schema: dict[str, Any], schemas: dict[str, Any]) -> dict[str, Any]:
+    """Move a model's own schema, and those that it defines, to the components."""
+    for name, definition in schema.pop("$defs", {}).items():
+        schemas.setdefault(name, definition)
+    if "properties" not in schema or "title" not in schema:
+        return schema
+    if schemas.setdefault(schema["title"], schema) != schema:
+        return schema
+    return {"$ref": REFERENCE.format(model=schema["title"])}

@@ -1,0 +1,104 @@
+"""Every failure as an RFC 9457 problem document."""
+
+import logging
+from dataclasses import asdict
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+from starlette.responses import JSONResponse
+
+from service import logs
+from service.errors import ConflictError, Fault, LimitError, NotFoundError, ViagerError
+from service.jobs.lifecycle import QueueFullError
+from service.storage.database import UNAVAILABLE
+
+MEDIA_TYPE = "application/problem+json"
+MAX_FAULTS = 100
+_STATUSES = {NotFoundError: 404, ConflictError: 409, LimitError: 413, QueueFullError: 429}
+
+log = logging.getLogger(__name__)
+
+
+class Problem(BaseModel):
+    type: str = Field(description="Always `about:blank`: the status says what kind of problem it is")
+    title: str = Field(description="The status in words")
+    status: int = Field(description="The HTTP status")
+    detail: str = Field(description="The cause")
+    errors: list[Fault] = Field(description="The fields or rows at fault")
+    request_id: str = Field(description="What to look for in the service's log")
+
+
+def problem_response(error: Exception) -> Response:
+    faults: list[Fault] = []
+    headers: dict[str, str] = {}
+    if isinstance(error, HTTPException) and isinstance(error.__cause__, ViagerError):
+        error = error.__cause__  # FastAPI wraps whatever is raised while it reads a body.
+    if isinstance(error, ViagerError):
+        status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
+        detail, faults = error.detail, error.errors
+    elif isinstance(error, RequestValidationError):
+        faults = [_fault(found, error.body) for found in error.errors()[:MAX_FAULTS]]
+        status, detail = 422, "; ".join(f"{f.field}: {f.message}" if f.field else f.message for f in faults[:5])
+    elif isinstance(error, HTTPException):
+        status, detail, headers = error.status_code, error.detail, dict(error.headers or {})
+    elif isinstance(error, ClientDisconnect):
+        status, detail = 400, "The connection closed before the body ended."
+    elif isinstance(error, UNAVAILABLE):
+        log.warning("database error: %s", getattr(error, "orig", error))
+        status, detail = 503, "The database is unavailable. Try again shortly."
+    else:
+        log.error("request crashed", exc_info=error)
+        status, detail = 500, "The service met an unexpected error. Its log has more, under this request's id."
+    if status in (429, 503):
+        headers.setdefault("Retry-After", "1")
+    body = {
+        "type": "about:blank",
+        "title": HTTPStatus(status).phrase,
+        "status": status,
+        "detail": _readable(detail),
+        "errors": [
+            {key: _readable(value) if isinstance(value, str) else value for key, value in asdict(fault).items()}
+            for fault in faults
+        ],
+        "request_id": logs.request_id.get(),
+    }
+    return JSONResponse(body, status, headers, MEDIA_TYPE)
+
+
+def _readable(text: str) -> str:
+    # A message may quote the caller's text, which may be huge or not be valid Unicode.
+    return text[:4000].encode(errors="replace").decode()
+
+
+def _fault(error: dict[str, Any], body: Any) -> Fault:
+    source, *location = error["loc"] or ("body",)
+    if error["type"] == "json_invalid":
+        return Fault(f"The body is not valid JSON: {error['ctx']['error']} at character {location[0]}")
+    if source == "body" and not location and isinstance(body, bytes):
+        return Fault("The body must be JSON, sent with 'Content-Type: application/json'")
+    if source == "body" and not location and error["type"] == "missing":
+        return Fault("The request needs a JSON body")
+    if source not in ("body", "query", "path", "header", "cookie"):
+        location.insert(0, source)
+    elif source == "body" and isinstance(body, dict | list):
+        location = _in_callers_terms(location, body, error["type"] == "missing")
+    message = "Unknown field" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
+    return Fault(message, ".".join(map(str, location)) or None)
+
+
+def _in_callers_terms(location: list[Any], value: Any, missing: bool) -> list[Any]:
+    """Drop the steps by which pydantic names a member of a union, which the caller never wrote."""
+    path = []
+    for position, step in enumerate(location, 1):
+        in_list = isinstance(value, list) and isinstance(step, int) and step < len(value)
+        if in_list or (isinstance(value, dict) and step in value):
+            path.append(step)
+            value = value[step]
+        elif missing and position == len(location):
+            path.append(step)
+    return path

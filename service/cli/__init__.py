@@ -1,0 +1,43 @@
+"""The `viager` command. Each module here adds its own through a Typer named `commands`.
+
+All of them load on every call, so they import what is heavy inside the command that needs it.
+"""
+
+import pkgutil
+import sys
+from importlib import import_module
+
+import typer
+
+app = typer.Typer(
+    help="Prices and reserves life annuities and longevity hedges.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for found in pkgutil.iter_modules(__path__):
+    if commands := getattr(import_module(f"{__name__}.{found.name}"), "commands", None):
+        app.add_typer(commands)
+
+
+def main() -> None:
+    """Run a command. A failure that its user can mend gets one line, not a traceback."""
+    from pydantic import ValidationError
+
+    from service.errors import ViagerError
+    from service.logs import scrub
+    from service.settings import settings
+    from service.storage.database import UNAVAILABLE
+
+    try:
+        settings()
+    except ValidationError as error:
+        sys.exit("\n".join(f"VIAGER_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()))
+    try:
+        app()
+    except ViagerError as error:
+        sys.exit(error.detail)
+    except UNAVAILABLE as error:
+        sys.exit(scrub(f"The database is unavailable: {getattr(error, 'orig', error)}"))
+    except PermissionError as error:
+        sys.exit(str(error))

@@ -1,0 +1,173 @@
+"""How a job looks over HTTP, and the route that submits one."""
+
+import asyncio
+import re
+import time
+from contextlib import suppress
+from datetime import datetime
+from functools import cache
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Depends, Header, Query, Response
+from pydantic import BaseModel, Field, create_model
+from pydantic_core import to_json
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from service.errors import Fault
+from service.features.common.routes import in_transaction
+from service.features.common.schema import Schema
+from service.jobs import waiting
+from service.jobs.kinds import JobKind
+from service.jobs.lifecycle import UNFINISHED, Status, find_job, submit
+from service.storage.database import UNAVAILABLE
+from service.storage.tables import Document, JobRecordRow, JobRow, JobTableRow
+
+MAX_WAIT = 60
+
+
+class Input(Schema):
+    """A stored thing that a job read."""
+
+    id: str = Field(description="Its id")
+    kind: str = Field(description="What it is: dataset, model, basis...")
+    name: str | None = Field(description="Its name")
+    version: int | None = Field(description="The version of that name")
+    sha256: str = Field(description="A hash of its content")
+
+
+class Provenance(Schema):
+    inputs: list[Input] = Field(description="The stored things that were read")
+    viager_version: str = Field(description="The version that computed the result")
+    numpy_version: str = Field(description="The version of NumPy, whose generators gave the random numbers")
+
+
+class JobError(Schema):
+    detail: str = Field(description="Why the job failed")
+    errors: list[Fault] = Field(description="The fields or rows at fault")
+
+
+class JobSummary(Schema):
+    id: str = Field(description="The job's id")
+    kind: str = Field(description="What it computes")
+    status: Status = Field(description="The last three are final")
+    progress: float = Field(description="The share done, from 0 to 1")
+    error: JobError | None = Field(description="Set when the status is `failed`")
+    retries: int = Field(description="How many times a step was started again after its worker was lost")
+    created_at: datetime = Field(description="When it was accepted")
+    created_by: str | None = Field(description="The id of the key that submitted it")
+    started_at: datetime | None = Field(description="When a worker first took it")
+    finished_at: datetime | None = Field(description="When it ended")
+
+    @staticmethod
+    def of(job: JobRow) -> "JobSummary":
+        return JobSummary.model_validate({name: getattr(job, name) for name in JobSummary.model_fields})
+
+
+class Job(JobSummary):
+    request: dict[str, Any] = Field(description="The request as resolved: ids for names, and defaults filled in")
+    warnings: list[str] = Field(description="Those known at submission; the result has them all")
+    tables: list[str] = Field(description="What `/v1/jobs/{id}/tables/{table}` can download")
+    result: dict[str, Any] | None = Field(description="Set when the status is `succeeded`")
+
+
+@cache
+def result_model(kind: JobKind[Any, Any]) -> type[BaseModel]:
+    """For the OpenAPI document: the kind's result with what the runner adds."""
+    model: type[BaseModel] = create_model(
+        f"{_title(kind)}JobResult",
+        __base__=kind.result,
+        __doc__=kind.result.__doc__,
+        request=(kind.request, Job.model_fields["request"]),
+        provenance=(Provenance, Field(description="What the result was computed from, and by")),
+    )
+    return model
+
+
+@cache
+def job_model(kind: JobKind[Any, Any]) -> type[BaseModel]:
+    return create_model(
+        f"{_title(kind)}Job",
+        __base__=Job,
+        kind=(Literal[kind.name], Job.model_fields["kind"]),
+        request=(kind.request, Job.model_fields["request"]),
+        result=(result_model(kind) | None, Job.model_fields["result"]),
+    )
+
+
+def _title(kind: JobKind[Any, Any]) -> str:
+    return kind.name.title().replace("_", "")
+
+
+def load_result(session: Session, job_id: str) -> Document | None:
+    return session.scalar(select(JobRecordRow.result).where(JobRecordRow.job_id == job_id))
+
+
+def show_job(session: Session, job: JobRow) -> Document:
+    """The fields of `Job`. A stored result is passed on as it is, so that a later version can still show it."""
+    record = session.get(JobRecordRow, job.id) or JobRecordRow(request={}, warnings=[])
+    shown = JobSummary.of(job).model_dump() | {"request": record.request, "warnings": record.warnings}
+    if job.status != "succeeded":
+        return shown | {"tables": [], "result": None}
+    tables = session.scalars(select(JobTableRow.name).where(JobTableRow.job_id == job.id).order_by(JobTableRow.name))
+    return shown | {"tables": tables.all(), "result": load_result(session, job.id)}
+
+
+async def _seconds_to_wait(
+    wait: Annotated[float | None, Query(ge=0, le=MAX_WAIT, description="Seconds to wait for the job to end")] = None,
+    prefer: Annotated[str | None, Header(description="`wait=SECONDS` does the same as the `wait` parameter")] = None,
+) -> float:
+    preferred = re.search(r'(?:^|[,;\s])wait\s*=\s*"?([0-9]{1,9})', prefer or "", re.IGNORECASE)
+    return wait if wait is not None else min(int(preferred[1]), MAX_WAIT) if preferred else 0
+
+
+Wait = Annotated[float, Depends(_seconds_to_wait)]
+
+
+async def await_job(job_id: str, seconds: float, known: Document | None = None) -> Document:
+    """The job once it has ended, or as it is when the time is up. `known` is shown if the database goes away."""
+    deadline = time.monotonic() + seconds
+    with waiting.watch(job_id) as ended:
+        while True:
+            ended.clear()
+            try:
+                known = await in_transaction(lambda session: show_job(session, find_job(session, job_id)))
+            except UNAVAILABLE:
+                if known is None:
+                    raise
+            remaining = deadline - time.monotonic()
+            if known["status"] not in UNFINISHED or remaining <= 0 or waiting.closing.is_set():
+                return known
+            with suppress(TimeoutError):
+                await asyncio.wait_for(ended.wait(), min(remaining, 1))
+
+
+def json_response(content: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(to_json(content), status, headers, "application/json")
+
+
+async def accepted(job: Document, wait: float) -> Response:
+    """The answer to a submission, given the job as `show_job` had it then."""
+    if wait:
+        job = await await_job(job["id"], wait, job)
+    return json_response(job, 202 if job["status"] in UNFINISHED else 200, {"Location": f"/v1/jobs/{job['id']}"})
+
+
+def add_job_route(router: APIRouter, path: str, kind: JobKind[Any, Any], description: str | None = None) -> None:
+    """Add `POST path`, which submits a job of this kind."""
+
+    async def endpoint(request: BaseModel, wait: Wait) -> Response:
+        return await accepted(
+            await in_transaction(lambda session: show_job(session, submit(session, kind, request))), wait
+        )
+
+    endpoint.__annotations__["request"] = kind.request
+    router.post(
+        path,
+        name=f"submit_{kind.name}",
+        description=description,
+        status_code=202,
+        response_model=job_model(kind),
+        response_description="The job, not yet ended",
+        responses={200: {"model": job_model(kind), "description": "The job, which ended within `wait`"}},
+    )(endpoint)

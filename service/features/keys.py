@@ -1,0 +1,77 @@
+"""Making, listing and revoking API keys."""
+
+import asyncio
+from datetime import datetime
+from typing import Annotated, Self
+
+from fastapi import APIRouter, Path
+from pydantic import AwareDatetime, Field, field_validator
+from sqlalchemy import select
+
+from service.features.common.routes import Cursor, Database, Limit, Page, in_transaction, page_of, requires
+from service.features.common.schema import Name, Schema
+from service.storage import keys
+from service.storage.tables import KeyRow, now
+
+router = APIRouter(prefix="/keys", tags=["keys"])
+
+
+class KeyRequest(Schema):
+    name: Name = Field(description="Who or what will use it")
+    scope: keys.Scope = Field(
+        description="`quote` prices; `write` also stores and runs jobs; `admin` also manages keys"
+    )
+    expires_at: AwareDatetime | None = Field(None, description="When it stops working; by default never")
+
+    @field_validator("expires_at")
+    @classmethod
+    def _is_to_come(cls, moment: datetime | None) -> datetime | None:
+        if moment and not (moment.year < 3000 and moment > now()):
+            raise ValueError("The expiry must be in the future, and before the year 3000")
+        return moment
+
+
+class Key(Schema):
+    id: str = Field(description="What `created_by` and the logs show for this key")
+    name: str = Field(description="Who or what uses it")
+    scope: keys.Scope = Field(description="What it may do")
+    created_at: datetime = Field(description="When it was made")
+    created_by: str | None = Field(description="The id of the key that made it")
+    expires_at: datetime | None = Field(description="When it stops working")
+    revoked_at: datetime | None = Field(description="When it was revoked")
+
+    @classmethod
+    def of(cls, row: KeyRow, **more: str) -> Self:
+        return cls.model_validate({name: getattr(row, name) for name in Key.model_fields} | more)
+
+
+class NewKey(Key):
+    key: str = Field(description="The key itself. It is shown only here")
+
+
+@router.post("", status_code=201)
+@requires("admin")
+async def create_key(request: KeyRequest) -> NewKey:
+    """Make a key. Once the first exists, every request needs one."""
+    row, key = await in_transaction(
+        lambda session: keys.create(session, request.name, request.scope, request.expires_at)
+    )
+    await asyncio.sleep(keys.SETTLE_SECONDS)
+    return NewKey.of(row, key=key)
+
+
+@router.get("")
+@requires("admin")
+def list_keys(session: Database, limit: Limit = 100, cursor: Cursor = None) -> Page[Key]:
+    """Every key's record, revoked and expired ones included."""
+    return page_of(session, select(KeyRow), KeyRow.serial, Key.of, limit, cursor)
+
+
+@router.delete("/{id}", status_code=204)
+@requires("admin")
+async def revoke_key(
+    id: Annotated[str, Path(max_length=120, description="A key's id, or a name for all its keys")],
+) -> None:
+    """Revoke a key. Its record stays, and revoking the last one does not open the service."""
+    await in_transaction(lambda session: keys.revoke(session, id))
+    await asyncio.sleep(keys.SETTLE_SECONDS)

@@ -1,0 +1,86 @@
+"""One attempt at one step: its heartbeat, and the context that a job kind sees."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from service.jobs.leases import Claim, Interrupted, renew
+from service.settings import settings
+from service.storage.arrays import Arrays, from_npz, to_npz
+from service.storage.database import UNAVAILABLE, transaction
+from service.storage.tables import TaskRow
+
+log = logging.getLogger(__name__)
+
+
+class Attempt:
+    """The runner's `Context`."""
+
+    def __init__(self, claim: Claim, stopping: Callable[[], bool]) -> None:
+        self.claim, self.job_id, self.stopping = claim, claim.job_id, stopping
+        self.tables: dict[str, bytes] = {}
+        # The share of the attempt's progress that the current function fills.
+        self.span = (0.0, 1.0)
+        self._fraction = 0.0
+        self._lost = False
+
+    def session(self) -> AbstractContextManager[Session]:
+        return transaction()
+
+    def progress(self, fraction: float) -> None:
+        if self._lost or self.stopping():
+            raise Interrupted
+        if 0 <= fraction <= 1:
+            self._fraction = self.span[0] + float(fraction) * (self.span[1] - self.span[0])
+
+    def attach(self, name: str, columns: Arrays) -> None:
+        self.tables[name] = to_npz(columns)
+
+    @contextmanager
+    def heartbeat(self) -> Iterator[None]:
+        done = threading.Event()
+        threading.Thread(target=self._beat, args=(done,), name="heartbeat", daemon=True).start()
+        try:
+            yield
+        finally:
+            done.set()
+
+    def _beat(self, done: threading.Event) -> None:
+        # A cancellation is noticed here too, so beat more often than the lease alone needs.
+        while not done.wait(min(settings().lease_seconds / 4, 0.4)):
+            try:
+                renew(self.claim, self._fraction)
+            except Interrupted:
+                self._lost = True
+                return
+            except UNAVAILABLE:
+                log.debug("no heartbeat: the database is unavailable")
+
+
+def load_output(job_id: str, step: int) -> Arrays:
+    with transaction() as session:
+        npz = session.scalar(select(TaskRow.npz).where(TaskRow.job_id == job_id, TaskRow.step == step))
+    if npz is None:
+        raise Interrupted
+    return from_npz(npz)
+
+
+class Parts(Sequence[Arrays]):
+    """The finished parts, each fetched when it is read, so that a merge need not hold them all."""
+
+    def __init__(self, attempt: Attempt) -> None:
+        self._attempt = attempt
+
+    def __len__(self) -> int:
+        return self._attempt.claim.parts
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[step] for step in range(len(self))[index]]
+        self._attempt.progress(0)
+        return load_output(self._attempt.job_id, range(len(self))[index])

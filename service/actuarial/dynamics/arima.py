@@ -8,6 +8,7 @@ import numpy as np
 
 from service.actuarial.dynamics.estimation import Estimate, Series, require_observations
 from service.actuarial.dynamics.process import Equation
+from service.actuarial.types import Floats
 from service.errors import ConvergenceError
 
 
@@ -18,15 +19,24 @@ class Arima:
     order: tuple[int, int, int] = (1, 1, 0)
     constant: bool = True
 
+    @property
+    def form(self) -> str:
+        return "ARIMA({},{},{})".format(*self.order)
+
+    def usable(self, series: Series) -> Floats:
+        """1 for each year whose difference is known. Refuses too few."""
+        p, d, q = self.order
+        weights = np.concatenate([np.zeros(d), np.isfinite(np.diff(np.where(series.weights > 0, 0, np.nan), d))])
+        require_observations(self.form, weights, p + q + self.constant + 1)
+        return weights
+
     def estimate(self, series: Series, index: int, peers: Sequence[int]) -> Estimate:
         from statsmodels.tsa.arima.model import ARIMA
 
         p, d, q = self.order
-        form, parameters = f"ARIMA({p},{d},{q})", p + q + self.constant
+        form, parameters, weights = self.form, p + q + self.constant, self.usable(series)
         k = series.values[:, index]
         moves = np.diff(np.where(series.weights > 0, k, np.nan), d)
-        weights = np.concatenate([np.zeros(d), np.isfinite(moves)])
-        require_observations(form, weights, parameters + 1)
         # The optimiser's tolerances are absolute, and indices range from 1e-5 to 100.
         scale = float(np.nanstd(np.diff(k))) or 1.0
         model = ARIMA(moves / scale, order=(p, 0, q), trend="c" if self.constant else "n")

@@ -47,7 +47,7 @@ def regressors(years: Ints, first_year: int, break_year: int | None) -> Floats:
 
 @dataclass(frozen=True)
 class Line:
-    """Each path draws its own (constant, trend) from the regression's sampling law (Planchet and Juillard 2007, 2.1)."""
+    """Each path draws its own (constant, trend) from their sampling law (Planchet and Juillard 2007, 2.1)."""
 
     covariance: Floats  # (2, 2), for noise of unit variance
     noise: bool = False

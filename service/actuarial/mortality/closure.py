@@ -33,9 +33,19 @@ class Closure:
     method: ClosureMethod = "kannisto"
     from_age: int | None = None
 
+    def first_age(self, last_age: int) -> int:
+        return self.from_age or min(last_age + 1, LAST_AGE)
+
+    def check(self, ages: Ints, last_age: int) -> None:
+        if self.from_age is None and self.method == "denuit_goderniaux":
+            join_ages(ages)
+        if self.from_age is not None and not ages[1] < self.from_age <= last_age + 1:
+            message = f"The closure must start within ages {ages[1] + 1}-{last_age + 1}."
+            raise InputError(message, field="closure.from_age")
+
     def close(self, link: Link, ages: Ints, last_age: int, eta: Floats, loadings: Floats) -> tuple[Floats, Floats]:
         """eta and loadings at every single age from the first to LAST_AGE. `ages` are the first of each group."""
-        start = self.from_age or min(last_age + 1, LAST_AGE)
+        start = self.first_age(last_age)
         group = np.searchsorted(ages, np.arange(ages[0], start), side="right") - 1
         centres = group_centres(ages, last_age)
         used = ages >= min(start, ages[-1]) if self.method == "denuit_goderniaux" else ages < start

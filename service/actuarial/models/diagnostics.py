@@ -1,0 +1,133 @@
+"""How well a calibration fits, and what its user should know."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from service.actuarial.dynamics.estimation import Estimate
+from service.actuarial.models.calibration import Calibration, Recipe, last_eta
+from service.actuarial.models.cells import Cells, Family
+from service.actuarial.models.fitted import FittedModel
+from service.actuarial.models.selection import spans
+from service.actuarial.models.specification import centre
+from service.actuarial.models.structure import Structure, Terms
+from service.actuarial.mortality.closure import LEAST_SLOPE, group_centres, kannisto_slope
+from service.actuarial.mortality.links import q_of
+from service.actuarial.types import Floats
+
+OUTLIER_DEVIATIONS = 3
+PANDEMIC_YEARS = (2020, 2021)
+
+
+@dataclass(frozen=True)
+class Goodness:
+    distribution: Family
+    log_likelihood: float
+    deviance: float
+    parameters: int
+    observations: int
+    aic: float
+    bic: float
+    variance_explained: float
+    shares: Floats  # of that variance, what each index explains beyond the earlier ones
+    residuals: Floats  # deviance residuals over the root of the dispersion; NaN in cells of no weight
+
+
+def goodness(structure: Structure, cells: Cells, terms: Terms) -> Goodness:
+    """Wherever there are counts, their likelihood is used, so that least squares can be compared with the rest."""
+    counted: Family = "binomial" if structure.link == "logit" else "poisson"
+    family = "normal" if cells.exposures is None else counted
+    sample, eta, known = cells.sample(family, structure.link), terms.eta(cells), cells.weights > 0
+    deviance, likelihood = float((cells.weights * sample.deviances(eta)).sum()), sample.log_likelihood(eta)
+    n, p = int(known.sum()), terms.parameters
+    residuals = np.where(known, sample.residuals(eta), np.nan) / np.sqrt(deviance / max(n - p, 1) or 1)
+
+    observed = cells.eta(structure.link)
+    weights = cells.weights * np.isfinite(observed)
+    observed = np.where(weights > 0, observed, 0)
+
+    def unexplained(fitted: Floats | float) -> float:
+        return float((weights * centre(observed - fitted, weights)[1] ** 2).sum())
+
+    left = np.array([unexplained(terms.b[:, :i] @ terms.k[:i]) for i in range(len(terms.k) + 1)])
+    total = left[0] or 1.0
+    explained = float(1 - (weights * (observed - eta) ** 2).sum() / total)
+    aic, bic = 2 * p - 2 * likelihood, float(p * np.log(n) - 2 * likelihood)
+    return Goodness(family, likelihood, deviance, p, n, aic, bic, explained, -np.diff(left) / total, residuals)
+
+
+def residual_tests(estimate: Estimate) -> dict[str, float]:
+    """Jarque-Bera's test of normality and Ljung-Box's of independence. Empty if the residuals do not vary."""
+    from scipy.special import chdtrc
+
+    e = estimate.residuals[estimate.weights > 0]
+    if e.std() < 1e-13:
+        return {}
+    z, n = (e - e.mean()) / e.std(), len(e)
+    lags = min(15, max(n // 3, 1))
+    jarque_bera = float(n / 6 * (np.mean(z**3) ** 2 + (np.mean(z**4) - 3) ** 2 / 4))
+    ljung_box = float((n + 2) / n * sum((z[lag:] @ z[:-lag]) ** 2 / (n - lag) for lag in range(1, lags + 1)))
+    return {
+        "jarque_bera": jarque_bera,
+        "jarque_bera_p": float(chdtrc(2, jarque_bera)),
+        "ljung_box": ljung_box,
+        "ljung_box_lags": lags,
+        "ljung_box_p": float(chdtrc(lags, ljung_box)),
+    }
+
+
+def model_warnings(model: FittedModel) -> list[str]:
+    """What holds of a model however it was obtained."""
+    notes = []
+    for what, process in (("period indices", model.period), ("cohort effect", model.cohort)):
+        if process and process.explosive:
+            notes.append(
+                f"The dynamics of the {what} are explosive (largest root {process.largest_root:.4f}), so forecasts "
+                "run away with the horizon. Prefer a random walk."
+            )
+    if model.last_age < 80:
+        notes.append(
+            f"The fit ends at age {model.last_age}. All older ages come from the {model.closure.method} closure."
+        )
+    used = model.ages < (model.closure.from_age or model.last_age + 1)
+    for sex in model.sexes:
+        centres = group_centres(model.ages, model.last_age)[used]
+        if model.closure.method == "kannisto":
+            if kannisto_slope(model.link, centres, last_eta(model, sex)[used]) < LEAST_SLOPE:
+                notes.append(
+                    f"The {sex} rates barely rise, or fall, over the last fitted ages. The Kannisto closure takes a "
+                    f"slope of {LEAST_SLOPE} from there; an earlier `closure.from_age` would replace those ages."
+                )
+        elif model.closure.method == "linear" and np.diff(q_of(model.link, last_eta(model, sex)[used][[0, -1]])) <= 0:
+            notes.append(f"The {sex} rates do not rise with age, so the linear closure lets them fall to age 120.")
+    return notes
+
+
+def fit_warnings(recipe: Recipe, calibration: Calibration) -> list[str]:
+    model, notes = calibration.model, []
+    for sex, cells in calibration.cells.items():
+        k, weights = calibration.terms[sex].k[0], cells.weights.max(axis=0)
+        if len(k) > 10:
+            steps = np.diff(k) / np.diff(cells.years)
+            surprise = np.abs(steps[-2:] - steps[:-2].mean()) * np.minimum(weights[-2:], weights[-3:-1])
+            if (odd := surprise > max(OUTLIER_DEVIATIONS * steps[:-2].std(ddof=1), 1e-9)).any():
+                notes.append(
+                    f"The {sex} index is an outlier in {spans(cells.years[-2:][odd])}, at the end of the data, where it "
+                    "moves both the jump-off and the drift. Consider `year_weights`, or an earlier last year."
+                )
+        if recipe.observed_jump_off and (unseen := ~np.isfinite(cells.eta(model.link)[:, -1])).any():
+            notes.append(
+                f"In {model.last_year} the observed {sex} rate is zero or missing at ages {spans(cells.ages[unseen])}: "
+                "they jump off from the fitted rate."
+            )
+        if recipe.forced_drift:
+            forced = len(model.period.equations[model.indices_of(sex)[0]].shift)
+            if forced < recipe.forced_drift.years:
+                notes.append(
+                    f"The {sex} life expectancy can keep the forced speed only until {model.last_year + forced}."
+                )
+    if len(shocked := cells.years[np.isin(cells.years, PANDEMIC_YEARS) & (weights == 1)]):
+        notes.append(f"The pandemic of {spans(shocked)} has full weight in drift and volatility: see `year_weights`.")
+    if recipe.bandwidths:
+        notes.append("Smoothing removes real yearly variation too, so the volatility is understated.")
+    return notes + model_warnings(model)

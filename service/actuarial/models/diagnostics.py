@@ -127,7 +127,7 @@ def fit_warnings(recipe: Recipe, calibration: Calibration) -> list[str]:
                     f"The {sex} life expectancy can keep the forced speed only until {model.last_year + forced}."
                 )
     if len(shocked := cells.years[np.isin(cells.years, PANDEMIC_YEARS) & (weights == 1)]):
-        notes.append(f"The pandemic of {spans(shocked)} has full weight in drift and volatility: see `year_weights`.")
+        notes.append(f"The pandemic of {spans(shocked)} has full weight in the fit: see `year_weights`.")
     if recipe.bandwidths:
         notes.append("Smoothing removes real yearly variation too, so the volatility is understated.")
     return notes + model_warnings(model)

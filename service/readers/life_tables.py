@@ -175,9 +175,7 @@ def _table(grid: Grid, measure: Stated, label: str, reading: Reading) -> Grid:
         cause = "lx rises" if measure == "lx" else "q is not from 0 to 1"
         raise InputError(f"{label}: {cause} at ages {spans(np.array(grid.ages)[wrong])}.", field="file")
     _check_gaps(replace(grid, values=q), label)
-    if grid.year_type == "birth":  # some files put 1 at the ages that a cohort passed before the table starts
-        q = np.where(np.logical_or.accumulate(q < 1), q, np.nan)
-    if np.isnan(q).all():
+    if not (q < 1).any():
         raise InputError(f"{label} has nobody who survives a year.", field="file")
     table = closed(replace(grid, values=q))
     if grid.year_type != "calendar" and ((q > 0) & (q < 1) & np.logical_or.accumulate(q >= 1)).any():

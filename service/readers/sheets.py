@@ -6,12 +6,14 @@ import re
 import zipfile
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import repeat
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from service.actuarial.types import Ints
 from service.errors import InputError, LimitError
 from service.readers import limits
 from service.readers.limits import check_limit
@@ -68,6 +70,7 @@ class Sheet:
     name: str  # empty for a text file
     columns: list[Cells]
     separator: str = ""
+    text: bytes = field(default=b"", repr=False)
 
     @property
     def label(self) -> str:
@@ -79,6 +82,13 @@ class Sheet:
 
     def row(self, index: int) -> list[str]:
         return [as_text(column[index]) for column in self.columns]
+
+    def cell_counts(self) -> Ints:
+        """At least as many as each row of a text file has. The parser pads short rows without saying so."""
+        lines = self.text.split(b"\n")
+        if self.separator == _SPACES or len(lines) != self.height:
+            return np.full(self.height, len(self.columns))
+        return np.fromiter(map(bytes.count, lines, repeat(self.separator.encode())), np.int64) + 1
 
 
 def as_text(cell: str | float) -> str:
@@ -149,7 +159,7 @@ def _text_sheet(name: str, text: bytes, max_cells: int) -> Sheet:
         raise InputError(f"{name} {_parser_fault(str(error))}.", field="file") from None
     if not isinstance(frame.index, pd.RangeIndex):
         raise InputError(f"{name} has a stray quotation mark in row 1.", field="file")
-    return Sheet(name, "", [frame[column].to_numpy() for column in frame], separator)
+    return Sheet(name, "", [frame[column].to_numpy() for column in frame], separator, text)
 
 
 def _parser_fault(message: str) -> str:

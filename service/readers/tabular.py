@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -135,6 +135,10 @@ class Column:
     table: Table
     name: str
     cells: Cells
+    failed: Bools = field(init=False)  # the rows with a fault in this column
+
+    def __post_init__(self) -> None:
+        self.failed = np.zeros(len(self.cells), bool)
 
     @cached_property
     def key(self) -> str:
@@ -144,6 +148,11 @@ class Column:
     def _distinct(self) -> tuple[Ints, list[str | float]]:
         codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)
         return codes, distinct.tolist()
+
+    @cached_property
+    def _text(self) -> str:
+        """All the distinct texts, so that one search can tell that none needs a closer look."""
+        return "\n".join([cell for cell in self._distinct[1] if type(cell) is str])
 
     def texts(self) -> list[str]:
         """Each row's text, trimmed, with its accents composed."""
@@ -173,7 +182,17 @@ class Column:
         return np.array(parsed, dtype=float)[codes]
 
     def fault(self, where: Bools, message: str | Callable[[int], str]) -> None:
-        self.table.fault(where, self.name, message)
+        self.table.fault(where & ~self.failed, self.name, message)
+        self.failed |= where
+
+    def replaced(self, replacements: Mapping[str, str], default: str | None) -> "Column":
+        """With the user's values in place of the file's own codes, and of its empty cells."""
+        if not replacements and default is None:
+            return self
+        known = {"": default or ""} | {code.strip().casefold(): text for code, text in replacements.items()}
+        codes, distinct = self._distinct
+        cells = np.array([known.get(as_text(cell).casefold(), cell) for cell in distinct], dtype=object)
+        return Column(self.table, self.name, cells[codes])
 
     def require(self) -> "Column":
         self.fault(self.blank(), "a value is needed")
@@ -181,9 +200,9 @@ class Column:
 
     def _proven(self, prove: Callable[[str], Vote | None], clue: str) -> Vote | None:
         """What most of the values that prove anything prove. The others will then be faults."""
-        texts = [cell for cell in self._distinct[1] if isinstance(cell, str)]
-        if not re.search(clue, "\n".join(texts)):
+        if not re.search(clue, self._text):
             return None
+        texts = (cell for cell in self._distinct[1] if isinstance(cell, str))
         votes = Counter(islice(filter(None, map(prove, texts)), 500))
         return votes.most_common(1)[0][0] if votes else None
 
@@ -210,10 +229,13 @@ class Column:
     def scaled(self, divisor: float, *, missing: frozenset[str] = frozenset({""})) -> Floats:
         """Rates as decimals, where bare numbers are to be divided and those with a percent sign already are."""
         numbers = self.numbers(small=divisor <= 100, missing=missing)
-        return numbers if divisor == 1 else np.where(self._signed(), numbers, np.round(numbers / divisor, 16))
+        return numbers if divisor == 1 else np.where(self.signed(), numbers, np.round(numbers / divisor, 16))
 
-    def _signed(self) -> Bools:
+    def signed(self) -> Bools:
+        """The rows that have a percent sign, or the like."""
         codes, distinct = self._distinct
+        if not any(sign in self._text for sign in "%‰\uff05bB"):
+            return np.zeros(len(codes), bool)
         return np.array([isinstance(cell, str) and values.has_rate_sign(cell) for cell in distinct], dtype=bool)[codes]
 
     def dates(self, *, birth: bool = False, order: DateOrder | None = None) -> Floats:
@@ -234,7 +256,7 @@ def rates(columns: Sequence[Column], plausible: float, missing: frozenset[str] =
     if table.reading.rate_unit:
         return [column.scaled(UNIT_DIVISORS[table.reading.rate_unit], missing=missing) for column in columns]
     numbers = [column.scaled(1, missing=missing) for column in columns]
-    bare = [np.where(column._signed(), 0, np.nan_to_num(n)) for column, n in zip(columns, numbers, strict=True)]
+    bare = [np.where(column.signed(), 0, np.nan_to_num(n)) for column, n in zip(columns, numbers, strict=True)]
     largest = max(np.abs(b).max(initial=0) for b in bare)
     stated = split_unit(columns[0].name)[1] or (100 if re.search(r"\(%\)|(in|en) (%|per ?cent)", table.title) else None)
     if stated and largest > plausible:
@@ -276,6 +298,9 @@ def find_table(sheet: Sheet, reading: Reading, is_header: Callable[[list[str]], 
             if (column.cells != "").any():
                 table.fault(~column.blank(), None, "more cells than the header; quote a value that holds the separator")
         table.check()
+        if (table.cells[last] == "").any() and (short := table.rows[sheet.cell_counts()[rows] <= last]).size:
+            count = f"{short.size:,} rows, from row {short[0]}, have" if short.size > 1 else f"row {short[0]} has"
+            reading.warn(f"{sheet.label}: {count} fewer cells than the header. The last cells were taken as empty.")
     return table
 
 

@@ -139,7 +139,9 @@ def document_series(document: Document, reading: Reading, part: int | None) -> S
             raise ValueError(f"it needs ages up to {MAX_AGE} and years from 1600")
     except (ValueError, KeyError) as error:
         raise InputError(f"{source} cannot be used: {error}.") from None
-    measure: Stated = "improvement" if kind == "improvement" else "lx" if values[0] > 50 else "qx"
+    measure: Stated = (
+        "improvement" if kind == "improvement" else "lx" if values[ages == ages.min()].max() >= 1 else "qx"
+    )
     if measure == "qx" and re.search(r"central (death|mortality) rate", chosen.description, re.IGNORECASE):
         measure = "mx"
     sex = sex_named(chosen.description) or sex_named(document.title)

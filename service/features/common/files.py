@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
+from service.errors import InputError
 from service.features.common.schema import Schema
 from service.features.common.uploads import UploadOptions
 from service.readers.sheets import File, RateUnit, Reading
@@ -42,3 +43,9 @@ class SourceFile(Schema):
 
 def source_files(files: Sequence[File]) -> list[dict[str, Any]]:
     return [{"name": f.name, "bytes": len(f.content), "sha256": sha256(f.content).hexdigest()} for f in files]
+
+
+def only_file(files: Sequence[File]) -> File:
+    if len(files) > 1:
+        raise InputError(f"Send one file, not {len(files)}.", field="file")
+    return files[0]

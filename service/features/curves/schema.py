@@ -1,0 +1,135 @@
+import datetime
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from service.actuarial.interest.bootstrap import PERIODS_A_YEAR, Compounding
+from service.features.common.files import DatedFileOptions, SourceFile
+from service.features.common.schema import Name, Rate, Schema
+from service.features.common.stored import Stored
+from service.readers.curves import RateType
+
+MAX_MATURITIES = 600
+Years = Annotated[float, Field(ge=0.001, le=200)]
+Ufr = Annotated[Rate, Field(ge=-0.05, le=0.2)]
+Alpha = Annotated[float, Field(ge=0.001, le=1)]
+
+
+class FlatForward(Schema):
+    """The forward rate between the last two maturities goes on for ever."""
+
+    type: Literal["flat_forward"] = "flat_forward"
+    """The method"""
+    last_liquid_point: Years | None = None
+    """Rates beyond this many years are not used; by default all are"""
+
+
+class SmithWilsonTail(Schema):
+    """Smith-Wilson, which also interpolates."""
+
+    type: Literal["smith_wilson"]
+    """The method"""
+    ufr: Ufr | None = None
+    """The ultimate forward rate, annual effective. Needed unless the file gives it"""
+    alpha: Alpha | None = None
+    """The speed of convergence, a year. By default the file's if `ufr` is, and otherwise calibrated"""
+    last_liquid_point: Years | None = None
+    """Rates beyond this many years are not used; by default the file's, or the last maturity"""
+    convergence_point: Annotated[float, Field(gt=0, le=300)] | None = None
+    """When a calibrated alpha is within a basis point of the UFR; by default max(last_liquid_point + 40, 60) years"""
+
+
+class Solvency2027Tail(Schema):
+    """The extrapolation of Solvency II from 2027."""
+
+    type: Literal["solvency_2027"]
+    """The method"""
+    ufr: Ufr | None = None
+    """The ultimate forward rate, annual effective. Needed unless the file gives it"""
+    alpha: Alpha = 0.11
+    """The speed of convergence, a year"""
+    first_smoothing_point: Years | None = None
+    """Where extrapolation starts, in years; by default 20, or the last maturity if that is sooner"""
+    last_liquid_forward_rate: Rate | None = None
+    """Annual effective; by default the forward rate from the maturity before the first smoothing point up to it"""
+
+
+def _type_alone(value: Any) -> Any:
+    return {"type": value} if isinstance(value, str) else value
+
+
+Extrapolation = Annotated[
+    FlatForward | SmithWilsonTail | Solvency2027Tail, Field(discriminator="type"), BeforeValidator(_type_alone)
+]
+
+
+class CurveRequest(Schema):
+    name: Name | None = None
+    """A name to store it under"""
+    type: RateType = "zero"
+    """Zero-coupon rates, or the rates of deposits and of bonds or swaps priced at par"""
+    maturities: list[Years] = Field(min_length=1, max_length=MAX_MATURITIES)
+    """In years"""
+    rates: list[Rate] = Field(min_length=1, max_length=MAX_MATURITIES)
+    """One for each maturity, as decimals"""
+    compounding: Compounding = "annual"
+    """That of zero rates; for par rates, how often coupons are paid"""
+    money_market_until: Annotated[float, Field(gt=0, le=2)] | None = None
+    """Par rates up to this many years are deposits at simple interest; by default one coupon period"""
+    extrapolation: Extrapolation = FlatForward()
+    """What lies beyond the last maturity"""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.rates) != len(self.maturities):
+            raise ValueError(f"There are {len(self.maturities)} maturities but {len(self.rates)} rates")
+        ordered = np.sort(self.maturities)
+        if (close := ordered[1:][np.diff(ordered) < 1e-3]).size:
+            raise ValueError(f"The maturity {close[0]:g} is given twice")
+        if self.type == "par" and self.compounding not in PERIODS_A_YEAR:
+            raise ValueError(f"The compounding of par rates is their coupons': {', '.join(PERIODS_A_YEAR)}")
+        if self.type == "zero" and self.money_market_until is not None:
+            raise ValueError("money_market_until is for par rates")
+        return self
+
+
+class CurveOptions(DatedFileOptions):
+    curve: str | None = Field(None, max_length=100)
+    """Of a file with several curves, the one to read: a currency or country (Euro, USD), or a column's heading"""
+    date: datetime.date | None = None
+    """Of a file with several dates, the one to read; by default the latest"""
+    type: RateType | None = None
+    """By default what the format or the heading says, or else zero"""
+    compounding: Compounding | None = None
+    """That of zero rates, or how often par rates pay coupons; by default the format's, or else annual"""
+    money_market_until: Annotated[float, Field(gt=0, le=2)] | None = None
+    """Par rates up to this many years are deposits at simple interest; by default one coupon period"""
+    extrapolation: Extrapolation = FlatForward()
+    """As JSON, or just its type"""
+
+
+class CurveSummary(Stored):
+    curve: str | None
+    """Which of its file's curves it is"""
+    date: datetime.date | None
+    """The date of its rates, if known. Time runs from each valuation date, whatever this is"""
+    last_liquid_point: float
+    """The last maturity at which it follows the market, in years"""
+    files: list[SourceFile]
+    """What was read"""
+    upload: CurveOptions | None
+    """The upload's form fields; null for JSON"""
+
+
+class CurveDetail(CurveSummary):
+    request: CurveRequest
+    """The rates as understood, with every default filled in. Posting it makes the same curve"""
+    maturities: list[int]
+    """1 to 150 years"""
+    zero_rates: list[float]
+    """Annual effective"""
+    forward_rates: list[float]
+    """Annual effective, for the year that ends at each maturity"""
+    discount_factors: list[float]
+    """Today's price of 1 paid at each maturity"""

@@ -1,5 +1,6 @@
 """The Celery worker."""
 
+import logging
 import multiprocessing
 import os
 import threading
@@ -41,6 +42,7 @@ def run_worker(concurrency: int) -> None:
     def on_ready(**_: object) -> None:
         ring_by_broker()
         start_sweeper(stop_sweeping)
+        logging.getLogger(__name__).info("worker ready with %d processes", concurrency)
 
     def on_shutdown(**_: object) -> None:
         stopping.value = 1

@@ -19,8 +19,6 @@ from service.storage import keys
 from service.storage.database import UNAVAILABLE, transaction
 
 RANKS = {"public": 0, "quote": 1, "write": 2, "admin": 3}
-# Keys that could not be read again for this long are not trusted: one may have been revoked, or the first one made.
-STALE_SECONDS = 10
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 Headers = Mapping[bytes, bytes]
 
@@ -39,30 +37,40 @@ class Keyring:
     def __init__(self) -> None:
         self._callers: dict[str, Caller] = {}
         self._read_at = -math.inf
-        self._reading = asyncio.Lock()
+        self._failed = False
+        self._reading: asyncio.Task[None] | None = None
         self._allowances: dict[str | None, tuple[float, float]] = {}
 
-    async def refresh(self) -> None:
-        """Read the keys. Callers that arrive together share one query."""
-        asked = time.monotonic()
-        async with self._reading:
-            if self._read_at < asked:
-                started = time.monotonic()
-                self._callers, self._read_at = await asyncio.to_thread(_read_callers), started
+    def is_stale(self) -> bool:
+        return time.monotonic() - self._read_at > keys.SETTLE_SECONDS
+
+    async def catch_up(self) -> None:
+        """Wait for the keys to be read again. Without the database nobody gets in: a key may have been revoked."""
+        oldest, deadline = time.monotonic() - keys.SETTLE_SECONDS, time.monotonic() + 5
+        while self._read_at < oldest:
+            await asyncio.wait([self._read()], timeout=deadline - time.monotonic())
+            if self._read_at < oldest and (self._failed or time.monotonic() >= deadline):
+                raise HTTPException(503, "The database is unavailable. Try again shortly.")
 
     async def keep_fresh(self) -> None:
         while True:
-            await asyncio.sleep(keys.REFRESH_SECONDS)
+            await asyncio.wait([self._read()])
+            await asyncio.sleep(keys.SETTLE_SECONDS / 2)
+
+    def _read(self) -> asyncio.Task[None]:
+        """The reading under way, or a new one: requests that arrive together share a query."""
+
+        async def read() -> None:
+            started, self._failed = time.monotonic(), True
             with suppress(*UNAVAILABLE):
-                await self.refresh()
+                self._callers, self._read_at, self._failed = await asyncio.to_thread(_read_callers), started, False
+
+        if self._reading is None or self._reading.done():
+            self._reading = asyncio.create_task(read())
+        return self._reading
 
     def admit(self, scope: Scope, headers: Headers, query_key: str | None, access: Access) -> Caller | None:
         """The caller, if this request may go on. On a public route, None stands for one with no valid key."""
-        now = time.monotonic()
-        if now - self._read_at > STALE_SECONDS:
-            if access == "public":
-                return None
-            raise HTTPException(503, "The database is unavailable, so keys cannot be checked. Try again shortly.")
         if not self._callers:
             _require_local(scope, headers)
             return OPEN
@@ -75,7 +83,7 @@ class Keyring:
         if RANKS[caller.scope] < RANKS[access]:
             raise HTTPException(403, f"This needs a key of scope `{access}`, and this key's is `{caller.scope}`.")
         if access != "public":
-            self._charge(caller, now)
+            self._charge(caller, time.monotonic())
         return caller
 
     def _identify(self, scope: Scope, headers: Headers, query_key: str | None) -> Caller:
@@ -93,7 +101,7 @@ class Keyring:
         caller = self._callers.get(keys.digest(key.strip()))
         if caller is None or caller.valid_until <= time.time():
             raise _unauthorized("The key is unknown, expired or revoked.")
-        if in_url and (caller.scope != "quote" or scope["method"] != "GET"):
+        if in_url and (caller.scope != "quote" or scope["method"] not in SAFE_METHODS):
             raise HTTPException(403, "Only a key of scope `quote` may go in a URL, and only with GET.")
         return caller
 

@@ -43,7 +43,7 @@ def create_app(ended_pipe: int | None = None) -> Application:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        await app.state.keyring.refresh()
+        await app.state.keyring.catch_up()
         waiting.listen(asyncio.get_running_loop(), ended_pipe)
         chores = [asyncio.create_task(app.state.keyring.keep_fresh()), asyncio.create_task(traffic.keep_flushing())]
         yield

@@ -9,8 +9,9 @@ from service.errors import InputError, LimitError
 from service.settings import MEGABYTE, settings
 
 MAX_DEPTH = 32
-# Parsed JSON can take 25 times its length, if it is all brackets. This bounds the objects, whatever the length.
+# Parsed JSON can take 25 times its length, if it is all brackets. These bound it, whatever the length.
 MAX_CONTAINERS = 1_000_000
+MAX_VALUES = 4_000_000
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 
@@ -48,6 +49,8 @@ def check_structure(text: bytes) -> None:
     """Refuse JSON that nests too deeply or has too many objects, without building them."""
     if b"\0" in text:
         raise InputError("The body is not valid JSON in UTF-8.")
+    if text.count(b",") > MAX_VALUES:
+        raise LimitError(f"JSON may hold at most {MAX_VALUES:,} values.")
     if text.count(b"[") + text.count(b"{") <= MAX_DEPTH:
         return
     marks = np.frombuffer(text.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)

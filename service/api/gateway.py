@@ -49,6 +49,8 @@ class Gateway:
             target = self._routes.find(scope)
             path, headers = target.path, dict(scope["headers"])
             query_key, fault = _screen_query(scope, target.parameters)
+            if target.access != "public" and self._keyring.is_stale():
+                await self._keyring.catch_up()
             caller = scope["caller"] = self._keyring.admit(scope, headers, query_key, target.access)
             logs.key_id.set(caller.id if caller else None)
             if fault:

@@ -76,7 +76,8 @@ def _readable(text: str) -> str:
 
 
 def _fault(error: dict[str, Any], body: Any) -> Fault:
-    source, *location = error["loc"] or ("body",)
+    steps: list[Any] = list(error["loc"]) or ["body"]
+    source, location = steps[0], steps[1:]
     if error["type"] == "json_invalid":
         return Fault(f"The body is not valid JSON: {error['ctx']['error']} at character {location[0]}")
     if source == "body" and not location and isinstance(body, bytes):

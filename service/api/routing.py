@@ -33,6 +33,8 @@ class Routes:
             if "{" not in target.path:
                 for method in target.route.methods or ():
                     self._fixed.setdefault((method, target.path), target)
+        # Monitors and some spreadsheets ask with HEAD first. The server drops the body.
+        self._fixed |= {("HEAD", path): target for (method, path), target in self._fixed.items() if method == "GET"}
         self._varying = [target for target in self.targets if "{" in target.path]
 
     def find(self, scope: Scope) -> Target:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 from pydantic import BaseModel
 from sqlalchemy.orm import Session
@@ -51,7 +51,7 @@ class Plan:
 
 # A last step that stores things returns a function instead of its result. That runs once, in the transaction that
 # ends the job, so it should only store.
-Outcome = Result | Callable[[Session], Result]
+Outcome: TypeAlias = Result | Callable[[Session], Result]
 
 
 @dataclass(frozen=True)

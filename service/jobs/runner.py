@@ -161,8 +161,8 @@ def _succeed(attempt: Attempt, outcome: Outcome[BaseModel]) -> Record:
         result = as_document(outcome if isinstance(outcome, BaseModel) else outcome(session))
         stored = session.get_one(JobRecordRow, job.id)
         stored.result = result | {
-            "request": stored.request,
             "warnings": list(dict.fromkeys([*stored.warnings, *result.get("warnings", ())])),
+            "request": stored.request,
             "provenance": {"inputs": stored.inputs, **VERSIONS},
         }
         session.add_all(JobTableRow(job_id=job.id, name=name, npz=npz) for name, npz in attempt.tables.items())

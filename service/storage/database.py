@@ -91,3 +91,9 @@ def clock() -> ColumnElement[float]:
     if is_postgres():
         return literal_column("date_part('epoch', clock_timestamp())", Float)
     return literal_column("((julianday('now') - 2440587.5) * 86400)", Float)
+
+
+def flush_deleted_pages(session: Session) -> None:
+    """SQLite zeroes what is deleted, but its log still has the old pages. Postgres leaves them to autovacuum."""
+    if not is_postgres():
+        session.execute(text("PRAGMA wal_checkpoint(TRUNCATE)"))

@@ -14,10 +14,9 @@ from service.storage.tables import KeyRow, now
 
 Scope = Literal["quote", "write", "admin"]
 
-# A running service reads the keys again this often.
-REFRESH_SECONDS = 0.25
-# Whoever changes a key waits this long before saying so, by when every instance knows.
-SETTLE_SECONDS = 1.5 * REFRESH_SECONDS
+# No request is admitted on keys read longer ago than this. So whoever changes a key and then waits this long knows that
+# every instance honours the change.
+SETTLE_SECONDS = 0.5
 
 
 def digest(key: str) -> str:

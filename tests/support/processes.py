@@ -13,6 +13,8 @@ import httpx
 import psutil
 
 VIAGER = str(Path(sys.executable).with_name("viager"))
+# The setting that swaps the actuarial features for those of tests/support/features.
+TRIALS = {"PYTHONPATH": Path(__file__).parent / "site"}
 
 
 def free_port():
@@ -55,6 +57,11 @@ class Process:
     def log(self):
         return self.log_path.read_text()
 
+    def ready(self):
+        eventually(lambda: "worker ready" in self.log or self.process.poll() is not None, 300)
+        assert self.process.poll() is None, self.log
+        return self
+
     def children(self):
         return psutil.Process(self.process.pid).children()
 
@@ -84,6 +91,7 @@ class Service(Process):
         self.folder.mkdir(parents=True, exist_ok=True)
         super().__init__(["serve", "--port", self.port], environment(folder, **settings), self.folder / "serve.log")
         self.url = f"http://127.0.0.1:{self.port}"
+        self.workers = []
         self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         self.get, self.post, self.delete = self.client.get, self.client.post, self.client.delete
 
@@ -96,7 +104,18 @@ class Service(Process):
 
     def __exit__(self, *_):
         self.client.close()
-        self.kill()
+        for process in (self, *self.workers):
+            process.kill()
+
+    def start_worker(self, concurrency=1):
+        """A Celery worker with this service's settings. It ends with the service."""
+        log = self.folder / f"worker{len(self.workers)}.log"
+        self.workers.append(Process(["worker", "--concurrency", concurrency], self.env, log).start())
+        return self.workers[-1]
+
+    def new_key(self, scope, **more):
+        """The headers that carry a new key. This service's own client must be allowed to make one."""
+        return {"Authorization": "Bearer " + self.create("/v1/keys", {"name": scope, "scope": scope} | more)["key"]}
 
     def ready(self):
         def answers():

@@ -86,13 +86,9 @@ def result_model(kind: JobKind[Any, Any]) -> type[BaseModel]:
 
 @cache
 def job_model(kind: JobKind[Any, Any]) -> type[BaseModel]:
-    return create_model(
-        f"{_title(kind)}Job",
-        __base__=Job,
-        kind=(Literal[kind.name], Job.model_fields["kind"]),
-        request=(kind.request, Job.model_fields["request"]),
-        result=(result_model(kind) | None, Job.model_fields["result"]),
-    )
+    types = {"kind": Literal[kind.name], "request": kind.request, "result": result_model(kind) | None}
+    fields: dict[str, Any] = {name: (types[name], Job.model_fields[name]) for name in types}
+    return create_model(f"{_title(kind)}Job", __base__=Job, **fields)
 
 
 def _title(kind: JobKind[Any, Any]) -> str:

@@ -4,6 +4,7 @@ import re
 import secrets
 from datetime import date, datetime
 from functools import cache
+from itertools import islice
 from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -35,6 +36,10 @@ class Schema(BaseModel):
     def _refuse_lookalikes(cls, data: Any) -> Any:
         if type(data) is dict:
             accepted = _accepted_types(cls)
+            if len(data) > len(accepted) + 3 and cls.model_config.get("extra") == "forbid":
+                # Pydantic builds an error for each unknown field, and there may be millions.
+                unknown = list(islice((field for field in data if field not in accepted), 3))
+                data = {field: data[field] for field in (*accepted, *unknown) if field in data}
             for field, value in data.items():
                 if field in accepted and (fault := _lookalike(value, accepted[field])):
                     error = PydanticCustomError("invalid", fault)
@@ -74,6 +79,14 @@ class Answer(Schema):
     """The base of an answer or of a job's result."""
 
     warnings: list[str] = Field(default_factory=list, description="What the caller should know before relying on this")
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        # An inherited field would come first, ahead of the figures that the caller asked for.
+        fields = cls.__pydantic_fields__
+        if cls.__pydantic_complete__ and list(fields)[-1] != "warnings":
+            fields["warnings"] = fields.pop("warnings")
+            cls.model_rebuild(force=True)
 
 
 def _check_name(name: str) -> str:

@@ -1,8 +1,10 @@
 """Routes that take files as multipart forms, and perhaps JSON instead."""
 
+import asyncio
 import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from pathlib import PureWindowsPath
 from typing import Any, Generic, TypeVar, get_type_hints
 
@@ -59,24 +61,21 @@ def upload_route(
     """
 
     def add(handler: Endpoint) -> Endpoint:
+        def answer(session: Session, given: Upload[Any] | Schema) -> Response:
+            stored: Stored = handler(session, given)
+            return Response(stored.model_dump_json(), 201, {"Location": f"/v1{path}/{stored.id}"}, "application/json")
+
         async def endpoint(request: Request) -> Response:
             media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
             if media_type == "multipart/form-data":
-                async with request.form(max_files=MAX_FILES, max_fields=100) as form:
-                    upload, text = await read_upload(form, options), None
-            elif media_type == "application/json" and body:
-                upload, text = None, await request.body()
-            else:
-                other = ", or JSON with 'Content-Type: application/json'" if body else ""
-                raise HTTPException(415, f"Send multipart/form-data with a `file` field (curl -F file=@PATH){other}.")
-
-            def work(session: Session) -> Response:
-                stored: Stored = handler(session, _validate(body, _parse(text)) if body and upload is None else upload)
-                return Response(
-                    stored.model_dump_json(), 201, {"Location": f"/v1{path}/{stored.id}"}, "application/json"
-                )
-
-            return await in_transaction(work)
+                async with request.form(max_files=MAX_FILES, max_fields=100) as form, _readers():
+                    return await in_transaction(lambda session: answer(session, read_upload(form, options)))
+            if media_type == "application/json" and body:
+                text = await request.body()
+                async with _readers():
+                    return await in_transaction(lambda session: answer(session, _validate(body, _parse(text))))
+            other = ", or JSON with 'Content-Type: application/json'" if body else ""
+            raise HTTPException(415, f"Send multipart/form-data with a `file` field (curl -F file=@PATH){other}.")
 
         router.post(
             path,
@@ -91,14 +90,20 @@ def upload_route(
     return add
 
 
-async def read_upload(form: FormData, options: type[Options]) -> Upload[Options]:
+@cache
+def _readers() -> asyncio.Semaphore:
+    # Reading a file takes several times its size in memory. The others wait on disk.
+    return asyncio.Semaphore(3)
+
+
+def read_upload(form: FormData, options: type[Options]) -> Upload[Options]:
     files, fields = [], {}
     for key, value in form.multi_items():
         if isinstance(value, UploadFile) != (key == "file"):
             raise InputError("Files, and only files, go in the field `file` (curl -F file=@PATH).", field=key)
         if isinstance(value, UploadFile):
             name = "".join(filter(str.isprintable, PureWindowsPath(value.filename or "").name))
-            files.append(UploadedFile(name[-200:] or "file", await value.read()))
+            files.append(UploadedFile(name[-200:] or "file", value.file.read()))
         elif key in fields:
             raise InputError(f"The form field `{key}` is given twice.", field=key)
         elif value != "":  # A browser sends the boxes that were left empty.

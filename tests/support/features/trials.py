@@ -15,6 +15,7 @@ from service.features.common.schema import Answer, Name, Reference, Schema, Seed
 from service.features.common.stored import Stored, add_stored_routes
 from service.features.common.uploads import Upload, UploadOptions, upload_route
 from service.jobs.kinds import JobKind, Plan, Resolved, Split
+from service.storage.database import after_commit
 from service.storage.things import find, load_arrays, load_document, store
 
 router = APIRouter()
@@ -33,7 +34,7 @@ class Trial(Schema):
     gate_from: int = 0
     deaf: bool = False
     """Never report progress, and so never hear an order to stop"""
-    mischief: Literal["die", "refuse", "crash"] | None = None
+    mischief: Literal["die", "kill_api", "refuse", "crash"] | None = None
     note: Reference | None = None
 
 
@@ -44,6 +45,8 @@ class TrialResult(Answer):
 
 
 def resolve(session, request):
+    if request.mischief == "kill_api":  # This comes before the step that publishes the job.
+        after_commit(session, lambda: os.kill(os.getpid(), signal.SIGKILL))
     inputs = [find(session, "note", request.note, "note")] if request.note else []
     return Resolved(request.model_copy(update={"note": inputs[0].id if inputs else None}), inputs, ["A trial."])
 

@@ -60,7 +60,7 @@ def shares(contract: Any, guaranteed: bool) -> tuple[float, float, float]:
 
 @inline
 def both_alive(u: float, v: float, theta: float) -> float:
-    """Frank's copula of two survival probabilities: -ln(1 + (e^(-theta u) - 1) (e^(-theta v) - 1) / (e^-theta - 1)) / theta."""
+    """Frank's copula: -ln(1 + (e^(-theta u) - 1) (e^(-theta v) - 1) / (e^-theta - 1)) / theta."""
     if theta == 0:
         return u * v
     # With u + v > 1 the logarithm's argument cancels; the copula's radial symmetry avoids that.

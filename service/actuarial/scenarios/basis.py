@@ -51,7 +51,9 @@ class Basis:
     @cached_property
     def monthly_discount(self) -> Floats:
         """Discount factors at MONTH_TIMES. Between them, the forward rate is constant."""
-        return np.ascontiguousarray(self.interest.discount(MONTH_TIMES))
+        # A rate model without mean reversion overflows centuries from now, where nothing is paid.
+        with np.errstate(over="ignore"):
+            return np.clip(self.interest.discount(MONTH_TIMES), 1e-200, 1e60)
 
     @cached_property
     def cohort_tables(self) -> Floats:

@@ -28,6 +28,11 @@ _TILE = 64
 Shock = Callable[[int, Floats], Floats]
 
 
+def pair_cost(theta: float) -> float:
+    """A year of a couple, in survival steps."""
+    return 30 if theta else 0.1
+
+
 @dataclass(frozen=True)
 class Book:
     """Payments, discounted on the central curve, by node. On a path with survival S, node k is worth
@@ -50,9 +55,12 @@ class Book:
         return len(self.certain) - 1
 
     @property
-    def cells(self) -> float:
-        """The work of one path, in survival steps."""
-        return float(self.last_nodes.sum() + np.count_nonzero(self.on_both) / 10)
+    def youngest(self) -> int:
+        return int(self.rows["age"].min())
+
+    def work_per_path(self, theta: float) -> float:
+        """In survival steps, of about a nanosecond each."""
+        return float(self.last_nodes.sum() + np.count_nonzero(self.on_both) * pair_cost(theta))
 
     def node_values(self, surface: Surface, paths: int, theta: float, shock: Shock | None = None) -> Floats:
         """(nodes, paths), under the central curve."""

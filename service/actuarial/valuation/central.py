@@ -31,7 +31,8 @@ class CentralValues:
     annuity_factors: Floats  # (contracts,): of an income of 1 a year
     lump_sums: Floats  # (contracts,): of the death benefit and the endowment
     expected: Floats  # (months,): payments due after month m - 1, up to month m
-    discounted: Floats  # (months,): their present value; one that falls between two months is shared between them
+    due: Floats  # (months,): their present value
+    discounted: Floats  # (months,): the same, but a payment between two months is shared between them
 
     def present_values(self, contracts: Contracts) -> Floats:
         return np.asarray(contracts["amount"] * self.annuity_factors + self.lump_sums)
@@ -40,11 +41,11 @@ class CentralValues:
 def central_values(contracts: Contracts, lives: Lives, basis: Basis, *, cash_flows: bool = False) -> CentralValues:
     """A life that the basis does not cover gives NaN; `uncovered` says why. Cash flows need every amount."""
     values = np.zeros((2, len(contracts)))
-    flows = np.zeros((2, len(MONTH_TIMES) if cash_flows else 0))
+    flows = np.zeros((3, len(MONTH_TIMES) if cash_flows else 0))
     terms = (basis.valuation_date.year, basis.monthly_discount, basis.constant_force, basis.spouse_dependence)
     for model, weight in enumerate(basis.mortality.weights):
         _add_values(contracts, lives, basis.cohort_tables[model], weight, *terms, values, flows)
-    return CentralValues(values[0], values[1], flows[0], flows[1])
+    return CentralValues(values[0], values[1], flows[0], flows[1], flows[2])
 
 
 def uncovered(contracts: Contracts, lives: Lives, basis: Basis) -> Iterator[tuple[int, str, str]]:
@@ -110,11 +111,11 @@ def _survival(time: float, past: float, count: int, constant_force: bool, q: Flo
 def _record(flows: Floats, time: float, payment: float, value: float) -> None:
     month, fraction = split(12 * time)
     if fraction:
-        flows[0, month + 1] += payment
-        flows[1, month + 1] += fraction * value
-    else:
-        flows[0, month] += payment
-    flows[1, month] += (1 - fraction) * value
+        flows[2, month] += (1 - fraction) * value
+        month += 1
+    flows[0, month] += payment
+    flows[1, month] += value
+    flows[2, month] += (fraction or 1.0) * value
 
 
 @kernel(reads(2, LIFE), reads(3), INT, writes(2, np.int64))

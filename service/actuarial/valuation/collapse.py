@@ -20,7 +20,7 @@ from service.actuarial.products.payments import (
 )
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
-from service.actuarial.valuation.book import ROW, Book
+from service.actuarial.valuation.book import ROW, Book, pair_cost
 from service.errors import InputError
 
 MAX_ROWS = 40_000
@@ -37,9 +37,14 @@ def to_nodes(monthly: Floats) -> Floats:
     return nodes[: np.flatnonzero(nodes).max(initial=1) + 1]
 
 
-def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Floats) -> Book:
-    """`discounted` is the contracts' exact central value by month."""
-    end = basis.cohort_tables.shape[3]
+def work_per_path(contracts: Contracts, lives: Lives, basis: Basis) -> float:
+    """At most how many survival steps a path will take, known without building the book."""
+    rows, _, _, pairs, _ = _layout(contracts, lives, basis)
+    years = basis.cohort_tables.shape[3] - rows["age"]
+    return float(years.sum() + years[pairs].min(axis=1).sum() * pair_cost(basis.spouse_dependence))
+
+
+def _layout(contracts: Contracts, lives: Lives, basis: Basis) -> tuple[Any, Ints, Floats, Ints, Ints]:
     table = np.tensordot(basis.mortality.weights, basis.cohort_tables, 1)
     rows, slots, mixes = _rows(contracts, lives, table, basis.valuation_date.year)
     pairs, pair_slots = _pairs(slots, len(rows))
@@ -49,7 +54,13 @@ def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Float
             f"{MAX_ROWS:,} and {MAX_PAIRS:,}. Round the mortality multipliers to fewer distinct values.",
             field="portfolio",
         )
+    return rows, slots, mixes, pairs, pair_slots
 
+
+def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Floats) -> Book:
+    """`discounted` is the contracts' exact central value by month."""
+    end = basis.cohort_tables.shape[3]
+    rows, slots, mixes, pairs, pair_slots = _layout(contracts, lives, basis)
     central = to_nodes(discounted)
     size = end - rows["age"].min() + int(contracts["guarantee_years"].max()) + 4
     weights, on_both = np.zeros((2, len(rows), size)), np.zeros((len(pairs), size))

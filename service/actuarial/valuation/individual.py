@@ -54,6 +54,11 @@ def drawn_exactly(contracts: Contracts, method: IndividualMethod) -> Ints:
     return np.sort(order[: min(int(small.argmax()) if small.any() else len(order), _MOST_EXACT)])
 
 
+def exact_work(contracts: Contracts) -> float:
+    """Of drawing these contracts' deaths on one path, in survival steps."""
+    return float((25 + 15 * contracts["frequency"]).sum())
+
+
 def realised_values(
     contracts: Contracts, lives: Lives, basis: Basis, surface: Surface, years: int, draws: Draws
 ) -> Floats:

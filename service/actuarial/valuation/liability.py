@@ -18,6 +18,7 @@ from service.actuarial.valuation.individual import (
     IndividualMethod,
     Remainder,
     drawn_exactly,
+    exact_work,
     realised_values,
     remainder,
 )
@@ -37,6 +38,7 @@ class PathValues:
     mortality: Floats  # on the central curve
     systematic: Floats  # and with the path's interest rates
     total: Floats  # and with individual deaths
+    insurance: Floats  # mortality and individual deaths, on the central curve
     nodes: Floats  # (nodes, paths): payments under mortality and individual deaths, on the central curve
 
 
@@ -46,29 +48,26 @@ class Liability:
     exact: ExactLives | None = None
     remainder: Remainder | None = None
 
-    @property
-    def cells(self) -> float:
-        """The work of one path, in survival steps."""
-        if self.exact is None:
-            return self.book.cells
-        return 2 * self.book.cells + float((25 + 15 * self.exact.contracts["frequency"]).sum())
+    def work_per_path(self, theta: float) -> float:
+        return self.book.work_per_path(theta) + (exact_work(self.exact.contracts) if self.exact else 0)
 
     def value(self, scenarios: Scenarios) -> PathValues:
         nodes = _expected(self.book, scenarios)
         deflator = scenarios.rates.deflator[: len(nodes)]
-        mortality = np.broadcast_to(nodes.sum(axis=0), BLOCK_PATHS)
+        insurance = mortality = np.broadcast_to(nodes.sum(axis=0), BLOCK_PATHS)
         total = systematic = _deflated(nodes, deflator)
         if self.exact:
             basis, surface, draws = scenarios.basis, scenarios.mortality, scenarios.draws
             noise = realised_values(self.exact.contracts, self.exact.lives, basis, surface, self.book.years, draws)
             expected = (nodes if self.exact.book is None else _expected(self.exact.book, scenarios))[: len(nodes)]
             noise[: len(expected)] -= expected
-            total, nodes = total + _deflated(noise, deflator), nodes + noise
+            total, insurance, nodes = total + _deflated(noise, deflator), insurance + noise.sum(axis=0), nodes + noise
         if self.remainder:
             noise = self.remainder.draw(scenarios.draws)
             total = total + self.remainder.standard_deviation(deflator) * noise
+            insurance = insurance + self.remainder.standard_deviation(np.ones((len(nodes), 1))) * noise
             nodes = nodes + np.outer(np.sqrt(self.remainder.covariance.diagonal()), noise)
-        return PathValues(mortality, systematic, total, np.broadcast_to(nodes, (len(nodes), BLOCK_PATHS)))
+        return PathValues(mortality, systematic, total, insurance, np.broadcast_to(nodes, (len(nodes), BLOCK_PATHS)))
 
 
 def liability(

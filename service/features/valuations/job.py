@@ -1,0 +1,168 @@
+"""A valuation as a job: the central figures and the collapse once, then blocks of paths in parts."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from math import ceil
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.actuarial.draws import BLOCK_PATHS
+from service.actuarial.scenarios.simulation import Scenarios
+from service.actuarial.types import Floats
+from service.actuarial.valuation.central import central_values
+from service.actuarial.valuation.collapse import to_nodes
+from service.actuarial.valuation.distribution import standard_error
+from service.actuarial.valuation.liability import Liability, liability
+from service.actuarial.valuation.premiums import running_expenses
+from service.features.model_risk import model_risk
+from service.features.portfolios.stored import load_policy_ids
+from service.features.valuations import central as figures
+from service.features.valuations.holdings import Holdings, group_of, load_holdings
+from service.features.valuations.packing import pack, unpack
+from service.features.valuations.result import IndividualDeaths, StressResult, Valuation
+from service.features.valuations.schema import ValuationRequest
+from service.features.valuations.simulated import with_paths
+from service.features.valuations.solvency import solvency
+from service.features.valuations.study import Study, load_study, resolve
+from service.jobs.kinds import Context, JobKind, Plan, Split
+from service.storage.arrays import Arrays
+
+_PART_WORK = 3e8  # survival steps: about half a second
+_PATH_WORK = 2_000  # of drawing a path
+_MOST_PARTS = 2_000
+_SAMPLED_BLOCKS = 4  # whose cash flows are kept, for the bands
+
+
+def _study(context: Context, request: ValuationRequest) -> Study:
+    with context.session() as session:
+        return load_study(session, request)
+
+
+def prepare(context: Context, request: ValuationRequest) -> Plan:
+    study, spec = _study(context, request), request.simulation
+    basis = study.basis
+    with context.session() as session:
+        holdings = load_holdings(session, request.portfolio, basis, checked=True)
+        groups = [(column, *group_of(session, holdings, column)) for column in request.group_by]
+    contracts, lives = holdings.contracts, holdings.lives
+    central = central_values(contracts, lives, basis, cash_flows=True)
+    values, assets = central.present_values(contracts), figures.asset_values(request.assets, basis)
+    arrays: dict[str, NDArray[Any]] = {"expected": central.expected, "assets": to_nodes(assets)}
+    if request.policy_values:
+        arrays["policies"] = np.array([lives["age"][:, 0], contracts["amount"], central.annuity_factors, values])
+
+    work, stresses, deaths = _PATH_WORK + 0.0, [], None
+    for number, on in enumerate([basis, *study.stressed]):
+        context.progress(number / (1 + len(study.stressed)))
+        own = central_values(contracts, lives, on, cash_flows=bool(spec)) if number else central
+        if number:
+            value = own.present_values(contracts).sum()
+            surplus = figures.asset_values(request.assets, on).sum() - value if request.assets else None
+            name = request.stresses[number - 1].name
+            stresses.append(StressResult(name=name, present_value=value, change=value - values.sum(), surplus=surplus))
+        if spec:
+            ready = liability(contracts, lives, on, study.simulation, spec.individual_method, own.discounted)
+            arrays |= pack(ready, f"stress{number - 1}" if number else "base")
+            work += ready.work_per_path(basis.spouse_dependence)
+            deaths = deaths or _individual_deaths(ready)
+
+    running = np.sum(running_expenses(contracts, lives, basis)) + basis.expenses.benefit_share * values.sum()
+    result = Valuation(
+        present_value=values.sum(),
+        expenses=running,
+        policies=len(contracts),
+        amount=contracts["amount"].sum(),
+        individual_deaths=deaths,
+        cash_flows=figures.cash_flows(central, figures.months_in_period(request)),
+        run_off=figures.reserves(central, basis),
+        sensitivity=figures.sensitivity(central.discounted, basis, request.key_rates),
+        subtotals=[row for group in groups for row in figures.subtotals(*group, contracts["amount"], values)],
+        stresses=stresses,
+        model_risk=model_risk(contracts, lives, study.assumptions, basis),
+        solvency=solvency(study, holdings, central) if request.solvency else None,
+        assets=figures.funding(assets, central.discounted, basis, request.key_rates) if request.assets else None,
+        warnings=_warnings(holdings),
+    )
+    arrays["result"] = np.frombuffer(result.model_dump_json().encode(), np.uint8)
+    if not spec:
+        return Plan(arrays, 0)
+    blocks = study.simulation.blocks
+    # A run that may stop early takes small steps.
+    per_part = max(
+        min(int(_PART_WORK / work / BLOCK_PATHS), 4 if spec.target_error else blocks), ceil(blocks / _MOST_PARTS)
+    )
+    return Plan(arrays | {"blocks_per_part": np.array(per_part)}, 1 if spec.target_error else ceil(blocks / per_part))
+
+
+def part(context: Context, request: ValuationRequest, plan: Arrays, index: int) -> Arrays:
+    study = _study(context, request)
+    simulation, year, per_part = study.simulation, request.valuation_date.year, int(plan["blocks_per_part"])
+    base: Liability = unpack(plan, "base")
+    stressed = [(f"stress{n}", unpack(plan, f"stress{n}"), on) for n, on in enumerate(study.stressed)]
+    book, assets = base.book, plan["assets"]
+    blocks = range(index * per_part, min((index + 1) * per_part, simulation.blocks))
+    columns: defaultdict[str, list[Floats]] = defaultdict(list)
+    for done, block in enumerate(blocks):
+        context.progress(done / len(blocks))
+        scenarios = Scenarios(study.basis, simulation, block, max(book.years, len(assets) - 1), book.youngest)
+        values = base.value(scenarios)
+        found = {"mortality": values.mortality, "systematic": values.systematic, "total": values.total}
+        if request.risk_adjustment:
+            found["insurance"] = values.insurance
+        if request.assets:
+            found["assets"] = np.broadcast_to(assets @ scenarios.rates.deflator[: len(assets)], BLOCK_PATHS)
+        if request.one_year_var:
+            revised = study.basis.mortality.simulate_one_year(scenarios.draws, year, year + book.years)
+            found["one_year"] = book.node_values(revised, BLOCK_PATHS, study.basis.spouse_dependence).sum(axis=0)
+        for name, ready, on in stressed:
+            context.progress(done / len(blocks))
+            found[name] = ready.value(Scenarios(on, simulation, block, ready.book.years, book.youngest)).total
+        kept = simulation.paths_in(block)
+        for name, column in found.items():
+            columns[name].append(column[:kept])
+        columns["node_sums"].append(values.nodes[:, :kept].sum(axis=1, keepdims=True))
+        columns["node_sample"].append(values.nodes[:, : kept if block < _SAMPLED_BLOCKS else 0].copy())
+    return {name: np.concatenate(pieces, axis=-1) for name, pieces in columns.items()}
+
+
+def more(context: Context, request: ValuationRequest, plan: Arrays, parts: Sequence[Arrays]) -> int:
+    """How many further parts the target error seems to need, from all the paths so far."""
+    spec = request.simulation
+    if not (spec and spec.target_error):
+        return 0
+    study, total = _study(context, request), np.concatenate([each["total"] for each in parts])
+    cluster = max(study.simulation.cluster(basis) for basis in (study.basis, *study.stressed))
+    error, allowed = standard_error(total, cluster), spec.target_error * abs(total.mean())
+    if error <= allowed:
+        return 0
+    needed = spec.paths if error > 1e6 * allowed else min(len(total) * (error / allowed) ** 2, spec.paths)
+    return ceil(needed / (int(plan["blocks_per_part"]) * BLOCK_PATHS)) - len(parts)
+
+
+def merge(context: Context, request: ValuationRequest, plan: Arrays, parts: Sequence[Arrays]) -> Valuation:
+    result, study = Valuation.model_validate_json(plan["result"].tobytes()), _study(context, request)
+    if request.policy_values:
+        with context.session() as session:
+            ids = load_policy_ids(session, next(thing for thing in study.inputs if thing.id == request.portfolio))
+        columns = dict(zip(("age", "amount", "annuity_factor", "present_value"), plan["policies"], strict=True))
+        context.attach("policies", {"policy_id": np.array(ids), **columns})
+    return with_paths(result, study, plan, parts) if request.simulation else result
+
+
+def _individual_deaths(ready: Liability) -> IndividualDeaths | None:
+    if not (ready.exact or ready.remainder):
+        return None
+    exact = len(ready.exact.contracts) if ready.exact else 0
+    return IndividualDeaths(method="translated_gamma" if ready.remainder else "exact", exact_policies=exact)
+
+
+def _warnings(holdings: Holdings) -> list[str]:
+    bought = int((~np.isnan(holdings.contracts["premium"])).sum())
+    return [f"{bought:,} policies state a premium, and are valued for the income that it buys on this basis."] * bool(
+        bought
+    )
+
+
+VALUATION = JobKind("valuation", ValuationRequest, Valuation, resolve, Split(prepare, part, merge, more))

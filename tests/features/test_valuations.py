@@ -1,0 +1,267 @@
+import csv
+import io
+
+import numpy as np
+import pytest
+
+DAY = "2026-03-31"
+PATHS = {"paths": 3000, "seed": 5}
+POLICIES = [
+    {"sex": "male", "age": 65.4, "amount": 12_000, "frequency": 12, "guarantee_years": 10},
+    {"sex": "female", "birth_date": "1948-11-30", "amount": 7_000, "timing": "advance", "escalation": 0.02},
+    {"sex": "male", "age": 52.25, "amount": 5_000, "deferral_years": 12.75, "mortality_multiplier": 1.5},
+    {
+        "sex": "male",
+        "birth_date": "1955-02-11",
+        "amount": 20_000,
+        "frequency": 4,
+        "spouse": {"sex": "female", "birth_date": "1959-08-23", "reversion": 0.6},
+    },
+    {"sex": "female", "age": 70, "amount": 0, "death_benefit": 50_000},
+]
+
+
+def store(service, policies):
+    return service.create("/v1/portfolios", {"policies": [p | {"policy_id": f"P{i}"} for i, p in enumerate(policies)]})[
+        "id"
+    ]
+
+
+@pytest.fixture(scope="module")
+def value(service):
+    portfolio = store(service, POLICIES)
+    return lambda **more: service.run_job(
+        "/v1/valuations", {"basis": "demo", "valuation_date": DAY, "portfolio": portfolio} | more
+    )
+
+
+@pytest.fixture(scope="module")
+def flat(service):
+    mortality = service.read("/v1/bases/demo")["mortality"]
+    return lambda rate=0.03, **change: {"mortality": mortality | change, "interest": {"rate": rate}}
+
+
+def test_the_central_value_is_the_sum_of_the_quotes_however_it_is_cut(service):
+    request = {"basis": "demo", "valuation_date": DAY}
+    quotes = [service.create("/v1/quotes", request | {"policy": policy})["present_value"] for policy in POLICIES]
+    options = {"policy_values": True, "group_by": ["sex", "frequency"], "cash_flow_period": "month"}
+    job = service.finish("/v1/valuations", request | {"portfolio": store(service, POLICIES)} | options)
+    result, total = job["result"], pytest.approx(sum(quotes), rel=1e-12)
+    assert result["present_value"] == total
+    assert sum(row["present_value"] for row in result["cash_flows"]) == total
+    assert result["run_off"][0]["reserve"] + result["cash_flows"][0]["amount"] == total
+    assert sum(row["present_value"] for row in result["subtotals"] if row["column"] == "frequency") == total
+    assert [(row["group"], row["policies"]) for row in result["subtotals"][:2]] == [("male", 3), ("female", 2)]
+    rows = list(csv.DictReader(io.StringIO(service.get(f"/v1/jobs/{job['id']}/tables/policies").text.lstrip("\ufeff"))))
+    assert {row["policy_id"]: float(row["present_value"]) for row in rows} == {f"P{i}": v for i, v in enumerate(quotes)}
+
+
+def test_the_reserve_runs_off_by_interest_and_payments(value, flat, service):
+    result = value(basis=flat(), portfolio=store(service, [{"sex": "male", "age": 70, "amount": 100}]))
+    reserves, paid = [row["reserve"] for row in result["run_off"]], [row["amount"] for row in result["cash_flows"]]
+    assert reserves[1:] == pytest.approx(1.03 * np.array(reserves[:-1]) - paid, abs=1e-9)
+
+
+def test_the_distribution_and_its_parts_are_consistent(value):
+    result = value(simulation=PATHS)
+    distribution = result["distribution"]
+    assert result["request"]["simulation"]["risks"] == ["mortality", "individual", "interest"]
+    assert result["individual_deaths"] == {"method": "exact", "exact_policies": 5}
+    assert sum(result["variance"].values()) == pytest.approx(distribution["standard_deviation"] ** 2)
+    assert sum(row["probability"] for row in result["histogram"]) == pytest.approx(1)
+    assert all(
+        row["lower"] <= row["mean"] * (1 + 1e-9) <= row["upper"] * (1 + 2e-9) for row in result["cash_flows"][3:25]
+    )
+    assert value(**result["request"]) == result
+
+
+@pytest.mark.parametrize("risk", ["mortality", "individual", "interest"])
+def test_each_risk_alone_has_its_share_of_the_whole(value, risk):
+    many = {"paths": 20_000, "seed": 1}
+    alone, whole = value(simulation=many | {"risks": [risk]}), value(simulation=many)
+    assert alone["variance_shares"][risk] == 1
+    # Rates scale the other risks' variance by the deflator's second moment, a few percent here.
+    assert 0.95 < whole["variance"][risk] / alone["variance"][risk] < 1.1
+    if risk != "mortality":
+        assert (
+            abs(alone["distribution"]["mean"] - alone["present_value"]) < 3.5 * alone["distribution"]["standard_error"]
+        )
+
+
+def test_mean_cash_flows_discount_to_the_mean(value, flat, service):
+    portfolio = store(service, [{"sex": "male", "age": 70, "timing": "advance"}, {"sex": "female", "age": 60}])
+    result = value(basis=flat(), portfolio=portfolio, simulation=PATHS)
+    discounted = sum(row["mean"] * 1.03 ** -row["time"] for row in result["cash_flows"])
+    assert discounted == pytest.approx(result["distribution"]["mean"], rel=1e-12)
+
+
+def test_a_portfolio_of_one_has_the_paths_of_its_quote(value, service):
+    request = {"basis": "demo", "valuation_date": DAY, "simulation": PATHS | {"risks": ["mortality", "interest"]}}
+    quoted = service.create("/v1/quotes", request | {"policy": POLICIES[3]})
+    assert value(portfolio=store(service, POLICIES[3:4]), **request)["distribution"] == quoted["distribution"]
+
+
+def test_copying_a_scheme_thirty_times_follows_planchet_and_juillard(value, flat, service):
+    rng, paths = np.random.default_rng(0), 20_000
+    scheme = [{"sex": "female", "age": int(rng.integers(55, 85)), "amount": rng.lognormal(8, 0.6)} for _ in range(374)]
+    small, large = (
+        value(basis=flat(), portfolio=store(service, scheme * n), simulation={"paths": paths, "seed": n})
+        for n in (1, 30)
+    )
+    assert (small["individual_deaths"]["method"], large["individual_deaths"]["method"]) == ("exact", "translated_gamma")
+    predicted = next(row["systematic_share"] for row in small["pooling"] if row["copies"] == 30)
+    assert predicted == pytest.approx(1 / (1 + (1 / small["variance_shares"]["mortality"] - 1) / 30))
+    # The odds are a ratio of four sample variances, each with a relative error of sqrt(2 / paths).
+    odds = large["variance"]["individual"] / large["variance"]["mortality"]
+    assert odds == pytest.approx(1 / predicted - 1, rel=3.5 * np.sqrt(8 / paths))
+
+
+@pytest.mark.parametrize("sampling", ["independent", "antithetic"])
+def test_reported_errors_match_the_spread_over_seeds(service, sampling):
+    def run(seed):
+        simulation = {"paths": 2048, "seed": seed, "sampling": sampling, "confidence": [0.95]}
+        found = service.create(
+            "/v1/quotes", {"basis": "demo", "policy": {"sex": "male", "age": 85}, "simulation": simulation}
+        )
+        d, q = found["distribution"], found["distribution"]["quantiles"][0]
+        errors = (d["standard_error"], q["standard_error"], q["expected_shortfall_standard_error"])
+        return (d["mean"], q["value"], q["expected_shortfall"]), errors
+
+    estimates, errors = np.transpose([run(seed) for seed in range(200)], (1, 0, 2))
+    assert errors.mean(axis=0) == pytest.approx(estimates.std(axis=0, ddof=1), rel=3.5 / np.sqrt(2 * 200))
+
+
+def test_a_target_error_stops_early_on_the_same_paths(value):
+    simulation = {"paths": 200_000, "seed": 2, "risks": ["interest"]}
+    stopped = value(simulation=simulation | {"target_error": 5e-4})["distribution"]
+    assert stopped["standard_error"] <= 5e-4 * stopped["mean"]
+    assert 4096 < stopped["paths"] < 200_000
+    assert value(simulation=simulation | {"paths": stopped["paths"]})["distribution"] == stopped
+    assert "not met" in value(simulation=simulation | {"paths": 5000, "target_error": 1e-9})["warnings"][-1]
+
+
+def test_durations_are_the_derivatives_of_the_stressed_values(value):
+    h, tent = 1e-4, {"maturities": [5, 10, 15], "shifts": [0, 1e-6, 0]}
+    stresses = [
+        {"name": "up", "rate_shift": h},
+        {"name": "down", "rate_shift": -h},
+        {"name": "ten", "rate_shifts": tent},
+    ]
+    result = value(stresses=stresses)
+    up, down, ten = (row["change"] / result["present_value"] for row in result["stresses"])
+    found = result["sensitivity"]
+    assert found["modified_duration"] == pytest.approx((down - up) / (2 * h), rel=1e-5)
+    assert found["convexity"] == pytest.approx((up + down) / h**2, rel=1e-5)
+    assert found["key_rates"][3]["duration"] == pytest.approx(-ten / 1e-6, rel=1e-4)
+    assert sum(row["duration"] for row in found["key_rates"]) == pytest.approx(found["modified_duration"])
+
+
+def test_a_stress_is_the_changed_basis_on_the_same_draws(value, flat, service):
+    curve = service.create("/v1/curves", {"type": "zero", "maturities": [1, 50], "rates": [0.01, 0.01]})["id"]
+    changes = [
+        {"mortality_multiplier": 1},
+        {"mortality_multiplier": 0.8},
+        {"curve": curve},
+        {"extra_improvement": 0.01},
+    ]
+    stresses = [change | {"name": str(i)} for i, change in enumerate(changes)]
+    same, lighter, lower, faster = value(basis=flat(), simulation=PATHS, stresses=stresses)["stresses"]
+    assert same["mean_change"] == pytest.approx(0, abs=1e-6)
+    for stress, basis in ((lighter, flat(multiplier=0.8)), (lower, flat(0.01))):
+        direct = value(basis=basis, simulation=PATHS)
+        assert stress["present_value"] == pytest.approx(direct["present_value"], rel=1e-10)
+        assert stress["distribution"]["mean"] == pytest.approx(direct["distribution"]["mean"], rel=1e-10)
+    assert faster["mean_change"] > 10 * faster["mean_change_standard_error"]
+
+
+def test_a_death_benefit_hedges_an_annuity(value, flat, service):
+    """A + d a = 1 on any mortality, so this mix has no longevity risk at all."""
+    life = {"sex": "male", "age": 65}
+    mix = store(
+        service, [life | {"amount": 0.03 / 1.03, "timing": "advance"}, life | {"amount": 0, "death_benefit": 1}]
+    )
+    stresses, simulation = [{"name": "e", "survival_shock": 0.3}], PATHS | {"risks": ["mortality"]}
+    result = value(basis=flat(), portfolio=mix, stresses=stresses, simulation=simulation)
+    assert result["stresses"][0]["present_value"] == pytest.approx(1, abs=1e-12)
+    assert result["distribution"]["standard_deviation"] < 1e-12
+
+
+def test_solvency_shocks_and_risk_margin(value, flat, service):
+    annuities = store(service, POLICIES[:4])
+    shock = value(basis=flat(), portfolio=annuities, stresses=[{"name": "q", "mortality_multiplier": 0.8}])["stresses"][
+        0
+    ]
+    found = value(basis=flat(), solvency={"regime": "uk_2024"})["solvency"]
+    assert found["longevity"] == pytest.approx(shock["change"], rel=1e-10)  # the death benefit's gain does not offset
+    costs = [
+        0.04 * max(0.9 ** r["time"], 0.25) * r["capital"] / 1.03 ** (r["time"] + 1) for r in found["longevity_capital"]
+    ]
+    assert found["risk_margin"] == pytest.approx(sum(costs))
+
+    endowment = store(service, [{"sex": "male", "age": 60, "amount": 0, "endowment": 1, "term_years": 10}])
+    for rate, up, down in ((0.03, 0.03 * 1.42, 0.03 * 0.69), (-0.005, 0.005, -0.005)):
+        result = value(basis=flat(rate), portfolio=endowment, solvency={})
+        losses = [result["present_value"] * (((1 + rate) / (1 + shocked)) ** 10 - 1) for shocked in (up, down)]
+        assert [result["solvency"][name] for name in ("interest_up", "interest_down")] == pytest.approx(
+            losses, abs=1e-12
+        )
+    later = value(valuation_date="2027-06-30", solvency={})
+    assert (later["request"]["solvency"]["cost_of_capital"], later["solvency"]["interest"]) == (0.0475, None)
+    assert "without interest shocks" in later["warnings"][-1]
+
+
+def test_one_year_var_lies_below_the_run_off_and_the_risk_adjustment_ignores_rates(value):
+    level = {"confidence": 0.99}
+    result = value(simulation=PATHS | {"lag": "central"}, one_year_var=level, risk_adjustment=level)
+
+    def excess(*risks):
+        found = value(simulation=PATHS | level | {"lag": "central", "risks": risks})["distribution"]
+        return found["quantiles"][0]["value"] - found["mean"]
+
+    assert result["risk_adjustment"]["value"] == pytest.approx(excess("mortality", "individual"), rel=1e-10)
+    assert 0.1 < result["one_year_var"]["value"] / excess("mortality") < 0.9
+
+
+def test_matched_assets_leave_no_interest_risk_and_a_par_bond_is_worth_its_face(value, flat):
+    flows = [{"time": r["time"], "amount": r["amount"]} for r in value(cash_flow_period="month")["cash_flows"]]
+    matched = value(assets={"cash_flows": flows}, simulation=PATHS | {"risks": ["interest"]}, solvency={})
+    assets = matched["assets"]
+    assert (assets["funding_ratio"], assets["duration_gap"]) == pytest.approx((1, 0), abs=1e-10)
+    assert (assets["deficit"]["standard_deviation"], matched["solvency"]["interest"]) == pytest.approx((0, 0), abs=1e-6)
+    owed = value(basis=flat(), simulation=PATHS | {"confidence": [0.9]})["distribution"]["quantiles"][0]["value"]
+    bond = {"face": owed, "coupon": 0.03, "maturity_years": 12}
+    assets = value(basis=flat(), simulation=PATHS, assets={"bonds": [bond]})["assets"]
+    assert (assets["present_value"], assets["shortfall_probability"]) == pytest.approx((owed, 0.1))
+
+
+def test_policies_that_cannot_be_valued_stop_it_before_the_queue(service):
+    policies = [POLICIES[0], {"sex": "male", "birth_date": "2026-06-01", "amount": 1}, {"sex": "male", "age": 130}]
+    response = service.post(
+        "/v1/valuations", json={"basis": "demo", "valuation_date": DAY, "portfolio": store(service, policies)}
+    )
+    assert response.status_code == 422
+    assert [(fault["policy_id"], fault["column"]) for fault in response.json()["errors"]] == [
+        ("P1", "birth_date"),
+        ("P2", "age"),
+    ]
+    assert "P1" in response.json()["detail"]
+
+
+@pytest.mark.parametrize(
+    ("change", "field"),
+    [
+        ({"group_by": ["colour"]}, "group_by"),
+        ({"one_year_var": {}}, "one_year_var"),
+        ({"risk_adjustment": {}, "simulation": {"risks": ["interest"]}}, "risk_adjustment"),
+        ({"simulation": {"risks": ["interest"], "individual_method": "exact"}}, "simulation.individual_method"),
+        ({"stresses": [{"name": "none"}]}, "stresses.0"),
+        ({"stresses": [{"name": "t", "mortality": {"table": "soa:1595"}}], "simulation": {}}, "stresses.0.mortality"),
+        (
+            {"stresses": [{"name": n, "rate_shift": 0.01} for n in "ab"], "simulation": {"paths": 5_000_000}},
+            "simulation.paths",
+        ),
+    ],
+)
+def test_what_makes_no_sense_is_refused(service, change, field):
+    response = service.post("/v1/valuations", json={"basis": "demo", "portfolio": store(service, POLICIES)} | change)
+    assert (response.status_code, response.json()["errors"][0]["field"]) == (422, field)

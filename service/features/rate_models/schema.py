@@ -11,7 +11,7 @@ Speed = Annotated[float, Field(ge=0, le=50)]
 Volatility = Annotated[float, Field(ge=0, le=0.2)]
 
 
-class VasicekSpec(Schema):
+class VasicekParameters(Schema):
     """dr = a (b - r) dt + sigma dW, continuously compounded. A parameter that is given is held fixed."""
 
     type: Literal["vasicek"] = "vasicek"
@@ -26,7 +26,7 @@ class VasicekSpec(Schema):
     """The short rate's volatility over a year: 0.01 is one point"""
 
 
-class HullWhiteSpec(Schema):
+class HullWhiteParameters(Schema):
     """The same dynamics about a curve, which it prices exactly. A parameter that is given is held fixed."""
 
     type: Literal["hull_white"]
@@ -37,13 +37,13 @@ class HullWhiteSpec(Schema):
     """The short rate's volatility over a year; by default the history's, or without one 0.01"""
 
 
-ModelSpec = Annotated[VasicekSpec | HullWhiteSpec, Field(discriminator="type")]
+RateParameters = Annotated[VasicekParameters | HullWhiteParameters, Field(discriminator="type")]
 
 
 class RateCalibrationRequest(Schema):
     name: Name | None = None
     """A name to store the model under"""
-    model: ModelSpec = VasicekSpec()
+    model: RateParameters = VasicekParameters()
     """Which model, and any parameters to hold fixed"""
     curve: Reference | None = None
     """The curve to fit. Hull-White needs one"""
@@ -78,7 +78,7 @@ class HistoryEstimate(Schema):
 
 
 class RateFit(Answer):
-    parameters: ModelSpec
+    parameters: RateParameters
     """The model, with every parameter filled in"""
     mortality_correlation: float
     """As requested"""

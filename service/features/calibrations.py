@@ -119,7 +119,7 @@ def _refit(context: Context, request: CalibrationRequest, plan: Arrays, part: in
     assert request.bootstrap
     recipe, base = request.recipe(), _calibrate(request, _experience(context, request), _starts(plan))
     numbers = range(request.bootstrap.replicates)[part * PART_REPLICATES :][:PART_REPLICATES]
-    refits, discarded, explosive = [], 0, 0
+    refits, discarded, explosive = list[dict[str, Any]](), 0, 0
     for number in numbers:
         context.progress(len(refits) / len(numbers))
         model, failures = replicate(recipe, base, request.bootstrap.method, request.bootstrap.seed, number)

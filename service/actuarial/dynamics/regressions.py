@@ -136,5 +136,5 @@ def line_covariance(weights: Floats) -> Floats:
 def _regress(form: str, design: Floats, target: Floats, weights: Floats) -> tuple[Floats, Floats]:
     require_observations(form, weights, design.shape[1])
     root = np.sqrt(weights)
-    fitted = np.linalg.lstsq(design * root[:, None], target * root)[0]
+    fitted = np.linalg.lstsq(design * root[:, None], target * root)[0].astype(float)
     return fitted, target - design @ fitted

@@ -40,7 +40,7 @@ class Calibration:
 def calibrate(recipe: Recipe, cells: Mapping[Sex, Cells], start: Calibration | None = None) -> Calibration:
     """Fit usable cells. With `start`, a calibration to nearly the same data, its closure is kept."""
     structure, some = recipe.structure, next(iter(cells.values()))
-    terms = fit_terms(recipe, cells, start and start.terms)
+    terms = fit_terms(recipe, cells, start.terms if start else None)
 
     shared, own = structure.shared_indices, structure.indices - structure.shared_indices
     names = [f"common k{i + 1}" for i in range(shared)] + [f"{s} k{shared + i + 1}" for s in cells for i in range(own)]
@@ -96,7 +96,7 @@ def _smoothed(cells: Cells, age_bandwidth: float, year_bandwidth: float) -> Cell
     smooth = (cells.weights > 0) & (cells.ages > 0)[:, None]
     logits = np.where(smooth, cells.eta("logit"), 0)
     eta = local_quadratic(
-        logits, cells.weights * smooth, cells.centres, 1.0 * cells.years, age_bandwidth, year_bandwidth
+        logits, cells.weights * smooth, cells.centres, cells.years.astype(float), age_bandwidth, year_bandwidth
     )
     rates = -np.expm1(-m_of("logit", eta)) if cells.identity else m_of("logit", eta)
     return replace(cells, rates=np.where(smooth, rates, cells.rates))

@@ -1,8 +1,11 @@
 """Cairns, Blake and Dowd's model, and its extensions M6 and M7 (Cairns and others 2009)."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from service.actuarial.models.specification import Specification
+from service.actuarial.mortality.closure import ClosureMethod
 from service.actuarial.types import Floats
 
 
@@ -10,7 +13,7 @@ class CBD(Specification):
     """k1(t) + (x - mean x) k2(t)."""
 
     has_level = False
-    closure = "linear"
+    closure: ClassVar[ClosureMethod] = "linear"
 
     def shapes(self, x: Floats) -> list[Floats]:
         return [np.ones_like(x), x]

@@ -112,7 +112,7 @@ def fit_warnings(recipe: Recipe, calibration: Calibration) -> list[str]:
             surprise = np.abs(steps[-2:] - steps[:-2].mean()) * np.minimum(weights[-2:], weights[-3:-1])
             if (odd := surprise > max(OUTLIER_DEVIATIONS * steps[:-2].std(ddof=1), 1e-9)).any():
                 notes.append(
-                    f"The {sex} index is an outlier in {spans(cells.years[-2:][odd])}, at the end of the data, where it "
+                    f"The {sex} index is an outlier in {spans(cells.years[-2:][odd])}, at the data's end. That "
                     "moves both the jump-off and the drift. Consider `year_weights`, or an earlier last year."
                 )
         if recipe.observed_jump_off and (unseen := ~np.isfinite(cells.eta(model.link)[:, -1])).any():

@@ -112,7 +112,7 @@ class _Problem:
         indices, years = terms.k.shape
         wb = w[:, :, None] * terms.b[:, None, :]
         gradient, dense = np.zeros(self.size), np.zeros((self.size, self.size))
-        cross = np.zeros((self.size, years, indices))
+        cross: Floats = np.zeros((self.size, years, indices))
         constraints = []
         if self.unknowns.level:
             gradient[a], dense[a, a], cross[a] = score.sum(axis=1), w.sum(axis=1), wb

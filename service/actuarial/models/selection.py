@@ -97,7 +97,7 @@ def usable_cells(cells: Mapping[Sex, Cells], structure: Structure) -> tuple[dict
     if (structure.cohort_order or structure.clip_cohorts) and some.last_age - some.ages[0] >= len(some.ages):
         raise InputError("Cohorts cannot be told apart in flat age groups: use `ungroup`.", field="age_groups")
     counts = np.array([np.count_nonzero(own.weights, axis=0) for own in cells.values()])
-    kept = (counts >= structure.indices).all(axis=0)
+    kept = counts.min(axis=0) >= structure.indices
     if kept.sum() < max(LEAST_YEARS, structure.indices + 1):
         raise InputError(f"Only {kept.sum()} of the years have data with weight, which is too few.", field="years")
     notes = []
@@ -183,8 +183,8 @@ def _check(cells: Cells, structure: Structure) -> None:
     if (none := ~deaths.any(axis=0)).any():
         message = f"There are no {cells.sex} deaths in {spans(cells.years[none])}. Give those years weight zero."
         raise InputError(message, field="years")
-    if structure.cohort_order and len(none := np.setdiff1d(cells.births[known], cells.births[deaths])):
+    if structure.cohort_order and len(born := np.setdiff1d(cells.births[known], cells.births[deaths])):
         message = (
-            f"The {cells.sex} cohorts born in {spans(none)} have no deaths. Clip more cohorts, or narrow the ages."
+            f"The {cells.sex} cohorts born in {spans(born)} have no deaths. Clip more cohorts, or narrow the ages."
         )
         raise InputError(message, field="model.clip_cohorts")

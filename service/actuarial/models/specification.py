@@ -34,7 +34,7 @@ class Specification(Structure):
             a, centred = centre(sample.crude(), cells.weights)
             level = a if self.has_level else np.zeros_like(a)
             seen = cells.weights.any(axis=1)
-            start = Terms(level, b, np.linalg.lstsq(b[seen], (centred + (a - level)[:, None])[seen])[0])
+            start = Terms(level, b, np.linalg.lstsq(b[seen], (centred + (a - level)[:, None])[seen])[0].astype(float))
         terms = maximise(sample, cells, Unknowns(self.has_level, cohort_degree=self.cohort_degree), start)
         return terms.centred() if self.has_level else terms
 

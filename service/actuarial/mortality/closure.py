@@ -55,7 +55,7 @@ class Closure:
 
 
 def group_centres(ages: Ints, last_age: int) -> Floats:
-    return (ages + np.append(ages[1:] - 1, last_age)) / 2
+    return np.asarray((ages + np.append(ages[1:] - 1, last_age)) / 2)
 
 
 def kannisto_slope(link: Link, ages: Floats, eta: Floats) -> float:

@@ -22,7 +22,7 @@ def period_expectancies(surface: Surface, sex: Sex, ages: range, years: range) -
 
 def cohort_expectancies(surface: Surface, sex: Sex, ages: range, years: range) -> Floats:
     """(ages, years, paths), for those who reach the age in the year and then follow their cohort's rates."""
-    found = {}
+    found: dict[tuple[int, int], Floats] = {}
     for born in range(years[0] - ages[-1], years[-1] - ages[0] + 1):
         rest = range(max(ages[0], years[0] - born), surface.ages(sex).stop)
         own = expectancies(cohort_q(surface, sex, born, rest))[: min(ages.stop, years.stop - born) - rest.start].copy()

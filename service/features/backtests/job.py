@@ -87,16 +87,17 @@ def _forecast(context: Context, request: BacktestRequest, plan: Arrays, part: in
     observed, origin = _observed(context, request), _origins(request)[part]
     yardstick = Yardstick(request.age, request.interest_rate, request.confidence, request.parameter_uncertainty)
     # The first origin's fan runs as far as the data do; every origin's annuity, to the last age.
-    ahead = 100 if part == 0 else max(request.horizons[-1], next(iter(observed.values())).last_age + 1 - request.age)
+    fan = request.horizons[-1] if part else 100
+    ahead = max(fan, next(iter(observed.values())).last_age + 1 - request.age)
     future = {s: keep_years(c, (c.years > origin) & (c.years <= origin + ahead)) for s, c in observed.items()}
-    measures, explosive = [], []
+    measures, explosive = list[Floats](), []
     for name in sorted(request.candidates):
         context.progress(len(measures) / len(request.candidates))
         recipe = request.candidates[name].recipe()
         with _blaming(name, origin):
             model = calibrate(recipe, training_cells(observed, recipe.structure, origin, request.window_years)).model
             check_usable(model)
-            measures.append(measure(model, future, yardstick, Draws(request.seed, part)))
+            measures.append(measure(model, future, yardstick, Draws(request.seed, part), fan))
         explosive.append(model.period.explosive)
     return {
         "measures": np.array(measures),
@@ -152,7 +153,9 @@ def _score(at: dict[str, Floats], benchmark: Floats, overlap: int) -> dict[str, 
         "rmse": _mean(at["squared_error"], 0.5),
         "log_rmse": _mean(at["squared_log_error"], 0.5),
         "coverage": _mean(at["coverage"]),
-        "life_expectancy_coverage": _mean(1.0 * ((at["lower"] <= seen) & (seen <= at["upper"]))[np.isfinite(seen)]),
+        "life_expectancy_coverage": _mean(
+            np.where(np.isnan(seen), np.nan, (at["lower"] <= seen) & (seen <= at["upper"]))
+        ),
         "annuity_bias": _mean(errors),
         "annuity_rmse": _mean(errors**2, 0.5),
         "diebold_mariano": test[0],

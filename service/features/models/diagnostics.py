@@ -179,7 +179,7 @@ def diagnose(structure: Structure, calibration: Calibration, start_years: list[S
             candidates.append(Candidate(index=name, explosive=explosive, chosen=tried.form == estimate.form, **row))
 
     with np.errstate(all="ignore"):
-        levels = np.nan_to_num(np.corrcoef(model.period.history.T))
+        levels = np.nan_to_num(np.atleast_2d(np.corrcoef(model.period.history.T)))
     correlations = [
         Correlation(first=names[i], second=names[j], levels=levels[i, j], innovations=model.period.correlation[i, j])
         for i, j in combinations(range(len(model.period.equations)), 2)

@@ -60,7 +60,7 @@ class ModelImport(ModelDocument):
 def import_model(session: Database, given: ModelImport) -> ModelSummary:
     """Store a model from its parameters: an export, or a published fit."""
     fields = {name: getattr(given, name) for name in ModelDocument.model_fields}
-    document = ModelDocument.model_construct(**fields | {"imported_from": given.id})
+    document = ModelDocument.model_validate(fields | {"imported_from": given.id})
     check_usable(model_of(document))
     return ModelSummary.of(store_model(session, given.name, document, given.warnings))
 

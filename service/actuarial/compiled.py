@@ -29,3 +29,12 @@ def kernel(*arguments: Any) -> Callable[[Function], Function]:
 def inline(function: Function) -> Function:
     """A helper for kernels. Numba's cache watches only a kernel's own file: touch that after changing a helper."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+@inline
+def polynomial(coefficients: tuple[float, ...], x: float) -> float:
+    """Lowest power first. A tuple's length is known when compiling, so the loop unrolls."""
+    value = coefficients[-1]
+    for power in range(len(coefficients) - 2, -1, -1):
+        value = value * x + coefficients[power]
+    return value

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
+from math import factorial, log, sqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
+from service.actuarial.compiled import inline, kernel, polynomial, reads, writes
 from service.actuarial.types import Floats
 
 BLOCK_PATHS = 1024
@@ -44,8 +47,44 @@ class Draws:
 
         Under antithetic sampling each odd path mirrors the one before it.
         """
-        generator = self.generator(stream, index)
-        if not self.antithetic:
-            return generator.standard_normal((steps, dimension, BLOCK_PATHS))
-        half = generator.standard_normal((steps, dimension, BLOCK_PATHS // 2))
-        return np.stack([half, -half], axis=-1).reshape(steps, dimension, BLOCK_PATHS)
+        normals = np.empty((steps, dimension, BLOCK_PATHS))
+        pairs = BLOCK_PATHS // (4 if self.antithetic else 2)
+        bits = self.generator(stream, index).bit_generator.random_raw((steps * dimension, pairs))
+        _box_muller(bits, normals.reshape(-1, BLOCK_PATHS))
+        return normals
+
+
+_ATANH = tuple(1 / n for n in range(1, 15, 2))
+_SINE = tuple((-1) ** n / factorial(2 * n + 1) for n in range(8))
+_COSINE = tuple((-1) ** n / factorial(2 * n) for n in range(9))
+
+
+@inline
+def _log(x: float) -> float:
+    """ln x = e ln 2 + 2 atanh((m - 1) / (m + 1)), where x = 2^e m and m is within a factor of sqrt(2) of 1."""
+    exponent = (np.float64(x * sqrt(2)).view(np.int64) >> 52) - 1023
+    m = np.int64(np.float64(x).view(np.int64) - (exponent << 52)).view(np.float64)
+    s = (m - 1) / (m + 1)
+    return float(exponent * log(2) + 2 * s * polynomial(_ATANH, s * s))
+
+
+@kernel(reads(2, np.uint64), writes(2))
+def _box_muller(bits: NDArray[np.uint64], normals: Floats) -> None:
+    """Two normals from each 64 bits, reaching 6.7 standard deviations. With half the bits, each is mirrored.
+
+    This is several times as fast as NumPy's ziggurat, and NumPy keeps a bit generator's stream fixed across releases.
+    """
+    pairs = bits.shape[1]
+    mirrored, buffer = normals.shape[1] > 2 * pairs, np.empty(2 * pairs)
+    for line in range(len(bits)):
+        words, drawn = bits[line], buffer if mirrored else normals[line]
+        first, second = drawn[:pairs], drawn[pairs:]
+        for p in range(pairs):
+            first[p] = np.sqrt(-2 * _log((np.int64(words[p] >> np.uint64(32)) + 0.5) / 2**32))
+        for p in range(pairs):
+            half_angle = np.pi * ((np.int64(words[p] & np.uint64(2**32 - 1)) + 0.5) / 2**32 - 0.5)
+            sine, cosine = half_angle * polynomial(_SINE, half_angle**2), polynomial(_COSINE, half_angle**2)
+            first[p], second[p] = first[p] * (cosine * cosine - sine * sine), first[p] * 2 * sine * cosine
+        if mirrored:
+            for p in range(2 * pairs):
+                normals[line, 2 * p], normals[line, 2 * p + 1] = drawn[p], -drawn[p]

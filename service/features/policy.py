@@ -6,7 +6,7 @@ from math import nan
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from service.actuarial.products.contracts import CONTRACT, TIMINGS, Contracts
 from service.actuarial.products.lives import day_number
@@ -29,7 +29,7 @@ class Spouse(Life):
 class Policy(Life):
     """The ranges of its numbers are checked with those of a portfolio file, by `broken_rules`."""
 
-    model_config = Schema.model_config | {"json_schema_extra": {"description": "The terms of one contract"}}
+    model_config = ConfigDict(json_schema_extra={"description": "The terms of one contract"})
 
     amount: float | None = Field(None, description="Yearly income, in money. 1 if neither this nor `premium` is given")
     premium: float | None = Field(None, description="The gross price, in money, from which to solve the income")

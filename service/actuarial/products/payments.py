@@ -28,8 +28,11 @@ def schedule(contract: Any, years_left: float) -> tuple[int, int]:
 
 
 @inline
-def payment_time(contract: Any, instalment: int) -> float:
-    return float(contract.deferral_years + (instalment + 1 - contract.timing) / contract.frequency)
+def calendar(contract: Any) -> tuple[int, int, float]:
+    """(first, step, lateness): instalment j falls `lateness`, under 1, after month first + j x step."""
+    step = 12 // int(contract.frequency)
+    month, lateness = split(12 * contract.deferral_years)
+    return month + step * (1 - int(contract.timing)), step, lateness
 
 
 @inline
@@ -85,7 +88,12 @@ def split(position: float) -> tuple[int, float]:
 
 
 @inline
-def discount_at(monthly_discount: Floats, time: float) -> float:
-    month, fraction = split(12 * time)
+def discount_after(monthly_discount: Floats, month: int, lateness: float) -> float:
     factor: float = monthly_discount[month]
-    return factor * (monthly_discount[month + 1] / factor) ** fraction if fraction else factor
+    return factor * (monthly_discount[month + 1] / factor) ** lateness if lateness else factor
+
+
+@inline
+def discount_at(monthly_discount: Floats, time: float) -> float:
+    month, lateness = split(12 * time)
+    return discount_after(monthly_discount, month, lateness)

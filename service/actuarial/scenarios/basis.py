@@ -67,10 +67,9 @@ class Basis:
         for table, surface in zip(tables, surfaces, strict=True):
             for s, sex in enumerate(SEXES):
                 covered = surface.ages(sex)
-                born, age = np.indices(table.shape[1:])
-                born, age = np.nonzero((age >= born - 1) & (age >= covered.start) & (age < covered.stop))
-                if len(age):
-                    table[s, born, age] = surface.q(np.full(len(age), s), age, self.valuation_date.year - born + age)[
-                        :, 0
-                    ]
+                lived = np.arange(size) >= np.arange(size + 1)[:, None] - 1
+                born, age = np.argwhere(lived & np.isin(np.arange(size), covered)).T.copy()
+                if covered:
+                    q = surface.q(np.full(len(age), s), age, self.valuation_date.year - born + age)
+                    table[s, born, age] = q[:, 0]
         return tables

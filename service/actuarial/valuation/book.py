@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from service.actuarial.compiled import FLOAT, INT, inline, kernel, reads, writes
+from service.actuarial.compiled import FLOAT, INT, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.products.payments import both_alive, rated
 from service.actuarial.types import Floats, Ints
@@ -22,7 +22,7 @@ ROW = np.dtype(
     [("sex", np.int64), ("birth_year", np.int64), ("age", np.int64), ("multiplier", np.float64), ("stop", np.int64)]
 )
 _ROWS_AT_ONCE = 48  # so that their rates stay in the cache
-_TILE = 64
+_GROUP = 24
 
 # Changes the rates of the year that ends at a node: (node, q of (rows, paths)) -> q.
 Shock = Callable[[int, Floats], Floats]
@@ -71,8 +71,10 @@ class Book:
                 q = surface.q(*cells)
                 q = shock(node, q) if shock else q
                 _advance(q, batch, self.rows, node, self.on_survival[node], self.on_death[node], alive, values[node])
-            if len(self.pairs):
-                _add_couples(self.pairs, self.on_both[node], theta, alive, values[node])
+            if len(self.pairs) and theta:
+                _add_dependent_couples(self.pairs, self.on_both[node], theta, alive, values[node])
+            elif len(self.pairs):
+                _add_couples(self.pairs, self.on_both[node], alive, values[node])
         return values
 
     @cached_property
@@ -106,45 +108,37 @@ def _advance(
             value[p] += living * left + dying * deaths
 
 
-@inline
-def _add_partners(pairs: Ints, weights: Floats, first: int, end: int, alive: Floats, at: int, total: Floats) -> None:
-    """total = sum of weight x the second life's survival, over pairs[first:end], four at a time to spare stores."""
-    n = len(total)
-    total[:] = 0
-    for j in range(first, end, 4):
-        last = end - 1
-        j1, j2, j3 = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-        w0, w1, w2, w3 = (
-            weights[j],
-            weights[j1] * (j + 1 < end),
-            weights[j2] * (j + 2 < end),
-            weights[j3] * (j + 3 < end),
-        )
-        if w0 or w1 or w2 or w3:
-            s0, s1 = alive[pairs[j, 1], at : at + n], alive[pairs[j1, 1], at : at + n]
-            s2, s3 = alive[pairs[j2, 1], at : at + n], alive[pairs[j3, 1], at : at + n]
-            for p in range(n):
-                total[p] += w0 * s0[p] + w1 * s1[p] + w2 * s2[p] + w3 * s3[p]
-
-
 @kernel(reads(2, np.int64), reads(1), FLOAT, reads(2), writes(1))
-def _add_couples(pairs: Ints, weights: Floats, theta: float, alive: Floats, value: Floats) -> None:
-    if theta:
-        for j in range(len(pairs)):
-            if weights[j]:
-                for p in range(len(value)):
-                    value[p] += weights[j] * both_alive(alive[pairs[j, 0], p], alive[pairs[j, 1], p], theta)
-        return
-    buffer = np.empty(_TILE)
-    for at in range(0, len(value), _TILE):
-        n = min(_TILE, len(value) - at)
-        first = 0
-        while first < len(pairs):
-            end = first + 1
-            while end < len(pairs) and pairs[end, 0] == pairs[first, 0]:
-                end += 1
-            _add_partners(pairs, weights, first, end, alive, at, buffer[:n])
-            survivors, part = alive[pairs[first, 0], at : at + n], value[at : at + n]
-            for p in range(n):
-                part[p] += survivors[p] * buffer[p]
-            first = end
+def _add_dependent_couples(pairs: Ints, weights: Floats, theta: float, alive: Floats, value: Floats) -> None:
+    for j in range(len(pairs)):
+        if weights[j]:
+            first, second = alive[pairs[j, 0]], alive[pairs[j, 1]]
+            for p in range(len(value)):
+                value[p] += weights[j] * both_alive(first[p], second[p], theta)
+
+
+@kernel(reads(2, np.int64), reads(1), reads(2), writes(1))
+def _add_couples(pairs: Ints, weights: Floats, alive: Floats, value: Floats) -> None:
+    """A quadratic form in the rows' survival. Neighbouring rows share partners, so each group is a dense product."""
+    place = np.empty(len(alive), np.int64)
+    used = np.flatnonzero(weights)
+    start = 0
+    while start < len(used):
+        stop, groups = start, 0
+        while stop < len(used) and (groups < _GROUP or pairs[used[stop], 0] == pairs[used[stop - 1], 0]):
+            groups += stop == start or pairs[used[stop], 0] != pairs[used[stop - 1], 0]
+            stop += 1
+        some = used[start:stop]
+        firsts, seconds = np.unique(pairs[some, 0]), np.unique(pairs[some, 1])
+        partners, matrix = np.empty((len(seconds), len(value))), np.zeros((len(firsts), len(seconds)))
+        for i, row in enumerate(seconds):
+            place[row] = i
+            for p in range(len(value)):
+                partners[i, p] = alive[row, p]
+        for j in some:
+            matrix[np.searchsorted(firsts, pairs[j, 0]), place[pairs[j, 1]]] = weights[j]
+        weighted = matrix @ partners
+        for i, row in enumerate(firsts):
+            for p in range(len(value)):
+                value[p] += alive[row, p] * weighted[i, p]
+        start = stop

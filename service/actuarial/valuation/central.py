@@ -11,10 +11,10 @@ from service.actuarial.products.contracts import CONTRACT, Contracts
 from service.actuarial.products.lives import LIFE, NOBODY, Lives
 from service.actuarial.products.payments import (
     both_alive,
+    calendar,
     cover_periods,
     cover_time,
-    discount_at,
-    payment_time,
+    discount_after,
     rated,
     schedule,
     shares,
@@ -41,11 +41,14 @@ class CentralValues:
 def central_values(contracts: Contracts, lives: Lives, basis: Basis, *, cash_flows: bool = False) -> CentralValues:
     """A life that the basis does not cover gives NaN; `uncovered` says why. Cash flows need every amount."""
     values = np.zeros((2, len(contracts)))
-    flows = np.zeros((3, len(MONTH_TIMES) if cash_flows else 0))
+    flows = np.zeros((4, len(MONTH_TIMES) if cash_flows else 0))
     terms = (basis.valuation_date.year, basis.monthly_discount, basis.constant_force, basis.spouse_dependence)
     for model, weight in enumerate(basis.mortality.weights):
         _add_values(contracts, lives, basis.cohort_tables[model], weight, *terms, values, flows)
-    return CentralValues(values[0], values[1], flows[0], flows[1], flows[2])
+    if cash_flows:
+        flows[1] += flows[0]
+        flows[2:] += flows[0] * basis.monthly_discount
+    return CentralValues(values[0], values[1], flows[1], flows[2], flows[3])
 
 
 def uncovered(contracts: Contracts, lives: Lives, basis: Basis) -> Iterator[tuple[int, str, str]]:
@@ -94,38 +97,46 @@ def _fill_survival(life: Any, table: Floats, year: int, constant_force: bool, q:
             alive[n + 1] = alive[n] * (1 - q[n])
         if q[n] == 1:
             return n + 1
-    return -1 - table.shape[2]
+    return -1 - int(table.shape[2])
 
 
 @inline
 def _survival(time: float, past: float, count: int, constant_force: bool, q: Floats, alive: Floats) -> float:
-    n, fraction = split(past + time)
-    if n >= count:
-        return 0.0
     if constant_force:
-        return float((1 - q[0]) ** time if n == 0 else alive[n] * (1 - q[n]) ** fraction)
-    return float(alive[n] * (1 - fraction * q[n]))
+        n, fraction = split(past + time)
+        return 0.0 if n >= count else float((1 - q[0]) ** time if n == 0 else alive[n] * (1 - q[n]) ** fraction)
+    n = int(past + time)
+    return 0.0 if n >= count else float(alive[np.uint64(n)] * (1 - (past + time - n) * q[np.uint64(n)]))
 
 
 @inline
-def _record(flows: Floats, time: float, payment: float, value: float) -> None:
-    month, fraction = split(12 * time)
-    if fraction:
-        flows[2, month] += (1 - fraction) * value
-        month += 1
-    flows[0, month] += payment
-    flows[1, month] += value
-    flows[2, month] += (fraction or 1.0) * value
+def _record(flows: Floats, month: int, lateness: float, payment: float, value: float) -> None:
+    """Rows: payments on the month; the others, at the next month; their values there; and those shared out."""
+    if lateness:
+        flows[1, month + 1] += payment
+        flows[2, month + 1] += value
+        flows[3, month] += (1 - lateness) * value
+        flows[3, month + 1] += lateness * value
+    else:
+        flows[0, np.uint64(month)] += payment
 
 
 @kernel(reads(2, LIFE), reads(3), INT, writes(2, np.int64))
 def _find_missing(lives: Lives, table: Floats, year: int, missing: Ints) -> None:
     """Mark each life that the table does not cover with 1 + the first age lacking."""
     q, alive = np.empty(table.shape[2]), np.empty(table.shape[2] + 1)
+    covered = np.zeros(table.shape)  # the least multiplier known to get through
     for i in range(len(lives)):
         for who in range(2):
-            if lives[i, who].sex != NOBODY:
-                missing[i, who] = max(missing[i, who], -_fill_survival(lives[i, who], table, year, False, q, alive))
+            life = lives[i, who]
+            cell = (life.sex, year - life.birth_year, int(life.age))
+            inside = life.age >= 0 and cell[1] < table.shape[1] and cell[2] < table.shape[2]
+            if life.sex == NOBODY or (inside and 0 < covered[cell] <= life.multiplier):
+                continue
+            count = _fill_survival(life, table, year, False, q, alive)
+            if count > 0:
+                covered[cell] = life.multiplier
+            missing[i, who] = max(missing[i, who], -count)
 
 
 @kernel(reads(1, CONTRACT), reads(2, LIFE), reads(3), FLOAT, INT, reads(1), BOOL, FLOAT, writes(2), writes(2))
@@ -154,21 +165,23 @@ def _add_values(
         fx, fy = x.age - int(x.age), y.age - int(y.age)
 
         count, guaranteed = schedule(c, max(nx - fx, ny - fy))
+        first, step, lateness = calendar(c)
         factor, instalment, anniversary = 0.0, weight / c.frequency, int(c.frequency)
         for j in range(count):
             if j == anniversary:
                 instalment *= 1 + c.escalation
                 anniversary += int(c.frequency)
-            t = payment_time(c, j)
+            month = first + j * step
+            t = (month + lateness) * (1 / 12)
             share = _survival(c.deferral_years if j < guaranteed else t, fx, nx, constant_force, qx, lx)
             if couple:
                 spouse = _survival(t, fy, ny, constant_force, qy, ly)
                 for_x, for_y, for_both = shares(c, j < guaranteed)
                 share = for_x * share + for_y * spouse + for_both * both_alive(share, spouse, theta)
-            value = instalment * share * discount_at(discount, t)
+            value = instalment * share * discount_after(discount, month, lateness)
             factor += value
             if recording:
-                _record(flows, t, c.amount * instalment * share, c.amount * value)
+                _record(flows, month, lateness, c.amount * instalment * share, c.amount * value)
         values[0, i] += factor
 
         periods = cover_periods(c, nx - fx)
@@ -180,7 +193,8 @@ def _add_values(
             else:
                 t = c.deferral_years + c.term_years
                 payment = weight * c.endowment * _survival(t, fx, nx, constant_force, qx, lx)
-            value = payment * discount_at(discount, t)
+            month, lateness = split(12 * t)
+            value = payment * discount_after(discount, month, lateness)
             values[1, i] += value
             if recording:
-                _record(flows, t, payment, value)
+                _record(flows, month, lateness, payment, value)

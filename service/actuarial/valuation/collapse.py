@@ -4,15 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from service.actuarial.compiled import INT, inline, kernel, reads, writes
 from service.actuarial.products.contracts import CONTRACT, Contracts
 from service.actuarial.products.lives import LIFE, NOBODY, Lives
 from service.actuarial.products.payments import (
+    calendar,
     cover_periods,
     cover_time,
+    discount_after,
     discount_at,
-    payment_time,
     rated,
     schedule,
     shares,
@@ -26,6 +28,7 @@ from service.errors import InputError
 MAX_ROWS = 40_000
 MAX_PAIRS = 250_000
 _NEVER = 255
+_KEPT = 509
 # A contract's payments depend on up to three survival probabilities, each a mix of two rows: this age's and the next's.
 _ANNUITANT, _VESTED, _SPOUSE = range(3)
 
@@ -34,7 +37,7 @@ def to_nodes(monthly: Floats) -> Floats:
     """Share monthly values between the whole years on either side, dropping the empty years at the end."""
     year, month = np.divmod(np.arange(len(monthly)), 12)
     nodes = np.bincount(np.r_[year, year + 1], np.r_[monthly * (1 - month / 12), monthly * month / 12])
-    return nodes[: np.flatnonzero(nodes).max(initial=1) + 1]
+    return np.asarray(nodes[: np.flatnonzero(nodes).max(initial=1) + 1], np.float64)
 
 
 def work_per_path(contracts: Contracts, lives: Lives, basis: Basis) -> float:
@@ -62,9 +65,10 @@ def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Float
     end = basis.cohort_tables.shape[3]
     rows, slots, mixes, pairs, pair_slots = _layout(contracts, lives, basis)
     central = to_nodes(discounted)
-    size = end - rows["age"].min() + int(contracts["guarantee_years"].max()) + 4
+    size = end - int(rows["age"].min()) + int(contracts["guarantee_years"].max()) + 4
     weights, on_both = np.zeros((2, len(rows), size)), np.zeros((len(pairs), size))
-    _add_weights(contracts, lives, slots, mixes, pair_slots, end, basis.monthly_discount, weights, on_both)
+    horizon = end - int(rows["age"].min())
+    _add_weights(contracts, slots, mixes, pair_slots, horizon, basis.monthly_discount, weights, on_both)
 
     node = np.arange(size)
     extinct = (node > end - rows["age"][:, None]) & (rows["stop"][:, None] == _NEVER)
@@ -83,15 +87,13 @@ def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Float
 
 def _numbered(keys: Ints) -> tuple[Ints, Ints]:
     """The distinct keys, sorted, and each key's position among them. -1 stays -1."""
-    used = keys >= 0
-    positions = np.full(keys.shape, -1)
-    distinct, positions[used] = np.unique(keys[used], return_inverse=True)
-    return distinct, positions
+    positions, distinct = pd.factorize(np.append(keys, -1), sort=True)
+    return distinct[1:], positions[:-1].reshape(keys.shape) - 1
 
 
 def _rows(contracts: Contracts, lives: Lives, table: Floats, year: int) -> tuple[Any, Ints, Floats]:
     """The rows, and for each contract and role its two rows and their shares: (contracts, 3, 2)."""
-    multipliers = np.unique(lives["multiplier"])
+    multipliers = np.sort(pd.unique(lives["multiplier"].ravel()))
     keys, mixes = np.full((len(lives), 3, 2), -1), np.zeros((len(lives), 3, 2))
     _row_keys(contracts, lives, multipliers, table, year, keys, mixes)
     distinct, slots = _numbered(keys)
@@ -148,62 +150,68 @@ def _scatter(target: Floats, positions: Ints, mixes: Floats, share: float, nodes
                 line[node] += scale * nodes[node]
 
 
-@kernel(
-    reads(1, CONTRACT),
-    reads(2, LIFE),
-    reads(3, np.int64),
-    reads(3),
-    reads(4, np.int64),
-    INT,
-    reads(1),
-    writes(3),
-    writes(2),
-)
+@inline
+def _fill_income(contract: Any, horizon: int, discount: Floats, income: Floats) -> None:
+    """An income of 1 a year, discounted, by node: the instalments that depend on survival, then the guaranteed ones."""
+    count, guaranteed = schedule(contract, horizon)
+    first, step, lateness = calendar(contract)
+    income[:] = 0
+    for j in range(count):
+        instalment = (1 + contract.escalation) ** (j * step // 12) / contract.frequency
+        value = instalment * discount_after(discount, first + j * step, lateness)
+        _share_out(income[_VESTED if j < guaranteed else _ANNUITANT], (first + j * step + lateness) / 12, value)
+
+
+@kernel(reads(1, CONTRACT), reads(3, np.int64), reads(3), reads(4, np.int64), INT, reads(1), writes(3), writes(2))
 def _add_weights(
     contracts: Contracts,
-    lives: Lives,
     slots: Ints,
     mixes: Floats,
     pair_slots: Ints,
-    end: int,
+    horizon: int,
     discount: Floats,
     weights: Floats,
     on_both: Floats,
 ) -> None:
-    income, lump = np.empty((2, weights.shape[2])), np.empty(weights.shape[2])
-    couple = -1
+    # Most policies share their terms with many others, so recent incomes are kept, in a table indexed by hash.
+    incomes, kept = np.empty((_KEPT, 2, weights.shape[2])), [(-1.0, 0.0, 0.0, 0.0, 0.0, 0.0)] * _KEPT
+    lump, couple = np.empty(weights.shape[2]), -1
     for i in range(len(contracts)):
-        c, married = contracts[i], lives[i, 1].sex != NOBODY
+        c, married = contracts[i], slots[i, _SPOUSE, 0] >= 0
         couple += married
-        years_left = end - int(lives[i, 0].age)
-
-        count, guaranteed = schedule(c, max(years_left, end - int(lives[i, 1].age)) if married else years_left)
-        income[:] = 0
-        instalment, anniversary = c.amount / c.frequency, int(c.frequency)
-        for j in range(count):
-            if j == anniversary:
-                instalment *= 1 + c.escalation
-                anniversary += int(c.frequency)
-            t = payment_time(c, j)
-            _share_out(income[_VESTED if j < guaranteed else _ANNUITANT], t, instalment * discount_at(discount, t))
+        terms = (
+            c.frequency,
+            c.timing,
+            c.deferral_years,
+            np.fmin(c.term_years, _NEVER),
+            c.guarantee_years,
+            c.escalation,
+        )
+        place = (
+            int(terms[0] + 13 * terms[1] + 311 * terms[2] + 59 * terms[3] + 29 * terms[4] + 30_700 * terms[5]) % _KEPT
+        )
+        income = incomes[place]
+        if kept[place] != terms:
+            kept[place] = terms
+            _fill_income(c, horizon, discount, income)
         for role in range(2):
             if slots[i, role, 0] >= 0:
                 for_x, for_y, for_both = shares(c, role == _VESTED)
-                _scatter(weights[0], slots[i, role], mixes[i, role], for_x, income[role])
+                _scatter(weights[0], slots[i, role], mixes[i, role], c.amount * for_x, income[role])
                 if married:
-                    _scatter(weights[0], slots[i, _SPOUSE], mixes[i, _SPOUSE], for_y, income[role])
+                    _scatter(weights[0], slots[i, _SPOUSE], mixes[i, _SPOUSE], c.amount * for_y, income[role])
                     for side in range(2):
-                        both = for_both * mixes[i, role, side]
+                        both = c.amount * for_both * mixes[i, role, side]
                         _scatter(on_both, pair_slots[couple, role, side], mixes[i, _SPOUSE], both, income[role])
 
-        if c.endowment and c.deferral_years + c.term_years < years_left:
+        if c.endowment and c.deferral_years + c.term_years < horizon:
             lump[:] = 0
             t = c.deferral_years + c.term_years
             _share_out(lump, t, discount_at(discount, t))
             _scatter(weights[0], slots[i, _ANNUITANT], mixes[i, _ANNUITANT], c.endowment, lump)
         if c.death_benefit:
             lump[:] = 0
-            for j in range(cover_periods(c, years_left)):
+            for j in range(cover_periods(c, horizon)):
                 start, t = cover_time(c, j), cover_time(c, j + 1)
                 node = split(start)[0] + 1
                 lump[node] += (min(t, node) - start) * discount_at(discount, t)

@@ -7,17 +7,17 @@ from service.actuarial.mortality.surface import Surface, cohort_q
 from service.actuarial.products.contracts import CONTRACT, Contracts
 from service.actuarial.products.lives import NOBODY, Lives
 from service.actuarial.products.payments import (
+    calendar,
     cover_periods,
     cover_time,
     discount_at,
-    payment_time,
     rated,
     schedule,
     shares,
     split,
 )
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.types import SEXES, Floats
+from service.actuarial.types import SEXES, Floats, Ints
 
 _SLACK = 1e-9
 
@@ -54,7 +54,7 @@ def add_payments(contracts: Contracts, times: Floats, basis: Basis, values: Floa
 
 @kernel(reads(2), FLOAT, BOOL, reads(1, np.int64), reads(1), reads(2), writes(2))
 def _invert(
-    q: Floats, multiplier: float, constant_force: bool, members: Floats, past: Floats, uniforms: Floats, times: Floats
+    q: Floats, multiplier: float, constant_force: bool, members: Ints, past: Floats, uniforms: Floats, times: Floats
 ) -> None:
     ages, paths = q.shape
     alive, target, birthdays = np.ones((ages + 1, paths)), np.empty(paths), np.empty(paths, np.int64)
@@ -88,10 +88,11 @@ def _add_payments(contracts: Contracts, times: Floats, discount: Floats, values:
         c, x, y, nodes = contracts[i], times[i, 0], times[i, 1], values[i % len(values)]
         last_death = min(max(x.max(), y.max()), years) + _SLACK
         count, guaranteed = schedule(c, last_death)
+        first, step, lateness = calendar(c)
         periods = cover_periods(c, last_death + _SLACK)
         for j in range(count + periods + int(c.endowment > 0)):
             if j < count:
-                t = payment_time(c, j)
+                t = (first + j * step + lateness) / 12
                 amount = c.amount / c.frequency * (1 + c.escalation) ** (j // int(c.frequency))
                 for_x, for_y, for_both = shares(c, j < guaranteed)
                 x_needs, y_needs = (c.deferral_years if j < guaranteed else t) - _SLACK, t - _SLACK

@@ -71,7 +71,7 @@ def distribution(values: Floats, levels: Sequence[float], cluster: int = 1) -> D
 
 def wang_weights(count: int, price_of_risk: float) -> Floats:
     """The probabilities of a sorted sample under F*(x) = Phi(inverse Phi(F(x)) - lambda)."""
-    return np.diff(ndtr(ndtri(np.arange(count + 1) / count) - price_of_risk))
+    return np.asarray(np.diff(ndtr(ndtri(np.arange(count + 1) / count) - price_of_risk)))
 
 
 def wang_mean(values: Floats, price_of_risk: float) -> float:

@@ -36,7 +36,7 @@ class Remainder:
         return np.asarray((gammas - shape) * skewness / 2)
 
     def standard_deviation(self, deflator: Floats) -> Floats:
-        return np.sqrt(np.maximum(np.einsum("kp,kp->p", deflator, self.covariance @ deflator), 0))
+        return np.asarray(np.sqrt(np.maximum(np.einsum("kp,kp->p", deflator, self.covariance @ deflator), 0)))
 
 
 def _sizes(contracts: Contracts) -> Floats:

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from fastapi import APIRouter
-from pydantic import Field
+from pydantic import ConfigDict, Field
 from sqlalchemy.orm import Session
 
 from service.features.bases.assumptions import resolve_basis
@@ -25,7 +25,7 @@ _EXAMPLE = {
 
 
 class BasisRequest(BasisSpec):
-    model_config = BasisSpec.model_config | {"json_schema_extra": {"examples": [_EXAMPLE]}}
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
     name: Name | None = None
     description: str | None = Field(None, max_length=2000, description="Free text: what it is for, who approved it")

@@ -1,7 +1,7 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, SkipValidation
+from pydantic import ConfigDict, Field, SkipValidation
 
 from service.features.bases.schema import BasisChoice, ValuationDate
 from service.features.common.schema import Answer, Name, Schema
@@ -47,7 +47,7 @@ _POLICY = {"sex": "male", "age": 65, "amount": 12000, "frequency": 12}
 
 
 class QuoteRequest(Schema):
-    model_config = Schema.model_config | {"json_schema_extra": {"examples": [_EXAMPLE | {"policy": _POLICY}]}}
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE | {"policy": _POLICY}]})
 
     basis: BasisChoice
     valuation_date: ValuationDate
@@ -101,7 +101,7 @@ class BatchTerms(Schema):
 
 
 class BatchRequest(BatchTerms):
-    model_config = Schema.model_config | {"json_schema_extra": {"examples": [_EXAMPLE | {"policies": [_POLICY]}]}}
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE | {"policies": [_POLICY]}]})
 
     # Each is validated apart, so that a bad row fails alone.
     policies: list[SkipValidation[BatchPolicy]] = Field(min_length=1, max_length=MAX_BATCH, description="One a row")

@@ -41,7 +41,7 @@ class RateShifts(Schema):
 
 
 class Stress(Schema):
-    """Changes to the basis, applied together. Incomes stay as they are on the base run, and so do its random numbers."""
+    """Changes to the basis, applied together. The incomes and the random numbers stay those of the base run."""
 
     name: Name = Field(description="Labels the answer")
     mortality: MortalitySpec | None = Field(None, description="In place of the basis's")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+from service.actuarial.mortality.links import TOLERANCE
 from service.actuarial.mortality.predictor import Predictor
 
 INVERSES = {"log": lambda eta: -np.expm1(-np.exp(eta)), "logit": expit, "log_q": lambda eta: np.minimum(np.exp(eta), 1)}
@@ -23,7 +24,7 @@ def test_the_kernel_equals_the_plain_formula(link, runs):
     for q, s, x, t in zip(model.q(sexes, ages, years), sexes, ages, years, strict=True):
         eta = model.level[run, s, x - 50] + (model.loadings[run, s, x - 50].T * model.indices[t - 2000]).sum(axis=0)
         eta += model.cohort_loading[run, s, x - 50] * model.cohort_effects[s, np.clip(t - x - 1900, 0, 59)]
-        assert q == pytest.approx(INVERSES[link](eta), rel=1e-12, abs=0)
+        assert q == pytest.approx(INVERSES[link](eta), rel=TOLERANCE, abs=0)
 
 
 def test_closed_at_the_last_age_and_silent_nowhere_else():
@@ -32,3 +33,18 @@ def test_closed_at_the_last_age_and_silent_nowhere_else():
     )
     assert (q[:2] == 1).all()
     assert np.isnan(q[2:]).all()
+
+
+@pytest.mark.parametrize("link", INVERSES)
+@pytest.mark.parametrize(("paths", "tolerance"), [(1, 1e-12), (256, TOLERANCE)])
+def test_every_level_and_spread_is_within_the_bound(link, paths, tolerance):
+    """One path is always exact. A block takes a polynomial where one covers it, and falls back where none does."""
+    rng = np.random.default_rng(2)
+    level, spread = rng.uniform(-16, 5, (1, 2, 120)), rng.uniform(0, 3, (1, 2, 120, 1))
+    indices = rng.uniform(-1, 1, (60, 1, paths)) * rng.random((60, 1, 1))
+    indices[::9, 0, -1] = 40  # one path far from the rest
+    model = Predictor(link, 0, 0, 0, level, spread, indices, 0 * level, np.zeros((2, 0, paths)))
+    s, x, t = np.indices((2, 120, 60)).reshape(3, -1)
+    with np.errstate(over="ignore"):
+        plain = INVERSES[link](level[0, s, x, None] + spread[0, s, x] * indices[t, 0])
+    assert abs(model.q(s, x, t) / plain - 1).max() < tolerance

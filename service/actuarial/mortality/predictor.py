@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.actuarial.compiled import INT, inline, kernel, reads, writes
-from service.actuarial.mortality.links import LINKS, POLYNOMIALS, Link, invert
+from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, invert
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 
 __all__ = ["LAST_AGE", "Link", "Predictor"]

@@ -9,6 +9,7 @@ from math import expm1
 import numpy as np
 from sqlalchemy.orm import Session
 
+from service.actuarial.interest.bootstrap import PERIODS_A_YEAR
 from service.actuarial.interest.curve import Curve, FlatCurve
 from service.actuarial.interest.short_rate import ShortRateModel, vasicek
 from service.actuarial.models.fitted import FittedModel
@@ -24,8 +25,6 @@ from service.features.rate_models import load_rate_model
 from service.features.tables.basis import TableMortality, resolve_tables
 from service.storage.cache import Decoded
 from service.storage.things import Thing, find, load_document
-
-_PERIODS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 
 @dataclass(frozen=True)
@@ -144,7 +143,7 @@ def _resolve_interest(session: Session, spec: InterestSpec, field: str) -> tuple
         return spec, vasicek(**dict(spec.vasicek)), []
     if spec.rate is not None:
         compounding = spec.compounding or "annual"
-        m = _PERIODS.get(compounding)
+        m = PERIODS_A_YEAR.get(compounding)
         rate = spec.rate if m == 1 else (1 + spec.rate / m) ** m - 1 if m else expm1(spec.rate)
         return InterestSpec(rate=spec.rate, compounding=compounding), FlatCurve(rate), []
     kind = "curve" if spec.curve else "rate_model"

@@ -46,7 +46,7 @@ async def create_quote(request: QuoteRequest, response: Response) -> Quote:
 @router.post("/quotes/batch", response_model=Batch)
 @requires("quote")
 async def create_quote_batch(request: BatchRequest) -> Response:
-    """Price up to 10,000 contracts on one basis. A row that cannot be priced has `errors`; the others are unaffected."""
+    """Price up to 10,000 contracts on one basis. A row that cannot be priced has `errors`, and fails alone."""
     assumptions = await _assumptions(request.basis)
     return Response(
         await to_thread.run_sync(lambda: to_json(batch(request, assumptions))), media_type="application/json"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from service.actuarial.mortality.links import TOLERANCE
+from service.actuarial.mortality.inverse_link import TOLERANCE
 from service.actuarial.mortality.predictor import Predictor
 
 INVERSES = {"log": lambda eta: -np.expm1(-np.exp(eta)), "logit": expit, "log_q": lambda eta: np.minimum(np.exp(eta), 1)}

@@ -1,0 +1,120 @@
+"""From the linear predictor eta to q, over a row of paths at once: the innermost loop of every simulation."""
+
+from math import cos, pi
+from typing import Literal, get_args
+
+import numpy as np
+
+from service.actuarial.compiled import INT, inline, kernel, polynomial, writes
+from service.actuarial.types import Floats
+
+# log: q = 1 - exp(-exp(eta)). logit: q = 1 / (1 + exp(-eta)). log_q: q = min(exp(eta), 1).
+Link = Literal["log", "logit", "log_q"]
+LINKS = get_args(Link)
+
+# (exp(r) - 1) / r on |r| <= ln(2) / 2, interpolated at Chebyshev points: the relative error is below 1e-13.
+_EXP = (
+    0.9999999999999998,
+    0.4999999999979788,
+    0.1666666666666035,
+    0.04166666689093968,
+    0.008333333348201107,
+    0.0013888821685233083,
+    0.00019841216693372894,
+    2.4876159042394143e-05,
+    2.7621564289762723e-06,
+)
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to a whole number, and leaves a biased exponent in the low bits
+
+
+@inline
+def _exp_parts(x: float) -> tuple[float, float]:
+    """(s, e) with exp(x) = s (1 + e), for |x| < 700. Unlike the C library's, it vectorises."""
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    r = x - (rounded - _ROUNDER) * 0.6931471805599453
+    return np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64), r * polynomial(_EXP, r)
+
+
+@kernel(INT, writes(1))
+def _invert_exactly(link: int, row: Floats) -> None:
+    ceiling = (6.0, 40.0, 0.0)[link]  # where q is 1 to the last bit
+    for p in range(len(row)):
+        eta = ceiling if row[p] > ceiling else row[p]
+        scale, excess = _exp_parts(-600.0 if eta < -600.0 else eta)
+        row[p] = scale + scale * excess
+    if link == 0:
+        for p in range(len(row)):
+            scale, excess = _exp_parts(-row[p])
+            row[p] = (1 - scale) - scale * excess
+    elif link == 1:
+        for p in range(len(row)):
+            row[p] /= 1 + row[p]
+
+
+# The paths of one cell lie close together, so one polynomial in eta gives q for all of them at a third of the cost.
+TOLERANCE = 1e-10
+_STEP, _LOWEST, _CENTRES, _WIDTHS = 0.125, -14.0, 136, 20
+_DEGREES = (7, 10, 15)
+
+
+def _tabulate() -> Floats:
+    """(links, centres, half-widths, 17): the least degree within TOLERANCE, or 0 if none is, then its coefficients.
+
+    Each interpolates q at Chebyshev points, in powers of eta - centre, and is checked on a grid three times as fine.
+    """
+    table = np.zeros((len(LINKS), _CENTRES, _WIDTHS, 17))
+    centres, widths = _LOWEST + _STEP * np.arange(_CENTRES), _STEP * np.arange(1, _WIDTHS + 1)
+
+    def exact(link: int, points: Floats) -> Floats:
+        eta = centres[:, None] + widths * points[:, None, None]
+        _invert_exactly(link, eta.reshape(-1))
+        return eta
+
+    checks = np.array([cos(pi * j / 48) for j in range(49)])
+    for link in range(len(LINKS)):
+        wanted = exact(link, checks)
+        for degree in _DEGREES[::-1]:
+            points = np.array([cos(pi * (j + 0.5) / (degree + 1)) for j in range(degree + 1)])
+            powers = exact(link, points)
+            # Björck and Pereyra's solution, in plain arithmetic so that every machine gets the same bits.
+            for j in range(1, degree + 1):
+                powers[j:] = (powers[j:] - powers[j - 1 : -1]) / (points[j:] - points[:-j])[:, None, None]
+            for j in range(degree - 1, -1, -1):
+                powers[j:-1] -= points[j] * powers[j + 1 :]
+            found = np.moveaxis(np.polynomial.polynomial.polyval(checks, powers), -1, 0)
+            good = (abs(found / wanted - 1).max(axis=0) < TOLERANCE / 2) & (wanted[0] < 0.999)
+            table[link, good, 0] = degree
+            scales = np.vander(1 / widths, degree + 1, increasing=True)
+            table[link, good, 1 : degree + 2] = (np.moveaxis(powers, 0, -1) * scales)[good]
+    return table
+
+
+POLYNOMIALS = _tabulate()
+
+
+@inline
+def _evaluate(coefficients: tuple[float, ...], centre: float, row: Floats) -> None:
+    for p in range(len(row)):
+        row[p] = polynomial(coefficients, row[p] - centre)
+
+
+@inline
+def invert(link: int, polynomials: Floats, row: Floats) -> None:
+    """Turn eta into q, in place: by a polynomial if one of `POLYNOMIALS` covers every path, and otherwise exactly."""
+    position = (row[:32].mean() - _LOWEST) / _STEP + 0.5
+    if len(row) >= 32 and 0 <= position < _CENTRES:
+        centre, widest = _LOWEST + _STEP * int(position), 0
+        for p in range(len(row)):
+            # Positive floats are ordered as their bits are, and a maximum of integers vectorises.
+            widest = max(widest, np.float64(abs(row[p] - centre)).view(np.int64))
+        width = np.int64(widest).view(np.float64) / _STEP
+        if width < _WIDTHS:
+            c = polynomials[link, int(position), int(width)]
+            low = (c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
+            if c[0] == 7:
+                return _evaluate(low, centre, row)
+            if c[0] == 10:
+                return _evaluate(low + (c[9], c[10], c[11]), centre, row)  # noqa: RUF005 - numba cannot unpack
+            if c[0] == 15:
+                return _evaluate(low + (c[9], c[10], c[11], c[12], c[13], c[14], c[15], c[16]), centre, row)  # noqa: RUF005
+    return _invert_exactly(link, row)

@@ -1,0 +1,179 @@
+"""Charts as inline SVG. Their text is text, in the page's own font, and is never read as mathematics."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from io import StringIO
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.colors import to_hex, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+
+from service.actuarial.types import Floats
+from service.reports.csv_text import Column
+from service.reports.exhibits import Band, Bars, Chart, HeatMap, Line, Mark, Plot
+from service.reports.notes import format_for
+
+# Apart in lightness as well as in hue, for grey print and for colour-blind readers.
+PALETTE = ("#1f4e85", "#d9822b", "#2a9d8f", "#9b2d4f", "#7fa8d4", "#6b4c9a", "#8a8f29", "#4a4038")
+GREY = "#5b6673"
+MOST_BARS = 20
+_SCALES = ((1e12, "trillions"), (1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
+_STYLE: Any = {
+    "text.parse_math": False, "svg.fonttype": "none", "font.size": 8, "font.family": "sans-serif",
+    "text.color": "#1d2733", "axes.labelcolor": GREY, "xtick.color": GREY, "ytick.color": GREY,
+    "axes.edgecolor": "#aab2bc", "axes.linewidth": 0.6, "axes.spines.top": False, "axes.spines.right": False,
+    "axes.spines.left": False, "axes.axisbelow": True, "axes.xmargin": 0.02, "grid.color": "#e3e7ec",
+    "grid.linewidth": 0.6, "ytick.major.size": 0, "xtick.major.width": 0.6, "lines.linewidth": 1.4,
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Key:
+    """An entry of a legend. The page lays it out, so that long names wrap."""
+
+    label: str
+    colour: str
+    shape: str
+
+
+def draw(chart: Chart) -> tuple[Markup, list[Key]]:
+    with mpl.rc_context(_STYLE | {"svg.hashsalt": chart.title}), warnings.catch_warnings():
+        # The browser has the glyphs that the font used for layout lacks.
+        warnings.filterwarnings("ignore", "Glyph")
+        height = max(1.3, 0.6 + 0.26 * min(len(chart.names), MOST_BARS)) if isinstance(chart, Bars) else 2.6
+        figure = Figure(figsize=(8.6 if chart.wide else 4.2, height), layout="constrained")
+        axes, keys = figure.add_subplot(), []
+        if isinstance(chart, Plot):
+            keys = _plot(axes, chart)
+        elif isinstance(chart, Bars):
+            _bars(axes, chart)
+        else:
+            _heat_map(axes, chart)
+        figure.savefig(text := StringIO(), format="svg", dpi=150, transparent=True)
+    return _inline(text.getvalue(), chart.title), list({key.label: key for key in keys if key.label}.values())
+
+
+def _inline(svg: str, title: str) -> Markup:
+    box = re.findall(r'viewBox="([^"]+)"', svg)[0]
+    body = re.sub(r'(?<=<g) id="\w+"', "", svg.partition("</metadata>")[2])
+    body = re.sub(r"(<text style=\"[^\"]*?)font-family: [^;\"]+;? ?", r"\1", re.sub(r"\n *", " ", body))
+    return Markup('<svg viewBox="{}" role="img" aria-label="{}">').format(box, title) + Markup(body)
+
+
+def _floats(column: Column) -> Floats:
+    return np.array(column, dtype=float)
+
+
+def _plot(axes: Axes, plot: Plot) -> list[Key]:
+    keys = [_layer(axes, layer) for layer in plot.layers]
+    axes.grid(axis="y")
+    lines = [layer for layer in plot.layers if isinstance(layer, Line)]
+    xs = [x for each in lines for x in each.x]
+    _axis(axes.xaxis, plot.x_label, axes.get_xlim(), whole=all(float(x).is_integer() for x in xs))
+    if plot.log and any(y and y > 0 for each in lines for y in each.y):
+        axes.set_yscale("log", nonpositive="mask")
+        low, high = axes.get_ylim()
+        axes.yaxis.set_major_locator(LogLocator(subs=(1,) if high > 200 * low else (1, 2, 5)))
+        if high < 5 * low:
+            axes.yaxis.set_major_locator(MaxNLocator(5))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: np.format_float_positional(y, 10, trim="-")))
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.set_ylabel(f"{plot.y_label} (log scale)")
+    else:
+        if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
+            axes.axhline(0, color="#aab2bc", linewidth=0.6, zorder=1)
+        _axis(axes.yaxis, plot.y_label, axes.get_ylim())
+    return keys
+
+
+def _layer(axes: Axes, layer: Line | Band | Mark) -> Key:
+    colour = GREY if layer.colour < 0 else PALETTE[layer.colour % len(PALETTE)]
+    if isinstance(layer, Mark):
+        axes.axvline(layer.x, color=colour, linewidth=1.1, linestyle="--", zorder=3)
+        return Key(layer.label, colour, "dashed")
+    x = _floats(layer.x)
+    if isinstance(layer, Band):
+        # Opaque, so that the legend's patch is the colour seen, however many bands lie beneath.
+        tint = _tint(colour, layer.opacity)
+        axes.fill_between(x, _floats(layer.lower), _floats(layer.upper), color=tint, linewidth=0, zorder=0.4)
+        return Key(layer.label, tint, "patch")
+    y = _floats(layer.y)
+    if layer.style == "columns":
+        width, tint = np.diff(np.unique(x)).min(initial=np.inf) if len(set(x)) > 1 else 1, _tint(colour, 0.55)
+        # One outline for all the columns: a patch for each is slow with hundreds.
+        edges = (x[:, None] + np.array([-0.44, -0.44, 0.44, 0.44]) * width).ravel()
+        shape = axes.fill_between(edges, np.outer(np.nan_to_num(y), [0, 1, 1, 0]).ravel(), color=tint, linewidth=0)
+        shape.sticky_edges.y.append(0)
+        return Key(layer.label, tint, "patch")
+    strokes = {"solid": "-", "dashed": "--", "dots": "o", "joined": "o-"}
+    axes.plot(x, y, strokes[layer.style], color=colour, markersize=3.2, markeredgewidth=0)
+    return Key(layer.label, colour, layer.style)
+
+
+def _tint(colour: str, strength: float) -> str:
+    red, green, blue = (1 - strength * (1 - part) for part in to_rgb(colour))
+    return to_hex((red, green, blue))
+
+
+def _axis(axis: Axis, label: str, ends: Iterable[float], *, whole: bool = False) -> None:
+    top, (low, high) = max(map(abs, ends)), sorted(ends)
+    scale, word = next((pair for pair in _SCALES if top >= 3 * pair[0] and top >= 10_000), (1, ""))
+    scale = 0.01 if label.endswith("(%)") else scale
+    locator = MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10])
+    step = np.diff(locator.tick_values(low, high))[0] / scale
+    decimals = int(np.clip(np.ceil(-np.log10(step) - 1e-6), 0, 12))
+    separator = "" if "year" in label.lower() and not word else ","
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{value / scale:z{separator}.{decimals}f}".replace("-", "\N{MINUS SIGN}"))
+    )
+    axis.set_label_text(f"{label} ({word})" if word else label)
+
+
+def _bars(axes: Axes, bars: Bars) -> None:
+    values = np.nan_to_num(_floats(bars.values))
+    shown = np.sort(np.argsort(-np.abs(values), kind="stable")[:MOST_BARS])
+    starts = _floats(bars.starts)[shown] if bars.starts else 0
+    colours = [PALETTE[int(value < 0)] for value in values[shown]]
+    drawn = axes.barh(range(len(shown)), values[shown], 0.62, starts, color=colours)
+    form = format_for(values.tolist(), "share" if bars.x_label.endswith("(%)") else "")
+    axes.bar_label(drawn, [form(bars.values[n]) for n in shown], padding=3)
+    axes.set_yticks(range(len(shown)), [_short(bars.names[n], 48 if bars.wide else 24) for n in shown])
+    axes.tick_params(axis="y", labelcolor="#1d2733")
+    axes.invert_yaxis()
+    axes.grid(axis="x")
+    # Room for the figures at the ends of the bars.
+    ends = np.concatenate([starts + values[shown], starts + 0 * values[shown]])
+    room = (np.ptp(ends) or 1) * (0.15 if bars.wide else 0.42)
+    axes.set_xlim(ends.min() - room * (values.min() < 0), ends.max() + room * (values.max() >= 0))
+    if ends.min() <= 0 <= ends.max():
+        axes.axvline(0, color="#aab2bc", linewidth=0.6)
+    left_out = f"; the largest {MOST_BARS} of {len(values):,}" * (len(values) > MOST_BARS)
+    _axis(axes.xaxis, bars.x_label, axes.get_xlim())
+    axes.set_xlabel(axes.get_xlabel() + left_out)
+
+
+def _short(name: str, width: int) -> str:
+    name = "".join(c if c.isprintable() else " " for c in name)
+    return name if len(name) <= width else name[: width - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def _heat_map(axes: Axes, chart: HeatMap) -> None:
+    x, y = np.asarray(chart.x, dtype=int), np.asarray(chart.y, dtype=int)
+    grid = np.full((np.ptp(y) + 1, np.ptp(x) + 1), np.nan)
+    grid[y - y.min(), x - x.min()] = chart.values
+    extent = (x.min() - 0.5, x.max() + 0.5, y.min() - 0.5, y.max() + 0.5)
+    colours = mpl.colormaps["RdBu_r"].with_extremes(bad="#d5d9de")
+    options: Any = {"origin": "lower", "aspect": "auto", "interpolation": "nearest", "vmin": -3, "vmax": 3}
+    image = axes.imshow(grid, colours, extent=extent, **options)
+    axes.figure.colorbar(image, ax=axes, extend="both", pad=0.03).ax.spines["outline"].set_visible(False)
+    _axis(axes.xaxis, chart.x_label, extent[:2], whole=True)
+    _axis(axes.yaxis, chart.y_label, extent[2:], whole=True)

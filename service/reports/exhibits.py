@@ -1,0 +1,155 @@
+"""What a kind of job declares for its report. These only describe; `charts` draws."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from service.reports.csv_text import Column
+from service.reports.notes import Format, format_for
+from service.reports.outline import Document
+
+Rows = Sequence[Document]
+
+
+@dataclass(frozen=True)
+class Headline:
+    label: str
+    value: Any
+    note: str = ""
+    percent: bool = False
+
+    @property
+    def format(self) -> Format:
+        return format_for([self.value], "share" if self.percent else "")
+
+    @property
+    def text(self) -> str:
+        return self.format(self.value)
+
+
+@dataclass(frozen=True)
+class Line:
+    """`colour` counts along the palette, in which -1 is grey. A line with no label stays out of the legend."""
+
+    label: str
+    x: Column
+    y: Column
+    colour: int = 0
+    style: Literal["solid", "dashed", "dots", "joined", "columns"] = "solid"
+
+
+@dataclass(frozen=True)
+class Band:
+    label: str
+    x: Column
+    lower: Column
+    upper: Column
+    colour: int = 0
+    opacity: float = 0.2
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A vertical rule."""
+
+    label: str
+    x: float
+    colour: int = -1
+
+
+@dataclass(frozen=True)
+class Plot:
+    """An axis whose label ends in (%) takes decimals. One with large numbers is scaled, and its label says so."""
+
+    title: str
+    x_label: str
+    y_label: str
+    layers: Sequence[Line | Band | Mark]
+    note: str = ""
+    log: bool = False
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Bars:
+    """A horizontal bar for each name. With `starts` they float, as the steps of a waterfall do."""
+
+    title: str
+    x_label: str
+    names: Sequence[str]
+    values: Sequence[float]
+    note: str = ""
+    starts: Sequence[float] | None = None
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """Values about zero, on whole-numbered axes."""
+
+    title: str
+    x_label: str
+    y_label: str
+    x: Column
+    y: Column
+    values: Column
+    note: str = ""
+    wide: bool = False
+
+
+Chart = Plot | Bars | HeatMap
+
+
+def where(rows: Rows, **wanted: Any) -> list[Document]:
+    return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
+
+
+def by(rows: Rows, key: str) -> dict[Any, list[Document]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row[key]].append(row)
+    return dict(groups)
+
+
+def pick(rows: Rows, *keys: str) -> list[list[Any]]:
+    return [[row.get(key) for row in rows] for key in keys]
+
+
+def line(label: str, rows: Rows, x: str, y: str, colour: int = 0, style: Any = "solid") -> Line:
+    xs, ys = pick(rows, x, y)
+    return Line(label, xs, ys, colour, "dots" if len(rows) == 1 and style != "columns" else style)
+
+
+def band(label: str, rows: Rows, x: str, colour: int = 0, lower: str = "lower", upper: str = "upper") -> Band:
+    xs, low, high = pick(rows, x, lower, upper)
+    return Band(label, xs, low, high, colour)
+
+
+def fan(rows: Rows, x: str, colour: int = 0) -> Iterable[Band | Line]:
+    """From rows with `level` and `value`: nested bands, pairing the levels from the outside in."""
+    levels = sorted(by(rows, "level").items())
+    pairs = len(levels) // 2
+    for n, ((low, below), (high, above)) in enumerate(zip(levels[:pairs], levels[::-1], strict=False)):
+        (xs, lower), (upper,) = pick(below, x, "value"), pick(above, "value")
+        yield Band(f"{level_name(low)} to {level_name(high)}", xs, lower, upper, colour, 0.12 + 0.36 * n / pairs)
+    if len(levels) % 2 and levels[pairs][0] != 0.5:
+        yield line(f"{level_name(levels[pairs][0])} quantile", levels[pairs][1], x, "value", colour, "dashed")
+
+
+def level_name(level: float) -> str:
+    return f"{level * 100:.6g}%"
+
+
+def histogram(bins: Rows, label: str = "", colour: int = 0) -> Line:
+    middles = [(each["lower"] + each["upper"]) / 2 for each in bins]
+    return Line(label, middles, [each["probability"] for each in bins], colour, "columns")
+
+
+def tail(distribution: Document) -> Document:
+    """The quantile to put forward: the 99.5%, or else the highest."""
+    return max(distribution["quantiles"], key=lambda quantile: (quantile["level"] == 0.995, quantile["level"]))  # type: ignore[no-any-return]
+
+
+def sex_colour(sex: str) -> int:
+    return int(sex == "female")

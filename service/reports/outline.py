@@ -1,0 +1,118 @@
+"""Any JSON document as groups of figures and flat tables, in its own order."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from service.reports.csv_text import Columns, plain, row_count
+from service.reports.notes import ANY_KEY, Format, Note, as_text, format_for, label
+
+Document = dict[str, Any]
+_SAMPLE_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Figure:
+    path: str
+    value: Any
+    note: Note
+
+    @property
+    def label(self) -> str:
+        return label(self.path.rpartition(".")[2])
+
+    @property
+    def format(self) -> Format:
+        return format_for([self.value], self.path, self.note)
+
+
+@dataclass(frozen=True)
+class Group:
+    """The single values of one object. The document's own have an empty name."""
+
+    name: str
+    note: Note
+    figures: list[Figure]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`note` has a field for each column."""
+
+    name: str
+    note: Note
+    columns: Columns
+
+    @property
+    def rows(self) -> int:
+        return row_count(self.columns)
+
+    @cached_property
+    def formats(self) -> dict[str, Format]:
+        step = self.rows // _SAMPLE_ROWS + 1
+        return {name: format_for(plain(values[::step]), name, self.note[name]) for name, values in self.columns.items()}
+
+
+def outline(document: Document, note: Note, name: str = "") -> Iterator[Group | Table]:
+    """A table is named by its path, such as `distribution.quantiles`."""
+    figures: list[Figure] = []
+    within: list[Group | Table] = []
+    for key, value in document.items():
+        path = f"{name}.{key}" if name else key
+        if (rows := _rows(value, note[key])) is not None:
+            within += _tables(path, rows, note[key])
+        elif isinstance(value, dict):
+            within += outline(value, note[key], path)
+        elif value is not None and value != []:
+            figures.append(Figure(path, _single(key, value), note[key]))
+    if figures:
+        yield Group(name, note, figures)
+    yield from within
+
+
+def _single(key: str, value: Any) -> Any:
+    if not isinstance(value, list):
+        return value
+    return " to ".join(map(as_text, value)) if key in ("ages", "years", "dates") and len(value) == 2 else as_text(value)
+
+
+def _rows(value: Any, note: Note) -> list[Document] | None:
+    """A list of objects is a table, and so is a mapping to objects, such as the fits by sex."""
+    if isinstance(value, list) and (all(isinstance(row, dict) for row in value) if value else note.fields):
+        return value
+    if isinstance(value, dict) and ANY_KEY in note.fields and note[ANY_KEY].fields:
+        heading = "sex" if value.keys() <= {"male", "female"} else "name"
+        return [{heading: key} | row for key, row in value.items()]
+    return None
+
+
+def _tables(name: str, rows: list[Document], note: Note) -> Iterator[Table]:
+    """An object within a row adds columns. A list within it makes a further table, led by the row's first cell."""
+    notes: dict[str, Note] = {}
+    inner: defaultdict[str, list[Document]] = defaultdict(list)
+
+    def cells(row: Document, of: Note, lead: Document, prefix: str) -> Iterator[tuple[str, Any]]:
+        for key, value in row.items():
+            notes.setdefault(path := prefix + key, of[key])
+            if not isinstance(value, list | dict):
+                if value is not None or not of[key].fields:
+                    yield path, value
+            elif (listed := _rows(value, of[key])) is not None:
+                inner[path] += [_led_by(lead, each) for each in listed]
+            elif isinstance(value, dict):
+                yield from cells(value, of[key], lead, f"{path}.")
+            else:
+                yield path, _single(key, value)
+
+    row_note = note.fields.get(ANY_KEY, note)
+    flat = [dict(cells(row, row_note, dict([*row.items()][:1]), "")) for row in rows]
+    headings = dict.fromkeys(key for row in flat for key in row) or row_note.fields
+    yield Table(name, Note(note.description, notes), {key: [row.get(key) for row in flat] for key in headings})
+    for path, listed in inner.items():
+        yield from _tables(f"{name}.{path}", listed, notes[path])
+
+
+def _led_by(lead: Document, row: Document) -> Document:
+    return {f"parent_{key}" if key in row else key: value for key, value in lead.items()} | row

@@ -1,0 +1,62 @@
+"""HTML, for reports and for the console. Every value is escaped, unless it is a chart that we drew."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from service.reports import kinds
+from service.reports.csv_text import plain
+from service.reports.notes import as_text, is_number, label, number
+from service.reports.outline import Group, Table
+from service.reports.record import Record
+
+# Longer tables are folded away and not printed, and only their start is in the page.
+PRINTED_ROWS, FOLDED_ROWS = 24, 150
+
+
+@cache
+def _templates() -> Environment:
+    templates = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    templates.filters |= {"label": label, "as_text": as_text, "number": number, "shown": _shown}
+    templates.tests |= {"group": lambda part: isinstance(part, Group)}
+    return templates
+
+
+def render(template: str, /, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
+
+
+def report(record: Record) -> str:
+    from service.reports.charts import draw
+
+    tables = [part for part in record.parts if isinstance(part, Table)]
+    return render(
+        "report.html",
+        record=record,
+        headlines=kinds.headlines(record.job.kind, record.result),
+        charts=[(chart, *draw(chart)) for chart in kinds.charts(record)],
+        parts=[part for part in record.parts if isinstance(part, Group) or 0 < part.rows <= PRINTED_ROWS],
+        long_tables=[table for table in tables if table.rows > PRINTED_ROWS],
+    )
+
+
+def _shown(table: Table, exact: bool = False, names: dict[str, str] | None = None) -> list[dict[str, Any]]:
+    """The columns that have something in them, as text."""
+    columns = []
+    for name, column in table.columns.items():
+        values, form = plain(column[:FOLDED_ROWS]), as_text if exact else table.formats[name]
+        if any(value is not None for value in values):
+            cells = [(names or {}).get(value) or form(value) for value in values]
+            numeric = any(map(is_number, values))
+            columns.append(
+                {"label": label(name), "meaning": table.note[name].meaning, "cells": cells, "numeric": numeric}
+            )
+    return columns

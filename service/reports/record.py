@@ -1,0 +1,139 @@
+"""Everything that is known of a job that succeeded."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from service.errors import NotFoundError
+from service.reports.notes import Note, label
+from service.reports.outline import Document, Figure, Group, Table, outline
+from service.storage.arrays import Arrays, from_npz
+from service.storage.database import transaction
+from service.storage.tables import JobRecordRow, JobRow, JobTableRow
+from service.storage.things import load_document, lookup, referred_to
+
+FIGURES = "figures"
+_FIGURES_NOTE = Note("Every single value in the result", {"name": Note("Its path in the result")})
+# Of a stored thing's summary: what is personal, is said elsewhere, or describes its file rather than its content.
+_NOT_ASSUMPTIONS = {"birth_dates", "warnings", "cautions", "request", "fields", "groups", "files", "columns"}
+_LONGEST_LIST = 25
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    title: str
+    parts: list[Group | Table]
+
+    @property
+    def figures(self) -> list[Figure]:
+        return [figure for part in self.parts if isinstance(part, Group) for figure in part.figures]
+
+    @property
+    def tables(self) -> list[Table]:
+        return [part for part in self.parts if isinstance(part, Table) and part.rows]
+
+
+@dataclass(frozen=True)
+class Record:
+    job: JobRow
+    result: Document
+    note: Note
+    attachments: list[str]
+
+    @property
+    def title(self) -> str:
+        return label(self.job.kind)
+
+    @cached_property
+    def parts(self) -> list[Group | Table]:
+        own = {key: value for key, value in self.result.items() if key not in ("request", "provenance", "warnings")}
+        return list(outline(own, self.note))
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        """Those within the result."""
+        figures = [figure for part in self.parts if isinstance(part, Group) for figure in part.figures]
+        columns = {"name": [figure.path for figure in figures], "value": [figure.value for figure in figures]}
+        singles = Table(FIGURES, _FIGURES_NOTE, columns | {"meaning": [figure.note.meaning for figure in figures]})
+        return {FIGURES: singles} | {part.name: part for part in self.parts if isinstance(part, Table)}
+
+    def attachment(self, name: str) -> Arrays:
+        """Fetched only when it is wanted, since it may have a million rows."""
+        with transaction() as session:
+            row = session.get(JobTableRow, (self.job.id, name))
+        if row is None:
+            raise NotFoundError(f"The job has no table '{name}'. It has: {', '.join(self.table_names)}.")
+        return from_npz(row.npz)
+
+    @property
+    def table_names(self) -> list[str]:
+        return list(dict.fromkeys([*self.tables, *self.attachments]))
+
+    def table(self, name: str) -> Table:
+        if name in self.tables and name not in self.attachments:
+            return self.tables[name]
+        return Table(name, Note(), self.attachment(name))
+
+    @property
+    def inputs(self) -> list[Document]:
+        return list(self.result["provenance"]["inputs"])
+
+    @cached_property
+    def names(self) -> dict[str, str]:
+        """For the id of each input, what a person calls it."""
+        return {i["id"]: f"{i['name']} (version {i['version']})" if i["name"] else i["id"] for i in self.inputs}
+
+    @cached_property
+    def assumptions(self) -> list[Assumptions]:
+        """The request, then what each stored thing that it read holds."""
+        found = [Assumptions("Request", self._named(self.result["request"], self.note["request"]))]
+        with transaction() as session:
+            for given in self.inputs:
+                title = f"{label(given['kind'])}: {self.names[given['id']]}"
+                found.append(Assumptions(title, self._named(_about(session, given), Note())))
+        return found
+
+    def _named(self, document: Document, note: Note) -> list[Group | Table]:
+        def named(part: Group | Table) -> Group | Table:
+            if isinstance(part, Group):
+                return replace(part, figures=[replace(f, value=self.names.get(f.value, f.value)) for f in part.figures])
+            return replace(part, columns={k: [self.names.get(v, v) for v in c] for k, c in part.columns.items()})
+
+        return [named(part) for part in outline(document, note)]
+
+    def provenance(self) -> Iterator[tuple[str, str]]:
+        job, versions = self.job, self.result["provenance"]
+        yield "Job", job.id
+        yield "Submitted", f"{job.created_at:%Y-%m-%d %H:%M:%S} UTC" + (f" by {job.created_by}" * bool(job.created_by))
+        yield "Finished", f"{job.finished_at:%Y-%m-%d %H:%M:%S} UTC"
+        yield "Computed by", f"Viager {versions['viager_version']}, with NumPy {versions['numpy_version']}"
+
+
+def load_record(job_id: str, note: Note) -> Record:
+    with transaction() as session:
+        job = session.scalar(select(JobRow).where(JobRow.id == job_id))
+        result = session.scalar(select(JobRecordRow.result).where(JobRecordRow.job_id == job_id))
+        attached = select(JobTableRow.name).where(JobTableRow.job_id == job_id).order_by(JobTableRow.name)
+        if job is None or result is None:
+            raise NotFoundError(f"{job_id} has just been deleted.")
+        return Record(job, result, note, list(session.scalars(attached)))
+
+
+def _about(session: Session, given: Document) -> Document:
+    thing = lookup(session, given["kind"], given["id"])
+    if thing is None:
+        return {"erased": True}
+    about = {
+        key: value
+        for key, value in thing.summary.items()
+        if key not in _NOT_ASSUMPTIONS and not (isinstance(value, list) and len(value) > _LONGEST_LIST)
+    }
+    if thing.kind == "model":
+        fitted = load_document(session, thing).get("request") or {}
+        about |= {"estimator": fitted.get("model", {}).get("method"), "dynamics": fitted.get("dynamics")}
+        for dataset in referred_to(session, thing):
+            about |= {"dataset": dataset.name or dataset.id, "credit": dataset.summary.get("credit")}
+    return about | {"files": [file["name"] for file in thing.summary.get("files", ())]}

@@ -3,7 +3,8 @@
 CBD by least squares on the Human Mortality Database's Canadian life tables, ages 55-105, with a random walk. The
 annuity is yearly in arrears from 1 January 2005, at 4%: the paper omits its rate, and this one fits. Loadings are in
 percent, from 200,000 paths. The paper used an older release of the data, so values are held to 2.5% and loadings to a
-tenth. Misprint: table 3's male "CBD (1980-2004)" column repeats the loadings of table 2.
+tenth. The man of 45 takes CBD's line extended below the fitted ages. Misprint: table 3's male
+"CBD (1980-2004)" column repeats the loadings of table 2.
 """
 
 from tests.validation import Figure

@@ -14,6 +14,7 @@ from service.actuarial.interest.curve import Curve, FlatCurve
 from service.actuarial.interest.short_rate import ShortRateModel, vasicek
 from service.actuarial.models.fitted import FittedModel
 from service.actuarial.mortality import adjustments
+from service.actuarial.products.lives import NOBODY, Lives
 from service.actuarial.scenarios.basis import Basis, Expenses
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import SEXES
@@ -56,6 +57,13 @@ class Assumptions:
     def on(self) -> Callable[[date], Basis]:
         """The basis at a valuation date. It remembers the last few, with their tables of rates."""
         return lru_cache(maxsize=16)(self._on)
+
+    def warnings_for(self, lives: Lives) -> list[str]:
+        """The basis's own, and any about these lives."""
+        first = max((model.fitted_ages.start for model in self.mortality.models), default=0)
+        ages = lives["age"][lives["sex"] != NOBODY] + self.spec.mortality.age_shift
+        extended = f"The model was fitted from age {first}. Younger lives take the extension of its straight line."
+        return [*self.warnings, extended] if first and (ages < first).any() else list(self.warnings)
 
     def _on(self, day: date) -> Basis:
         spec, copula = self.spec, self.spec.spouse_dependence

@@ -54,7 +54,8 @@ def batch(request: BatchRequest, assumptions: Assumptions) -> dict[str, Any]:
         for row, line in enumerate(figures.tolist())
     ]
     terms = BatchTerms(basis=assumptions.echo, valuation_date=request.valuation_date)
-    return {"quotes": rows, "failed": len(errors), "request": terms, "warnings": assumptions.warnings}
+    warnings = assumptions.warnings_for(lives[~np.isnan(prices.annuity_factors)])
+    return {"quotes": rows, "failed": len(errors), "request": terms, "warnings": warnings}
 
 
 def _text(value: Any) -> str | None:

@@ -108,7 +108,7 @@ def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
         cash_flows=_cash_flows(contracts, lives, basis) if request.cash_flows else None,
         request=request.model_copy(update={"basis": assumptions.echo, "simulation": spec}),
         basis_version=assumptions.stored.version if assumptions.stored else None,
-        warnings=[*assumptions.warnings, *warnings],
+        warnings=[*assumptions.warnings_for(lives), *warnings],
     )
 
 

@@ -110,7 +110,9 @@ def resolve(session: Session, request: ValuationRequest) -> Resolved[ValuationRe
     for column in request.group_by:
         group_of(session, holdings, column)
     _check_simulation(study, holdings)
-    return Resolved(request, study.inputs, study.warnings)
+    return Resolved(
+        request, study.inputs, list(dict.fromkeys(study.warnings + study.assumptions.warnings_for(holdings.lives)))
+    )
 
 
 def _stressed(basis: Basis, stress: Stress, field: str) -> Basis:

@@ -27,6 +27,7 @@ def run_worker(concurrency: int) -> None:
         # Together these keep a busy child from sitting on a message that an idle one could use.
         task_acks_late=True,
         worker_prefetch_multiplier=1,
+        worker_enable_prefetch_count_reduction=False,
         worker_enable_remote_control=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_redirect_stdouts=False,

@@ -20,6 +20,9 @@ from service.storage.database import UNAVAILABLE
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS = 100
 _STATUSES = {NotFoundError: 404, ConflictError: 409, LimitError: 413, QueueFullError: 429}
+_MESSAGES = {"extra_forbidden": "Unknown field"} | dict.fromkeys(
+    ("model_type", "model_attributes_type", "dict_type"), "Input should be a JSON object"
+)
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +91,7 @@ def _fault(error: dict[str, Any], body: Any) -> Fault:
         location.insert(0, source)
     elif source == "body" and isinstance(body, dict | list):
         location = _in_callers_terms(location, body, error["type"] == "missing")
-    message = "Unknown field" if error["type"] == "extra_forbidden" else error["msg"].removeprefix("Value error, ")
+    message = _MESSAGES.get(error["type"]) or error["msg"].removeprefix("Value error, ")
     return Fault(message, ".".join(map(str, location)) or None)
 
 

@@ -33,7 +33,9 @@ def celery_app() -> Celery:
         task_default_queue=queue_name(),
         task_ignore_result=True,
         task_publish_retry=False,
-        broker_transport_options=TIMEOUTS,
+        # No message needs redelivering. And with acknowledgements kept in Redis, one that fails during an outage
+        # counts against the worker's prefetch for ever, and the worker stalls.
+        broker_transport_options=TIMEOUTS | {"ack_emulation": False},
     )
     return app
 

@@ -19,9 +19,12 @@ class Watched:
         lines = (line.split() for line in self.diary.read_text().splitlines())
         return [(int(part), int(pid)) for what, part, pid in lines if what == event]
 
+    def starts(self):
+        return sorted(part for part, _ in self.entries("start"))
+
     def await_start(self, part, attempt=1):
         """The process that makes this attempt at the part."""
-        return eventually(lambda: [pid for index, pid in self.entries("start") if index == part][attempt - 1 :], 60)[0]
+        return eventually(lambda: [pid for index, pid in self.entries("start") if index == part][attempt - 1 :])[0]
 
     def release(self):
         self.gate.touch()

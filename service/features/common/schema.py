@@ -63,12 +63,15 @@ def _lookalike(value: Any, accepted: set[Any]) -> str | None:
         if _UNSTORABLE.search(value):
             return "Text may not hold NUL or half of a surrogate pair"
     elif kind is bool:
-        return None if bool in accepted or Any in accepted else "Input should not be true or false"
+        return None if not accepted.isdisjoint((bool, Any, object)) else "Input should not be true or false"
     elif kind is list:
         return next(filter(None, (_lookalike(item, accepted) for item in value if type(item) is not float)), None)
     elif kind is dict:
         # A nested model checks its own fields; a plain mapping has nobody else to do it.
-        return _lookalike([*value, *value.values()], accepted | {bool}) if str in accepted else None
+        if str not in accepted:
+            return None
+        holds_models = any(issubclass(leaf, BaseModel) for leaf in accepted)
+        return _lookalike([*value] if holds_models else [*value, *value.values()], accepted)
     is_date = (date in accepted or datetime in accepted) and accepted.isdisjoint((int, float, str))
     if is_date and (kind in (int, float) or (kind is str and _NUMBER.fullmatch(value))):
         return "Input should be a date written YYYY-MM-DD"

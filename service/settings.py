@@ -1,14 +1,17 @@
 """Every setting, read once from the VIAGER_* environment variables. docs/settings.md describes them."""
 
 import os
+import re
 from functools import cache
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import Field, ValidationInfo, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MEGABYTE = 1_000_000
+# At least 24 bytes, in base64.
+_SECRET = r"^whsec_([A-Za-z0-9+/]{4}){8,}([A-Za-z0-9+/]{2}==|[A-Za-z0-9+/]{3}=)?$"
 
 
 class Settings(BaseSettings):
@@ -29,6 +32,31 @@ class Settings(BaseSettings):
     max_json_mb: float = Field(32, gt=0, le=900)
     max_queued_jobs: int = Field(2000, ge=1)
     max_requests_per_second: float = Field(5000, ge=0)
+
+    webhook_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+    webhook_secrets: Annotated[tuple[Annotated[str, Field(pattern=_SECRET)], ...], NoDecode] = Field((), repr=False)
+    webhook_retry_seconds: Annotated[tuple[Annotated[float, Field(ge=0, le=604_800)], ...], NoDecode] = (
+        5, 60, 300, 1800, 7200, 18_000, 36_000, 86_400,
+    )  # fmt: skip
+
+    @field_validator("webhook_hosts", "webhook_secrets", "webhook_retry_seconds", mode="before")
+    @classmethod
+    def _split(cls, listed: object) -> object:
+        return listed.replace(",", " ").split() if isinstance(listed, str) else listed
+
+    @field_validator("webhook_hosts")
+    @classmethod
+    def _are_hosts(cls, hosts: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(re.fullmatch(r"([a-z0-9._-]+|\[[0-9a-f:.]+\])(:[0-9]{1,5})?", host.lower()) for host in hosts):
+            raise ValueError("must list HOST or HOST:PORT, with no scheme, path or wildcard")
+        return tuple(host.lower() for host in hosts)
+
+    @field_validator("webhook_secrets")
+    @classmethod
+    def _can_sign(cls, secrets: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if info.data.get("webhook_hosts") and not secrets:
+            raise ValueError("is needed to sign webhooks: whsec_ followed by the output of `openssl rand -base64 32`")
+        return secrets
 
     @field_validator("database_url")
     @classmethod

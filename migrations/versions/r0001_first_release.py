@@ -119,3 +119,48 @@ def jobs() -> None:
         sa.Index("tasks_by_state", "job_id", "state", "step"),
     )
     op.create_table("counters", required("name", primary_key=True), required("value", sa.BigInteger))
+    op.create_table(
+        "webhooks",
+        owner("job_id", "jobs"),
+        required("url"),
+        required("status"),
+        optional("due", sa.Double, index=True),
+        required("attempts", sa.Integer),
+        optional("outcome"),
+    )
+    op.create_table(
+        "publications",
+        owner("job_id", "jobs"),
+        required("fields"),
+        required("created_at", TIME),
+        optional("created_by"),
+    )
+    op.create_table(
+        "schedules",
+        *identity(),
+        optional("name", unique=True),
+        required("version", sa.Integer),
+        optional("next_due_at", TIME, index=True),
+        required("document"),
+    )
+    op.create_table(
+        "schedule_runs",
+        identity()[0],
+        required("schedule_id", sa.Text, sa.ForeignKey("schedules.id", ondelete="CASCADE")),
+        sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="SET NULL"), index=True),
+        optional("due_at", TIME),
+        required("created_at", TIME),
+        required("valuation_date"),
+        required("missed", sa.Integer),
+        sa.Index("runs_by_schedule", "schedule_id", "serial"),
+        sa.Index("runs_by_due_time", "schedule_id", "due_at", unique=True),
+    )
+    op.create_table(
+        "idempotency_keys",
+        required("digest", primary_key=True),
+        required("fingerprint"),
+        required("created_at", TIME, index=True),
+        required("created_id"),
+        sa.Column("thing_id", sa.Text, sa.ForeignKey("things.id", ondelete="CASCADE"), index=True),
+        optional("answer"),
+    )

@@ -3,19 +3,24 @@
 It stands in for Starlette's stack of middleware, which would cost a quote more than its arithmetic does.
 """
 
+import inspect
 import itertools
+import json
+import re
 import secrets
 import time
 from contextlib import AsyncExitStack
 from urllib.parse import unquote_plus
 
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
-from service.api import bodies, traffic
+from service.api import bodies, idempotency, traffic
 from service.api.access import Keyring
 from service.api.problems import problem_response
-from service.api.routing import Routes
+from service.api.routing import Routes, Target
 from service.errors import InputError
 
 # A page gets no inline script. One that needs more sets its own policy, which is left alone.
@@ -29,6 +34,7 @@ class Gateway:
     def __init__(self, routes: Routes, keyring: Keyring, lifespan: ASGIApp) -> None:
         self._routes, self._keyring, self._lifespan = routes, keyring, lifespan
         self._prefix, self._counter = secrets.token_hex(6), itertools.count(1)
+        self._direct = {id(target) for target in routes.targets if _needs_only_the_request(target)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -36,7 +42,7 @@ class Gateway:
         started, request_id = time.perf_counter(), f"{self._prefix}-{next(self._counter):x}"
         logs.request_id.set(request_id)
         logs.key_id.set(None)
-        path, status = "unmatched", 0
+        target, status = None, 0
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status
@@ -47,7 +53,7 @@ class Gateway:
 
         try:
             target = self._routes.find(scope)
-            path, headers = target.path, dict(scope["headers"])
+            headers = dict(scope["headers"])
             query_key, fault = _screen_query(scope, target.parameters)
             if target.access != "public" and self._keyring.is_stale():
                 await self._keyring.catch_up()
@@ -55,17 +61,43 @@ class Gateway:
             logs.key_id.set(caller.id if caller else None)
             if fault:
                 raise fault
+            if id(target) in self._direct:
+                response = await target.route.endpoint(Request(scope))
+                return await response(scope, receive, send_with_headers)  # type: ignore[no-any-return]
             if scope["method"] != "GET":
                 takes_files = target.takes_files and target.access != "public"
                 receive = bodies.limited(receive, headers, takes_files=takes_files)
             async with AsyncExitStack() as scope["fastapi_middleware_astack"]:
-                await target.route.app(scope, receive, send_with_headers)
+                if idempotency.HEADER in headers and scope["method"] == "POST":
+                    await idempotency.once(self._routes, target, scope, receive, send_with_headers)
+                else:
+                    await target.route.app(scope, receive, send_with_headers)
         except Exception as error:
             if status:
                 raise
-            await problem_response(error)(scope, receive, send_with_headers)
+            await _refusal(error, target, scope)(scope, receive, send_with_headers)
         finally:
+            path = target.path if target else "unmatched"
             traffic.record(scope["method"], path, status, time.perf_counter() - started, request_id, logs.key_id.get())
+
+
+def _needs_only_the_request(target: Target) -> bool:
+    """Such a route is called directly. FastAPI's own layers would take as long as a quote does."""
+    endpoint = getattr(target.route, "endpoint", None)
+    if not (target.parameters and target.route.methods == {"GET"} and inspect.iscoroutinefunction(endpoint)):
+        return False
+    return endpoint.__annotations__ == {"request": Request, "return": Response}
+
+
+def _refusal(error: Exception, target: Target | None, scope: Scope) -> Response:
+    """A problem document; or text with status 200, since a spreadsheet shows nothing of any other answer."""
+    problem = problem_response(error)
+    if target and "errors" in (target.parameters or ()) and b"errors=text" in scope["query_string"].lower().split(b"&"):
+        detail = json.loads(bytes(problem.body))["detail"]
+        # It may quote the caller's text, and may be read as CSV: no later cell must start like a formula.
+        text = re.sub(r"(?<=[,;\t])(?= *[=+@-])", "'", " ".join(detail.splitlines()))
+        return PlainTextResponse(f"#ERROR: {text}", headers={"Viager-Status": str(problem.status_code)})
+    return problem
 
 
 def _screen_query(scope: Scope, known: dict[str, bool] | None) -> tuple[str | None, InputError | None]:

@@ -15,7 +15,7 @@ from sqlalchemy.orm import Session
 from service import logs
 from service.errors import ConflictError, Fault, NotFoundError, ViagerError
 from service.jobs import signals
-from service.jobs.kinds import END_HOOKS, JobKind
+from service.jobs.kinds import END_HOOKS, JobKind, Resolved
 from service.settings import settings
 from service.storage.database import after_commit, clock, upsert
 from service.storage.tables import CounterRow, Document, JobInputRow, JobRecordRow, JobRow, TaskRow, now
@@ -35,8 +35,11 @@ class QueueFullError(ViagerError):
 
 def submit(session: Session, kind: JobKind[Any, Any], request: BaseModel) -> JobRow:
     """Check the request and queue it. Workers hear of it once the caller commits."""
+    return submit_resolved(session, kind, kind.resolve(session, request))
+
+
+def submit_resolved(session: Session, kind: JobKind[Any, Any], resolved: Resolved[Any]) -> JobRow:
     _check_room(session)
-    resolved = kind.resolve(session, request)
     inputs = {thing.id: thing for thing in resolved.inputs}
     job = JobRow(
         id=new_id("job"),

@@ -182,3 +182,71 @@ class CounterRow(Base):
 
     name: Mapped[str] = mapped_column(primary_key=True)
     value: Mapped[int] = mapped_column(BigInteger)
+
+
+class WebhookRow(Base):
+    __tablename__ = "webhooks"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    url: Mapped[str]
+    status: Mapped[str]
+    # The next attempt, in seconds by the database's clock. Null until the job ends, and after the last.
+    due: Mapped[float | None] = mapped_column(index=True)
+    attempts: Mapped[int]
+    outcome: Mapped[str | None]
+
+
+class PublicationRow(Base):
+    """The figures of a job's result that a quote key may read."""
+
+    __tablename__ = "publications"
+
+    job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
+    fields: Mapped[list[str]] = mapped_column(JsonText)
+    created_at: Mapped[datetime]
+    created_by: Mapped[str | None]
+
+
+class ScheduleRow(Base):
+    __tablename__ = "schedules"
+
+    serial: Mapped[int] = mapped_column(Serial, primary_key=True)
+    id: Mapped[str] = mapped_column(unique=True)
+    name: Mapped[str | None] = mapped_column(unique=True)
+    version: Mapped[int]
+    created_at: Mapped[datetime]
+    created_by: Mapped[str | None]
+    # Null while it is paused.
+    next_due_at: Mapped[datetime | None] = mapped_column(index=True)
+    document: Mapped[Document]
+
+
+class RunRow(Base):
+    __tablename__ = "schedule_runs"
+    __table_args__ = (
+        Index("runs_by_schedule", "schedule_id", "serial"),
+        Index("runs_by_due_time", "schedule_id", "due_at", unique=True),
+    )
+
+    serial: Mapped[int] = mapped_column(Serial, primary_key=True)
+    schedule_id: Mapped[str] = mapped_column(ForeignKey("schedules.id", ondelete="CASCADE"))
+    job_id: Mapped[str | None] = mapped_column(ForeignKey("jobs.id", ondelete="SET NULL"), index=True)
+    # Null for a run that someone asked for.
+    due_at: Mapped[datetime | None]
+    created_at: Mapped[datetime]
+    valuation_date: Mapped[str]
+    missed: Mapped[int]
+
+
+class IdempotencyRow(Base):
+    """What a request with an Idempotency-Key created. It goes with a deleted thing, whose data the answer may hold."""
+
+    __tablename__ = "idempotency_keys"
+
+    # A hash of the caller and the key.
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    fingerprint: Mapped[str]
+    created_at: Mapped[datetime] = mapped_column(index=True)
+    created_id: Mapped[str]
+    thing_id: Mapped[str | None] = mapped_column(ForeignKey("things.id", ondelete="CASCADE"), index=True)
+    answer: Mapped[Document | None]

@@ -17,7 +17,7 @@ from sqlalchemy.orm import Session
 from service.errors import Fault
 from service.features.common.routes import in_transaction
 from service.features.common.schema import Schema
-from service.jobs import waiting
+from service.jobs import waiting, webhooks
 from service.jobs.kinds import JobKind
 from service.jobs.lifecycle import UNFINISHED, Status, find_job, submit
 from service.storage.database import UNAVAILABLE
@@ -117,7 +117,19 @@ async def _seconds_to_wait(
     return wait if wait is not None else min(int(preferred[1]), MAX_WAIT) if preferred else 0
 
 
+async def _url_to_call(
+    webhook: Annotated[
+        str | None,
+        Query(max_length=webhooks.MAX_URL, description="A URL to call when the job ends, on a host that is listed"),
+    ] = None,
+) -> str | None:
+    if webhook is not None:
+        webhooks.check_url(webhook)
+    return webhook
+
+
 Wait = Annotated[float, Depends(_seconds_to_wait)]
+Webhook = Annotated[str | None, Depends(_url_to_call)]
 
 
 async def await_job(job_id: str, seconds: float, known: Document | None = None) -> Document:
@@ -152,10 +164,13 @@ async def accepted(job: Document, wait: float) -> Response:
 def add_job_route(router: APIRouter, path: str, kind: JobKind[Any, Any], description: str | None = None) -> None:
     """Add `POST path`, which submits a job of this kind."""
 
-    async def endpoint(request: BaseModel, wait: Wait) -> Response:
-        return await accepted(
-            await in_transaction(lambda session: show_job(session, submit(session, kind, request))), wait
-        )
+    async def endpoint(request: BaseModel, wait: Wait, webhook: Webhook) -> Response:
+        def start(session: Session) -> Document:
+            job = submit(session, kind, request)
+            webhooks.register(session, job, webhook)
+            return show_job(session, job)
+
+        return await accepted(await in_transaction(start), wait)
 
     endpoint.__annotations__["request"] = kind.request
     router.post(

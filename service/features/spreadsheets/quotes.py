@@ -1,0 +1,114 @@
+"""Prices by GET: one quote, or a grid of annuity factors."""
+
+from datetime import date
+
+import numpy as np
+from anyio import to_thread
+from fastapi import APIRouter, Request, Response
+
+from service.actuarial.products.contracts import COLUMNS, MAX_AGE, Contracts, broken_rules
+from service.actuarial.products.lives import Lives, lives_on
+from service.actuarial.scenarios.basis import Basis
+from service.actuarial.types import SEXES, Floats
+from service.actuarial.valuation.central import central_values, uncovered
+from service.features.bases.assumptions import Assumptions, load_basis
+from service.features.quotes.pricing import price_one
+from service.features.spreadsheets import cells
+from service.features.spreadsheets.parameters import BASIS, VALUATION_DATE, cell_route, options, parameter, terms, text
+from service.features.spreadsheets.query import Query, refusal
+
+router = APIRouter()
+
+# A field, and its name among `Prices`.
+_PRICES = {name: f"{name}s" for name in ("annuity_factor", "present_value", "amount", "premium")} | {
+    "expenses": "expenses",
+    "margin": "margins",
+}
+FIELDS = (*_PRICES, "age", "valuation_date", "basis", "warnings")
+_NO_PART_IN_A_FACTOR = ("amount", "premium", "death_benefit", "endowment")
+GRID_TERMS = tuple(column for column in COLUMNS if column not in ("age", "birth_date", *_NO_PART_IN_A_FACTOR))
+MAX_GRID_COLUMNS = 50
+
+
+def context(assumptions: Assumptions, day: date, lives: Lives) -> cells.Row:
+    """What a figure rests on: the last columns of a full answer."""
+    warnings = " ".join(assumptions.warnings_for(lives))
+    return {"valuation_date": day.isoformat(), "basis": str(assumptions.echo), "warnings": warnings}
+
+
+@cell_route(
+    router,
+    "/quotes",
+    BASIS,
+    VALUATION_DATE,
+    *terms(),
+    parameter("field", "The figure to give. By default `annuity_factor` as text, and all as CSV or XML", FIELDS),
+    *options(dates=True),
+)
+async def get_quote(request: Request) -> Response:
+    """Price one contract on the central scenario, and store nothing.
+
+    `M` and `F`, `3%`, `0,03` and dates as serial numbers are understood. An empty parameter counts as left out.
+    """
+    query = Query.of(request)
+    field, day, contract = query.choice("field", FIELDS), query.valuation_date(), query.contract()
+    assumptions = await load_basis.get(query.text("basis"), "basis")
+    lives, prices = price_one(contract, assumptions.on(day), prefix="")
+    if field in _PRICES and "format" not in query.given:
+        return cells.bare(query, getattr(prices, _PRICES[field])[0])
+    row = {name: getattr(prices, plural)[0] for name, plural in _PRICES.items()}
+    return cells.record(query, {**row, "age": lives["age"][0, 0], **context(assumptions, day, lives)}, field)
+
+
+@cell_route(
+    router,
+    "/annuity-factors",
+    BASIS,
+    VALUATION_DATE,
+    parameter("first_age", "Of the first row, in whole years; 55 if left out"),
+    parameter("last_age", "Of the last row; 95 if left out"),
+    parameter("age_step", "Years between rows; 1 if left out"),
+    parameter("across", "The term that changes from column to column; `sex` if left out", GRID_TERMS),
+    text("values", f"Its value in each column, separated by semicolons: 0;5;10. At most {MAX_GRID_COLUMNS}"),
+    *terms(GRID_TERMS),
+    *options(dates=True),
+)
+async def get_annuity_factors(request: Request) -> Response:
+    """A grid of annuity factors, as CSV or XML: a row for each age, and a column for each value of one other term."""
+    query = Query.of(request)
+    first = query.whole("first_age", 0, MAX_AGE, 55)
+    ages = range(first, query.whole("last_age", first, MAX_AGE, max(first, 95)) + 1, query.whole("age_step", 1, 50, 1))
+    columns, day = _columns(query), query.valuation_date()
+    grid = np.tile(np.concatenate(list(columns.values())), len(ages))
+    grid["age"] = np.repeat(ages, len(columns))
+    assumptions = await load_basis.get(query.text("basis"), "basis")
+    factors = (await to_thread.run_sync(_factors, grid, assumptions.on(day))).reshape(len(ages), -1)
+    rows = [{"age": age, **dict(zip(columns, row, strict=True))} for age, row in zip(ages, factors, strict=True)]
+    return cells.table(query, rows)
+
+
+def _columns(query: Query) -> dict[str, Contracts]:
+    """Each column's heading and contract."""
+    across, given = query.choice("across", GRID_TERMS), query.given
+    if across in given and ("values" in given or "across" in given):
+        raise refusal(across, "changes across the grid, so give it in `values` alone")
+    if across == "sex" and "values" not in given:
+        values = [given["sex"]] if "sex" in given else list(SEXES)
+    else:
+        values = [value.strip() for value in query.text("values").split(";")]
+    if len(values) > MAX_GRID_COLUMNS or len(set(values)) < len(values) or "" in values:
+        raise refusal("values", f"give up to {MAX_GRID_COLUMNS} different ones, separated by semicolons")
+    columns = {}
+    for value in values:
+        contract = Query(given | {across: value}).contract()
+        columns[SEXES[int(contract["sex"][0])] if across == "sex" else f"{across}_{value}"] = contract
+    return columns
+
+
+def _factors(grid: Contracts, basis: Basis) -> Floats:
+    for column, message, _ in broken_rules(grid):
+        raise refusal(column, message)
+    lives = lives_on(grid, basis.valuation_date)
+    for position, column, reason in uncovered(grid, lives, basis):
+        raise refusal({"age": "last_age" if position else "first_age"}.get(column, column), reason)
+    return central_values(grid, lives, basis).annuity_factors

@@ -4,15 +4,17 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from service.actuarial.interest.bootstrap import Compounding
 from service.actuarial.types import Floats
 from service.errors import InputError
+from service.readers.headings import key, split_unit
+from service.readers.locating import find_table
 from service.readers.sheets import File, Reading, Sheet, read_sheets
-from service.readers.tabular import MISSING, Column, Table, find_table, key, rates, split_unit
+from service.readers.tabular import MISSING, Column, Table, rates
 from service.readers.values import DateOrder, parse_date, parse_number, shown, words
 
 RateType = Literal["zero", "par"]
@@ -182,7 +184,7 @@ def _by_row(table: Table, curve: str | None, day: date | None) -> Quotes:
         for c in table.columns
         if c.name and c is not maturity and c.key not in DATE and c.name != (names and names.name)
     ]
-    named = [c for c in others if re.search("rate|yield|taux|zero|spot|^par|swap|discountfactor", c.key)]
+    named = [c for c in others if re.search("rate|yield|taux|zero|spot|^par|swap|discount|^df$", c.key)]
     candidates = others if curve else named or others
     column = candidates[choose(table, [c.name for c in candidates], curve, "curve")]
     in_months = re.search("months|mois", maturity.key)
@@ -197,9 +199,23 @@ def _by_row(table: Table, curve: str | None, day: date | None) -> Quotes:
         quotes = _quotes(table, maturities, np.expm1(-np.log(factors) / maturities))
         return replace(quotes, type="zero", compounding="annual", curve=name, day=day)
     quotes = _quotes(table, maturities, rates([column], PLAUSIBLE_RATE, MISSING)[0])
-    kind: RateType | None = "zero" if said & {"zero", "spot", "zc"} else "par" if said & {"par", "swap"} else None
-    compounding: Compounding | None = "continuous" if said & {"continuous", "continuously", "continu"} else None
+    kind, compounding = _conventions(table, column)
     return replace(quotes, type=kind, compounding=compounding, curve=name or column.name, day=day)
+
+
+def _conventions(table: Table, column: Column) -> tuple[RateType | None, Compounding | None]:
+    """What the heading of the rates, or a column beside them, says of their type and compounding."""
+    beside = [table.find([name]) for name in ("type", "instrument", "compounding")]
+    said = " ".join(words(" ".join([column.name, *{text for one in beside if one for text in one.texts()}])))
+    patterns: dict[RateType, str] = {"zero": "zero|spot|zc", "par": "par(?! an)|swaps?|bonds?"}
+    kinds = [kind for kind, pattern in patterns.items() if re.search(rf"\b({pattern})\b", said)]
+    said = said.replace("semi annual", "semiannual")
+    compoundings = [name for name in get_args(Compounding) if re.search(rf"\b{name}", said)]
+    if not compoundings and re.search(r"continuous(ly)? compound", table.title, re.IGNORECASE):
+        compoundings = ["continuous"]
+    if len(compoundings) > 1:
+        raise table.error(f"the rates mix {' and '.join(compoundings)} compounding, and a curve has one")
+    return kinds[0] if len(kinds) == 1 else None, compoundings[0] if compoundings else None
 
 
 def _ecb(table: Table, curve: str | None, day: date | None) -> Quotes:

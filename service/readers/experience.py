@@ -8,7 +8,8 @@ import numpy as np
 from service.actuarial.mortality.experience import Experience, Observations, Population
 from service.actuarial.types import Floats, Ints, Sex
 from service.errors import InputError
-from service.readers.mortality import Measure, Series, Stated, for_sex, read_series, to_grid
+from service.readers.mortality import Series, for_sex, read_series, to_grid
+from service.readers.mortality_labels import Measure, Stated
 from service.readers.sheets import File, Reading, read_sheets
 
 
@@ -26,7 +27,7 @@ def read_experience(
     populations, common = {}, set()
     for population in sorted(groups, reverse=True):
         grids = {stated: to_grid(listed, ages, years) for stated, listed in groups[population].items()}
-        populations[population] = _observations(grids, groups[population], reading)
+        populations[population] = _observations(grids, ages, widths, groups[population], reading)
         common |= _common_years(groups[population], reading)
     kept = slice(min(common) - years[0], max(common) - years[0] + 1)
     trimmed = {name: observed.cells(slice(None), kept) for name, observed in populations.items()}
@@ -90,7 +91,9 @@ def _common_years(measures: dict[Stated, list[Series]], reading: Reading) -> set
     return common
 
 
-def _observations(grids: dict[Stated, Floats], sources: dict[Stated, list[Series]], reading: Reading) -> Observations:
+def _observations(
+    grids: dict[Stated, Floats], ages: Ints, widths: Ints, sources: dict[Stated, list[Series]], reading: Reading
+) -> Observations:
     given = [stated for stated in grids if stated not in ("exposure", "initial_exposure")]
     source = next(iter(sources.values()))[0].source
     if not given:
@@ -104,11 +107,13 @@ def _observations(grids: dict[Stated, Floats], sources: dict[Stated, list[Series
         reading.warn(f"{source}: the rates were read as central rates m. For probabilities q, set `measure` to qx.")
     with np.errstate(all="ignore"):
         if stated == "lx":
+            if (np.diff(ages) != widths[:-1]).any():
+                raise InputError(f"{source}: lx is needed at every age or group.", field="file")
             values = np.vstack([1 - values[1:] / values[:-1], np.full((1, values.shape[1]), np.nan)])
             if (values < 0).any():
                 raise InputError(f"{source}: lx rises with age.", field="file")
         if stated in ("qx", "lx"):
-            values = np.where(values < 1, -np.log1p(-values), np.nan)
+            values = np.where(values < 1, -np.log1p(-values) / np.maximum(widths, 1)[:, None], np.nan)
         if len(grids) == 1:
             return Observations(values)
         exposures = grids.get("exposure")

@@ -12,7 +12,8 @@ from service.actuarial.mortality.table import Grid, YearType, closed, q_from_sur
 from service.actuarial.types import Floats, Sex
 from service.errors import InputError
 from service.readers.experience import spans
-from service.readers.mortality import Measure, Series, Stated, for_sex, read_series, to_grid
+from service.readers.mortality import Series, for_sex, read_series, to_grid
+from service.readers.mortality_labels import Measure, Stated
 from service.readers.sheets import File, Reading, read_sheets
 from service.readers.xtbml import Document, document_series, is_xml, read_export, read_xtbml
 

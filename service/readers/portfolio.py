@@ -1,7 +1,7 @@
 """Portfolios: a row for each contract."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -13,10 +13,12 @@ from service.actuarial.products.contracts import COLUMNS, MAX_ESCALATION, TIMING
 from service.actuarial.products.lives import day_number
 from service.actuarial.types import SEXES, Bools, Floats
 from service.errors import InputError
+from service.readers.headings import split_unit
 from service.readers.limits import MAX_CELLS, MAX_ROWS, check_limit
+from service.readers.locating import find_table
 from service.readers.portfolio_columns import Source, is_header, match_columns, may_change_value
 from service.readers.sheets import File, Reading, read_sheets
-from service.readers.tabular import Column, Table, find_table, rates, split_unit
+from service.readers.tabular import Column, Table, rates
 from service.readers.values import parse_number, parse_sex, shown, words
 
 _FREQUENCIES = {
@@ -29,6 +31,7 @@ _TIMINGS = {
     TIMINGS.index("arrears"): "arrears arrear inarrears end echu termeechu atermeechu",
     TIMINGS.index("advance"): "advance inadvance due start avance davance aechoir echoir termeaechoir atermeaechoir",
 }
+_CHECKED_AT_ONCE = 8192  # contracts, which then stay in the processor's cache
 _YES_OR_NO = {1: "yes y true 1 oui o vrai", 0: "no n false 0 non faux"}
 _SPOUSE = [name for name in COLUMNS if name.startswith("spouse_") or name in ("reversion", "continuation")]
 # A file may give both of a pair. The first is the better, and is read wherever it is filled in.
@@ -58,7 +61,11 @@ def read_portfolio(files: Sequence[File], reading: Reading, mapping: Mapping[str
     """The rows of all the files, one after another."""
     parts: list[Portfolio] = []
     for file in files:
-        parts.append(_read(_table(file, reading, mapping), mapping, f"{file.name}:" if len(files) > 1 else ""))
+        table = _table(file, reading, mapping)
+        try:
+            parts.append(_read(table, mapping, f"{file.name}:" if len(files) > 1 else ""))
+        finally:
+            table.release()
         check_limit("The upload", sum(len(part.ids) for part in parts), MAX_ROWS, "rows")
     portfolio = parts[0] if len(parts) == 1 else _joined(parts)
     reading.warnings.extend(repeated_ids(portfolio.ids))
@@ -176,7 +183,8 @@ def _parse(name: str, column: Column, scale: float | None) -> tuple[Floats, floa
             )
         return values, float(f"{np.nanmin(np.abs(values[bare != 0] / bare[bare != 0])):.3g}")
     if term in ("escalation", "reversion", "continuation", "mortality_multiplier"):
-        if scale is None and split_unit(column.name)[1] == 100 and np.nanmax(column.scaled(1), initial=0) > 20:
+        percent = split_unit(column.name)[1] == 100 or column.table.reading.rate_unit == "percent"
+        if scale is None and percent and np.nanmax(column.scaled(1), initial=0) > 20:
             scale = 0.01
         return column.scaled(1 / (scale or 1)), scale
     values = column.numbers(small=term == "age" or term.endswith("_years"))
@@ -217,10 +225,13 @@ def _settle(table: Table, columns: dict[str, Floats], sources: Mapping[str, Colu
 
 def _check(table: Table, columns: Mapping[str, Floats], sources: Mapping[str, Column], ids: list[str]) -> None:
     partners = dict(_EITHER) | {other: better for better, other in _EITHER}
-    for name, message, positions in broken_rules(from_columns(columns, len(table.rows))):
+    rules: dict[tuple[str, str], Bools] = defaultdict(lambda: np.zeros(len(table.rows), bool))
+    for start in range(0, len(table.rows), _CHECKED_AT_ONCE):
+        some = {name: values[start : start + _CHECKED_AT_ONCE] for name, values in columns.items()}
+        for name, message, positions in broken_rules(from_columns(some, len(some["sex"]))):
+            rules[name, message][start + positions] = True
+    for (name, message), broken in rules.items():
         related = [sources[one] for one in (name, partners.get(name, "")) if one in sources]
-        broken: Bools = np.zeros(len(table.rows), bool)
-        broken[positions] = True
         # A cell that could not be read is reported once, not again as missing.
         for column in related:
             broken &= ~column.failed

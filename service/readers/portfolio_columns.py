@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from itertools import product
 
 from service.actuarial.products.contracts import COLUMNS
-from service.readers.tabular import Column, Table, key
+from service.readers.headings import key
+from service.readers.tabular import Column, Table
 from service.readers.values import shown, words
 
 # `has_spouse` is a yes-or-no column that switches the spouse's columns off.
@@ -128,7 +129,7 @@ def match_columns(table: Table, mapping: Mapping[str, Source]) -> dict[str, tupl
                 f' `mapping`, by heading or position: {{"{name}": {table.columns.index(column) + 1}}}',
                 field="mapping",
             )
-    return matched
+    return dict(sorted(matched.items(), key=lambda item: table.columns.index(item[1][0])))
 
 
 def _mapped_column(table: Table, wanted: str | int) -> Column:

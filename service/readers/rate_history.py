@@ -10,8 +10,10 @@ from service.actuarial.interest.bootstrap import Compounding
 from service.actuarial.types import Floats, Ints
 from service.errors import InputError
 from service.readers.curves import DATE, PLAUSIBLE_RATE, choose, in_percent, is_treasury
+from service.readers.headings import key
+from service.readers.locating import find_table
 from service.readers.sheets import File, Reading, read_sheets
-from service.readers.tabular import MISSING, find_table, key, rates
+from service.readers.tabular import MISSING, rates
 
 # bill_discount: the bank discount rate of a 91-day bill, on a year of 360 days.
 Quoting = Compounding | Literal["bill_discount"]

@@ -111,6 +111,8 @@ def to_utf8(file: File, reading: Reading) -> bytes:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     if encoding is None and content.isascii():
         return content
+    if encoding == "utf-8-sig":
+        content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     try:
         return content.decode(encoding or "utf-8").encode()
     except (LookupError, ValueError):

@@ -1,14 +1,15 @@
-"""The one tabular reader: find a sheet's header, then read its columns, gathering every fault by row and column."""
+"""The one tabular reader: a table's columns as numbers, rates, dates or text, with every fault by row and column."""
 
 import math
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ import pandas as pd
 from service.actuarial.types import Bools, Floats, Ints
 from service.errors import Fault, InputError
 from service.readers import values
+from service.readers.headings import key, split_unit
 from service.readers.limits import FAULTS_SHOWN
 from service.readers.sheets import Cells, Reading, Sheet, as_text
 from service.readers.values import DateOrder, DecimalMark, shown
@@ -23,37 +25,6 @@ from service.readers.values import DateOrder, DecimalMark, shown
 Vote = TypeVar("Vote")
 MISSING = frozenset({"", ".", "..", "...", "-", ":", "na", "n/a", "#n/a", "nan", "null", "nd"})
 UNIT_DIVISORS = {"decimal": 1, "percent": 100, "per_mille": 1000}
-
-_HEADER_ROWS = 100
-_RATE_UNITS = {
-    r"%|per ?cent(?:age)?|pct|pourcent(?:age)?": 100,
-    r"‰|(?:per|pour)[ _](?:mille|thousand|1[ ,]?000)": 1000,
-    r"bps?|basis points": 10_000,
-    r"(?:per|pour)[ _]100[ ,]?000": 100_000,
-}
-_UNIT = "|".join([*_RATE_UNITS, values.CURRENCY])
-# Words that say nothing new of a column, and so only count as a unit in brackets or in a row of units.
-_ASIDE = (
-    rf"{_UNIT}|years?|yrs?|ans|ann[ée]es|decimal|date|text|count|persons|[mhf]/[mhf]"
-    r"|[dmyja]{2,4}(?:[-/.][dmyja]{2,4}){2}"
-)
-_TRAILING_UNIT = re.compile(rf"[(\[](?:in |en )?({_ASIDE})[)\]]$|(?:[ _](?:in[ _]|en[ _])?|(?=[%‰]))({_UNIT})$")
-_FOOTNOTE = re.compile(r"(sources?|notes?|nb|copyright)\b|[*#©`]|\(\d\)|\[\w+", re.IGNORECASE)
-_TOTAL = re.compile(r"(grand |sub-?)?(totals?|totaux|sum|somme)( g[ée]n[ée]ral)?:?|all ages", re.IGNORECASE)
-
-
-def split_unit(name: str) -> tuple[str, int | None]:
-    """A heading without its unit, and what the unit divides a rate by: "Rate (%)" gives ("rate", 100)."""
-    text = name[:200].strip().lower()
-    if not (found := _TRAILING_UNIT.search(text)) or not found.start():
-        return text, None
-    divisors = (divisor for unit, divisor in _RATE_UNITS.items() if re.fullmatch(unit, found[1] or found[2]))
-    return text[: found.start()].strip(), next(divisors, None)
-
-
-def key(name: str) -> str:
-    """A heading as it is compared: "Date de naissance" and "DATE_DE_NAISSANCE" are the same."""
-    return "".join(values.words(split_unit(name)[0]))
 
 
 @dataclass(eq=False)
@@ -124,6 +95,12 @@ class Table:
         detail = f"{self.sheet.label}, row {first.row}{column}: {first.message.rstrip('.')}.{more}{listed}"
         raise InputError(detail, errors=faults)
 
+    def release(self) -> None:
+        """Columns and their table refer to each other, so a large file would stay in memory until a collection."""
+        self.columns.clear()
+        self.cells.clear()
+        self.sheet.columns.clear()
+
     def error(self, cause: str, field: str = "file") -> InputError:
         return InputError(f"{self.sheet.label}: {cause}.", field=field)
 
@@ -146,13 +123,14 @@ class Column:
 
     @cached_property
     def _distinct(self) -> tuple[Ints, list[str | float]]:
-        codes, distinct = pd.factorize(self.cells, use_na_sentinel=False)
+        codes, distinct = pd.factorize(self.cells)
         return codes, distinct.tolist()
 
     @cached_property
     def _text(self) -> str:
         """All the distinct texts, so that one search can tell that none needs a closer look."""
-        return "\n".join([cell for cell in self._distinct[1] if type(cell) is str])
+        distinct: list[Any] = self._distinct[1]
+        return "\n".join([cell for cell in distinct if type(cell) is str] if self.table.sheet.name else distinct)
 
     def texts(self) -> list[str]:
         """Each row's text, trimmed, with its accents composed."""
@@ -214,21 +192,24 @@ class Column:
         plain = mark == "point" or (mark is None and self.table.sheet.separator not in (";", "\t", "|"))
 
         def number(cell: str | float) -> float:
-            try:
-                if isinstance(cell, float) or plain or "." not in cell:
-                    value = float(cell.replace(",", ".") if mark == "comma" and isinstance(cell, str) else cell)
-                    if value - value == 0:
-                        return value
-            except ValueError:
-                pass
-            text = as_text(cell)
+            if isinstance(cell, float):
+                return cell
+            text = cell.strip()
             return math.nan if text.lower() in missing else values.parse_number(text, mark, small=small)
 
+        # Most columns hold nothing but digits, which need no Python for each value.
+        if not self.table.sheet.name and (plain or "." not in self._text):
+            codes, distinct = self._distinct
+            texts = np.array(self._text.replace(",", ".").split("\n") if mark == "comma" else distinct, dtype=object)
+            with suppress(ValueError):
+                numbers = np.where(blank := texts == "", "0", texts).astype(float)
+                if len(numbers) == len(distinct) and np.isfinite(numbers).all():
+                    return np.where(blank, np.nan, numbers)[codes]
         return self._parse(number)
 
     def scaled(self, divisor: float, *, missing: frozenset[str] = frozenset({""})) -> Floats:
         """Rates as decimals, where bare numbers are to be divided and those with a percent sign already are."""
-        numbers = self.numbers(small=divisor <= 100, missing=missing)
+        numbers = self.numbers(small=divisor <= 1000, missing=missing)
         return numbers if divisor == 1 else np.where(self.signed(), numbers, np.round(numbers / divisor, 16))
 
     def signed(self) -> Bools:
@@ -242,6 +223,13 @@ class Column:
         """Days since 1970. The order of day and month is the user's, the column's, the format's or the file's."""
         order = self.table.reading.date_order or self._proven(values.date_order, r"(?m)^\s*\d\d?\D") or order
         order = order or _stated_order(self.name) or self.table.date_order
+        # A spreadsheet in the wrong locale makes dates of those that it can swap, and leaves the others as text.
+        converted = re.findall(r"(?m)^\d{4}-\d\d-(\d\d)$", self._text) if self.table.sheet.name else []
+        if converted and max(converted) <= "12" and self._proven(values.date_order, "/"):
+            self.table.reading.warn(
+                f"Column {shown(self.name)} mixes dates and text, and no date is past the 12th of its month. The"
+                " spreadsheet may have swapped their days and months."
+            )
         return self.parse(lambda text: values.parse_date(text, order, birth=birth).toordinal() - 719_163)
 
 
@@ -265,6 +253,8 @@ def rates(columns: Sequence[Column], plausible: float, missing: frozenset[str] =
     if largest > plausible or (stated and largest and plausible < 1):
         for column, b in zip(columns, bare, strict=True):
             column.fault(np.abs(b) > (0 if stated else plausible), _percent_or_decimal(b))
+    elif plausible / 2 < largest and plausible < 1:
+        table.reading.warn(f"{table.sheet.label}: {largest:g} was read as {largest:.1%}. If not, set `rate_unit`.")
     return numbers
 
 
@@ -272,59 +262,3 @@ def _percent_or_decimal(numbers: Floats) -> Callable[[int], str]:
     return lambda at: (
         f"{numbers[at]:g} may be a percent ({numbers[at] / 100:g}) or a decimal: set `rate_unit` to percent or decimal"
     )
-
-
-def find_table(sheet: Sheet, reading: Reading, is_header: Callable[[list[str]], bool]) -> Table | None:
-    """The table under the first row that `is_header` accepts, less empty rows, a row of units, totals and footnotes."""
-    above: list[list[str]] = []
-    for index in range(min(sheet.height, _HEADER_ROWS)):
-        names = sheet.row(index)
-        if is_header(names):
-            break
-        above.append(names)
-    else:
-        return None
-    kept = np.arange(sheet.height) > index
-    if index + 1 < sheet.height and _is_units_row(units := sheet.row(index + 1)):
-        kept[index + 1] = False
-        names = [f"{n} ({u.strip('()[]')})" if u.strip("-") else n for n, u in zip(names, units, strict=True)]
-    _drop_other_rows(sheet, reading, kept, index)
-    rows = np.flatnonzero(kept)
-    span = slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] + 1 == len(rows) else rows
-    table = Table(sheet, reading, above, names, rows + 1, [column[span] for column in sheet.columns])
-    if sheet.separator:
-        last = max(i for i, name in enumerate(names) if name)
-        for column in table.columns[last + 1 :]:
-            if (column.cells != "").any():
-                table.fault(~column.blank(), None, "more cells than the header; quote a value that holds the separator")
-        table.check()
-        if (table.cells[last] == "").any() and (short := table.rows[sheet.cell_counts()[rows] <= last]).size:
-            count = f"{short.size:,} rows, from row {short[0]}, have" if short.size > 1 else f"row {short[0]} has"
-            reading.warn(f"{sheet.label}: {count} fewer cells than the header. The last cells were taken as empty.")
-    return table
-
-
-def _is_units_row(cells: list[str]) -> bool:
-    filled = [cell.lower().strip("()[]") for cell in cells if cell.strip("-")]
-    return bool(filled) and all(re.fullmatch(rf"(?:in |en )?(?:{_ASIDE})", cell) for cell in filled)
-
-
-def _drop_other_rows(sheet: Sheet, reading: Reading, kept: Bools, header: int) -> None:
-    empty = np.flatnonzero(kept)
-    for column in sheet.columns:
-        cells = column[empty]
-        # Spaces at the start of a cell are already gone from a text file, unless tabs separate it.
-        blank = cells == "" if sheet.separator not in ("", "\t") else [not as_text(cell) for cell in cells]
-        empty = empty[np.asarray(blank, dtype=bool)]
-    kept[empty] = False
-    names = sheet.row(header)
-    first = sheet.columns[next(i for i, name in enumerate(names) if name)]
-    for index in np.flatnonzero(kept & (first == first[header])).tolist():
-        kept[index] = sheet.row(index) != names  # files joined end to end repeat their header
-    for index in np.flatnonzero(kept)[:-21:-1].tolist():
-        filled = [cell for cell in sheet.row(index) if cell] or [""]
-        is_total = _TOTAL.fullmatch(filled[0]) and not any(re.search(r"[^\W\d]{4}", cell) for cell in filled[1:])
-        if not is_total and not (len(filled) == 1 and _FOOTNOTE.match(filled[0])):
-            break
-        kept[index] = False
-        reading.warn(f"{sheet.label}: row {index + 1} was left out as a {'total' if is_total else 'note'}.")

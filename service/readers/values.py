@@ -22,6 +22,9 @@ _NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+])? ?(?:{CURRENCY})? ?(?P<late_sign>-)?(?P<digits>[.,]?\d(?:[\d.,' ]*\d)?[.,]?)"
     rf"(?P<exponent>e[-+]?\d{{1,3}})? ?(?P<unit>%|‰|bps?|{CURRENCY})?(?(open)\))"
 )
+_WORD = re.compile(r"[^\W\d_]+|\d+")
+_PLAIN_DATE = re.compile(r"(\d+)[-/.](\d+)[-/.](\d+)")
+_SERIAL = re.compile(r"(\d{1,5})(?:[.,]\d*)?")
 _POWERS = {"%": -2, "‰": -3, "bp": -4, "bps": -4}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2019", "--'", "\u200b\ufeff")
 _GROUPED = re.compile(r"\d*|[1-9]\d{0,2}(?:([.,' ])\d{2,3}(?=\1))*[.,' ]\d{3}")
@@ -29,13 +32,14 @@ _MONTHS = (
     "january janvier", "february fevrier", "march mars", "april avril", "may mai", "june juin", "july juillet",
     "august aout", "september septembre", "october octobre", "november novembre", "december decembre",
 )  # fmt: skip
-_TIME_OF_DAY = re.compile(r"[t ]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
+_TIME_OF_DAY = re.compile(r"(?:[t ]+|(?<=\d{4}):)\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m)? ?(z|utc|[-+]\d\d:?\d\d)?$")
 
 
 def words(text: str) -> list[str]:
     """Runs of letters or of digits, in lower case and without accents."""
-    bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return re.findall(r"[^\W\d_]+|\d+", bare.casefold())
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return _WORD.findall(text.casefold())
 
 
 def parse_sex(text: str) -> Sex:
@@ -101,6 +105,8 @@ def parse_number(text: str, decimal: DecimalMark | None = None, *, small: bool =
 
 
 def _date_parts(text: str) -> list[str]:
+    if plain := _PLAIN_DATE.fullmatch(text[:60]):
+        return list(plain.groups())
     bare = _TIME_OF_DAY.sub("", text[:60].strip().lower())
     return [word for word in words(bare) if word not in ("st", "nd", "rd", "th", "er", "of")]
 
@@ -120,7 +126,7 @@ def parse_date(text: str, order: DateOrder | None = None, *, birth: bool = False
     A two-digit year is the latest that is not in the future, unless a `birth` could as well be a century earlier.
     """
     text = text.strip()
-    if serial := re.fullmatch(r"(\d{1,5})(?:[.,]\d*)?", text):
+    if serial := _SERIAL.fullmatch(text):
         days = int(serial[1])
         if days <= 2200:
             raise ValueError(f"{shown(text)} is a year or an age rather than a date: write it as 1950-03-24")

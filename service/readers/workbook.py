@@ -82,7 +82,7 @@ def _main(cells: int, memory: int) -> None:
             if cells < 0:
                 raise MemoryError
             rows = sheet.to_python(skip_empty_area=False)
-            plain = [[value if type(value) in (str, float) else _plain(value) for value in row] for row in rows]
+            plain = [[v if type(v) is str or (type(v) is float and v - v == 0) else _plain(v) for v in row] for row in rows]
             sheets[about.name] = (about.visible == SheetVisibleEnum.Visible, plain)
     sys.stdout.buffer.write(marshal.dumps(sheets))
 

@@ -9,10 +9,11 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
 from service.errors import InputError
+from service.readers.headings import key
 from service.readers.limits import MAX_XML_BYTES, check_limit
-from service.readers.mortality import MAX_AGE, Series, Stated, sex_named
+from service.readers.mortality import Series
+from service.readers.mortality_labels import MAX_AGE, Stated, sex_named
 from service.readers.sheets import File, Reading, Sheet, to_utf8
-from service.readers.tabular import key
 from service.readers.values import parse_number, shown
 
 _MORTALITY = re.compile("mortality|cso|life table|group life", re.IGNORECASE)

@@ -27,26 +27,38 @@ def _best_speed(loss: Callable[[float], float], bounds: tuple[float, float]) -> 
 
 
 def fit_to_curve(maturities: Floats, zero_rates: Floats, fixed: Mapping[str, float]) -> VasicekCurve:
-    """Least squares on zero rates (Dekimpe 2009, 4). Given a, they are linear in r0, b and sigma^2."""
+    """Least squares on zero rates (Dekimpe 2009, 4). Given a, they are linear in r0, b and sigma^2.
+
+    The closest fit to twenty years can plunge beyond them, where annuities still pay. So when a and b are both free,
+    b is found through the rate at infinity, b - sigma^2 / (2 a^2), which may not be far below zero or the curve.
+    """
     from scipy.optimize import lsq_linear
 
     powers = {"r0": 1, "b": 1, "sigma": 2}
     free = [name for name in powers if name not in fixed]
-    bounds = np.array([np.power(CURVE_BOUNDS[name], powers[name]) for name in free]).T
+    anchored = "a" not in fixed and "b" not in fixed
+    limits = CURVE_BOUNDS | ({"b": (lowest_long_rate(zero_rates), CURVE_BOUNDS["b"][1])} if anchored else {})
+    bounds = np.array([np.power(limits[name], powers[name]) for name in free]).T
 
     def solve(a: float) -> tuple[float, dict[str, float]]:
-        weight = decay_integral(a, maturities) / maturities
-        terms = {"r0": weight, "b": 1 - weight, "sigma": -integral_variance(a, 1, maturities) / (2 * maturities)}
+        weight, convexity = decay_integral(a, maturities) / maturities, 1 / (2 * a**2) if anchored else 0
+        variance = convexity * (1 - weight) - integral_variance(a, 1, maturities) / (2 * maturities)
+        terms = {"r0": weight, "b": 1 - weight, "sigma": variance}
         rest = zero_rates - sum(terms[name] * fixed[name] ** powers[name] for name in powers if name in fixed)
         if not free:
-            return float(rest @ rest), {}
+            return float(rest @ rest), dict(fixed)
         design = np.column_stack([terms[name] for name in free])
         found = np.clip(lsq_linear(design, rest, tuple(bounds), method="bvls", tol=1e-15).x, *bounds)
-        values = {name: float(value ** (1 / powers[name])) for name, value in zip(free, found, strict=True)}
+        values = {**fixed} | {name: float(x ** (1 / powers[name])) for name, x in zip(free, found, strict=True)}
+        values["b"] += convexity * values["sigma"] ** 2
         return float(np.sum((design @ found - rest) ** 2)), values
 
     a = fixed["a"] if "a" in fixed else _best_speed(lambda a: solve(a)[0], CURVE_BOUNDS["a"])
-    return VasicekCurve(**{**fixed, "a": a, **solve(a)[1]})
+    return VasicekCurve(**solve(a)[1] | {"a": a})
+
+
+def lowest_long_rate(zero_rates: Floats) -> float:
+    return min(float(zero_rates.min()), 0) - 0.005
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sqlalchemy.orm import Session
 
-from service.actuarial.products.contracts import Contracts, from_columns
+from service.actuarial.products.contracts import COLUMNS, Contracts, from_columns
 from service.actuarial.types import Floats, Ints
 from service.errors import InputError
+from service.readers.headings import key
 from service.readers.portfolio import Portfolio
 from service.storage.cache import Decoded
 from service.storage.things import Thing, load_arrays, store
@@ -24,7 +25,8 @@ def store_portfolio(session: Session, name: str | None, portfolio: Portfolio, **
         codes, labels = pd.factorize(np.array(texts, dtype=object))
         arrays[f"group.{index}.codes"] = codes.astype(np.min_scalar_type(len(labels)))
         arrays[f"group.{index}.labels"] = _packed(labels)
-    layout = {"policies": len(portfolio.ids), "fields": list(portfolio.columns), "groups": list(portfolio.groups)}
+    fields = [column for column in COLUMNS if column in portfolio.columns]
+    layout = {"policies": len(portfolio.ids), "fields": fields, "groups": list(portfolio.groups)}
     return store(session, "portfolio", name=name, summary=layout | about, document=layout, arrays=arrays)
 
 
@@ -61,6 +63,8 @@ def load_policy_ids(session: Session, thing: Thing) -> list[str]:
 def load_group(session: Session, thing: Thing, column: str, field: str | None = None) -> tuple[Ints, list[str]]:
     """For one of `thing.summary["groups"]`: each contract's position in the labels, and the labels."""
     groups: list[str] = thing.summary["groups"]
+    alike = [name for name in groups if key(name) == key(column)]
+    column = alike[0] if len(alike) == 1 else column
     if column not in groups:
         raise InputError(f"The portfolio has no column {column!r} to group by; it has {groups}.", field=field)
     names = [f"group.{groups.index(column)}.{part}" for part in ("codes", "labels")]

@@ -5,7 +5,13 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
-from service.actuarial.interest.calibration import CURVE_BOUNDS, HistoryFit, fit_to_curve, fit_to_history
+from service.actuarial.interest.calibration import (
+    CURVE_BOUNDS,
+    HistoryFit,
+    fit_to_curve,
+    fit_to_history,
+    lowest_long_rate,
+)
 from service.actuarial.interest.curve import Curve, zero_rates
 from service.actuarial.interest.short_rate import ShortRateModel, VasicekCurve, vasicek
 from service.actuarial.types import Floats
@@ -121,7 +127,7 @@ def _fit(request: RateCalibrationRequest, curve: Curve | None, observed: tuple[A
         if is_vasicek:
             fitted = fit_to_curve(times, np.log1p(market), parameters)
             model = zero_rates(fitted, times)
-            warnings += _curve_warnings(fitted, parameters, 1e4 * np.abs(model - market).max())
+            warnings += _curve_warnings(fitted, parameters, market, model)
             parameters = asdict(fitted)
         rows = zip(times, market, model, strict=True)
         misfit = [{"maturity": t, "curve_rate": c, "model_rate": m, "basis_points": 1e4 * (m - c)} for t, c, m in rows]
@@ -147,14 +153,18 @@ def _fit(request: RateCalibrationRequest, curve: Curve | None, observed: tuple[A
     )
 
 
-def _curve_warnings(fitted: VasicekCurve, fixed: dict[str, float], worst: float) -> list[str]:
+def _curve_warnings(fitted: VasicekCurve, fixed: dict[str, float], market: Floats, model: Floats) -> list[str]:
     warnings = []
     if "sigma" not in fixed:
         warnings.append("A curve alone barely identifies sigma. Fix it, or estimate it from a rate_history.")
     for name, value in asdict(fitted).items():
         if name not in fixed and np.isclose(value, CURVE_BOUNDS[name], rtol=1e-6, atol=1e-9).any():
             warnings.append(f"{name} stopped at {value:.3g}, the edge of the range searched.")
-    if worst > _POOR_FIT_BASIS_POINTS:
+    if fitted.a and np.isclose(fitted.b - (fitted.sigma / fitted.a) ** 2 / 2, lowest_long_rate(np.log1p(market))):
+        warnings.append(
+            "Beyond the maturities fitted, the model's rates fall toward zero. Fit longer `maturities` too."
+        )
+    if (worst := 1e4 * np.abs(model - market).max()) > _POOR_FIT_BASIS_POINTS:
         warnings.append(f"Vasicek misses the curve by up to {worst:.0f} basis points. Hull-White fits it exactly.")
     return warnings
 

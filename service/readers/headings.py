@@ -1,0 +1,37 @@
+"""A column's heading, whatever its case, accents, spacing or unit."""
+
+import re
+
+from service.readers import values
+
+_RATE_UNITS = {
+    r"%|per ?cent(?:age)?|pct|pourcent(?:age)?": 100,
+    r"‰|(?:per|pour)[ _](?:mille|thousand|1[ ,]?000)": 1000,
+    r"bps?|basis points": 10_000,
+    r"(?:per|pour)[ _]100[ ,]?000": 100_000,
+}
+_UNIT = "|".join([*_RATE_UNITS, values.CURRENCY])
+# Words that say nothing new of a column, and so only count as a unit in brackets or in a row of units.
+_ASIDE = (
+    rf"{_UNIT}|years?|yrs?|ans|ann[ée]es|decimal|date|text|count|persons|[mhf]/[mhf]"
+    r"|[dmyja]{2,4}(?:[-/.][dmyja]{2,4}){2}"
+)
+_TRAILING_UNIT = re.compile(rf"[(\[](?:in |en )?({_ASIDE})[)\]]$|(?:[ _](?:in[ _]|en[ _])?|(?=[%‰]))({_UNIT})$")
+
+
+def split_unit(name: str) -> tuple[str, int | None]:
+    """A heading without its unit, and what the unit divides a rate by: "Rate (%)" gives ("rate", 100)."""
+    text = name[:200].strip().lower()
+    if not (found := _TRAILING_UNIT.search(text)) or not found.start():
+        return text, None
+    divisors = (divisor for unit, divisor in _RATE_UNITS.items() if re.fullmatch(unit, found[1] or found[2]))
+    return text[: found.start()].strip(), next(divisors, None)
+
+
+def key(name: str) -> str:
+    """A heading as it is compared: "Date de naissance" and "DATE_DE_NAISSANCE" are the same."""
+    return "".join(values.words(split_unit(name)[0]))
+
+
+def is_unit(text: str) -> bool:
+    return bool(re.fullmatch(rf"(?:in |en )?(?:{_ASIDE})", text.lower().strip("()[]")))

@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Callable
 from functools import cache
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from anyio import CancelScope, to_thread
+from anyio import CancelScope, CapacityLimiter, to_thread
 from fastapi import Depends, Query
 from pydantic import Field
 from sqlalchemy import Select
@@ -68,6 +68,16 @@ async def in_transaction(work: Callable[[Session], Item]) -> Item:
 
     async with _seats():
         return await to_thread.run_sync(run)
+
+
+@cache
+def _calculators() -> CapacityLimiter:
+    return CapacityLimiter(2)
+
+
+async def computed(work: Callable[[], Item]) -> Item:
+    """Run a long sum off the event loop. Few run at once: more would take every thread, and slow all other quotes."""
+    return await to_thread.run_sync(work, limiter=_calculators())
 
 
 class Page(Schema, Generic[Item]):

@@ -1,0 +1,73 @@
+"""The errors of the two approximations in a valuation, for docs/methods.md: `python -m benchmarks.accuracy`."""
+
+import service  # noqa: F401, I001  It limits BLAS to one thread, before NumPy loads.
+
+import numpy as np
+
+from service.actuarial.interest.short_rate import vasicek
+from service.actuarial.scenarios.simulation import Scenarios, Simulation
+from service.actuarial.valuation.distribution import distribution
+from service.actuarial.valuation.liability import liability
+from tests.actuarial.plain import contracts_of, plain_value, random_policies, toy_basis
+
+BASIS = toy_basis(vasicek(0.02, 0.25, 0.04, 0.012))
+
+
+def grid_errors():
+    """The collapsed value against the plain one, payment by payment, on the same 1,024 paths."""
+    monthly = {"frequency": 12}
+    couple = {"spouse_sex": 1, "spouse_age": 62.5, "reversion": 0.6}
+    cases = {
+        "Age 65.5, monthly": [monthly | {"age": 65.5}],
+        "The same with a spouse": [monthly | couple | {"age": 65.5}],
+        "Age 95.5, monthly": [monthly | {"age": 95.5}],
+        "200 policies of every kind": random_policies(200, 1),
+    }
+    print("| Contracts | Mean | Standard deviation | 99.5% quantile |\n|---|---|---|---|")
+    simulation = Simulation(1024, 1, frozenset({"mortality", "interest"}))
+    scenarios = Scenarios(BASIS, simulation, 0, 130)
+    for name, policies in cases.items():
+        contracts, lives = contracts_of(policies)
+        fast = liability(contracts, lives, BASIS, simulation).value(scenarios).total
+        paths = (scenarios.mortality, scenarios.rates.deflator)
+        plain = sum(plain_value(c, pair, BASIS, *paths) for c, pair in zip(contracts, lives, strict=True))
+        errors = [measure(fast) / measure(plain) - 1 for measure in (np.mean, np.std, lambda v: np.quantile(v, 0.995))]
+        print(f"| {name} |", " | ".join(f"{error:+.0e}" for error in errors), "|")
+
+
+def individual_errors():
+    """The translated gamma against the exact draw, under individual deaths alone, where it shows most."""
+    random = np.random.default_rng(1)
+    ages, amounts = random.integers(60, 91, 2500), random.lognormal(9, 0.7, 2500)
+    cases = {
+        "2,500 pensions": [{"age": x, "amount": a} for x, a in zip(ages, amounts, strict=True)],
+        "The same, and three pensions 300 times the median": [
+            {"age": x, "amount": a} for x, a in zip([62, 70, 81, *ages], [2.4e6] * 3 + [*amounts], strict=True)
+        ],
+        "2,500 five-year death benefits": [
+            {"age": x - 20, "amount": 0, "death_benefit": a, "term_years": 5}
+            for x, a in zip(ages, amounts, strict=True)
+        ],
+    }
+    print("\n| Portfolio | Drawn exactly | Standard deviation | 99.5% quantile less the mean |\n|---|---|---|---|")
+    for name, policies in cases.items():
+        (contracts, lives), found = contracts_of(policies), []
+        for seed, method in enumerate(("exact", "auto")):
+            simulation = Simulation(204_800, seed, frozenset({"individual"}))
+            ready = liability(contracts, lives, BASIS, simulation, method)
+            blocks = [
+                ready.value(Scenarios(BASIS, simulation, b, ready.book.years)).total for b in range(simulation.blocks)
+            ]
+            found.append(distribution(np.concatenate(blocks), [0.995]))
+        exact, ours = found
+        tails = [each.quantiles[0].value - each.mean for each in found]
+        noise = np.hypot(*(each.quantiles[0].standard_error for each in found)) / tails[0]
+        spread = f"{ours.standard_deviation / exact.standard_deviation - 1:+.1%} ± {exact.paths**-0.5:.1%}"
+        print(
+            f"| {name} | {len(ready.exact.contracts) if ready.exact else 0} | {spread} | {tails[1] / tails[0] - 1:+.1%} ± {noise:.1%} |"
+        )
+
+
+if __name__ == "__main__":
+    grid_errors()
+    individual_errors()

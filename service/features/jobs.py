@@ -1,22 +1,17 @@
 """Following, cancelling and deleting jobs of any kind."""
 
-import csv
-import io
-from collections.abc import Iterator
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Response
-from fastapi.responses import StreamingResponse
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from service.errors import ConflictError, NotFoundError
+from service.errors import ConflictError
 from service.features.common.job_routes import Job, JobSummary, Wait, await_job, json_response, load_result, show_job
 from service.features.common.routes import Cursor, Database, Limit, Page, in_transaction, page_of
 from service.jobs import lifecycle
 from service.jobs.lifecycle import UNFINISHED, Status, find_job
-from service.storage.arrays import Arrays, from_npz
-from service.storage.tables import JobRow, JobTableRow
+from service.storage.tables import JobRow
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 
@@ -50,14 +45,6 @@ async def get_job_result(id: JobId, wait: Wait) -> Response:
     return await in_transaction(lambda session: json_response(load_result(session, succeeded_job(session, id).id)))
 
 
-@router.get("/{id}/tables/{table}", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-def get_job_table(
-    session: Database, id: JobId, table: Annotated[str, Path(max_length=100, description="One of the job's `tables`")]
-) -> Response:
-    """A table too large for the result, such as the value of each policy, as CSV."""
-    return StreamingResponse(_csv(load_table(session, succeeded_job(session, id), table)), media_type="text/csv")
-
-
 @router.post("/{id}/cancel", response_model=Job)
 def cancel_job(session: Database, id: JobId) -> Response:
     """Cancel a job. Its workers stop within about a second. One that has succeeded or failed gets 409."""
@@ -79,22 +66,3 @@ def succeeded_job(session: Session, job_id: str) -> JobRow:
         reason = f" {job.error['detail']}" if job.error else ""
         raise ConflictError(f"The job has no result: its status is {job.status}.{reason}")
     return job
-
-
-def load_table(session: Session, job: JobRow, name: str) -> Arrays:
-    if table := session.get(JobTableRow, (job.id, name)):
-        return from_npz(table.npz)
-    raise NotFoundError(f"The job has no table '{name}'.")
-
-
-def _csv(columns: Arrays, chunk: int = 10_000) -> Iterator[str]:
-    def cell(value: object) -> object:
-        # A spreadsheet would run text that starts like a formula.
-        return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@\t\r")) else value
-
-    yield ",".join(columns) + "\r\n"
-    for start in range(0, max(map(len, columns.values()), default=0), chunk):
-        text = io.StringIO()
-        cells = (map(cell, column[start : start + chunk].tolist()) for column in columns.values())
-        csv.writer(text).writerows(zip(*cells, strict=True))
-        yield text.getvalue()

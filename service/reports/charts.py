@@ -73,10 +73,11 @@ def _floats(column: Column) -> Floats:
 
 
 def _plot(axes: Axes, plot: Plot) -> list[Key]:
-    keys = [_layer(axes, layer) for layer in plot.layers]
+    layers = [each for each in plot.layers if not isinstance(each, Line) or any(y is not None for y in each.y)]
+    keys = [_layer(axes, layer) for layer in layers]
     axes.grid(axis="y")
-    lines = [layer for layer in plot.layers if isinstance(layer, Line)]
-    xs = [x for each in lines for x in each.x]
+    lines = [layer for layer in layers if isinstance(layer, Line)]
+    xs = [x for each in layers if not isinstance(each, Mark) for x in each.x]
     _axis(axes.xaxis, plot.x_label, axes.get_xlim(), whole=all(float(x).is_integer() for x in xs))
     if plot.log and any(y and y > 0 for each in lines for y in each.y):
         axes.set_yscale("log", nonpositive="mask")
@@ -95,7 +96,7 @@ def _plot(axes: Axes, plot: Plot) -> list[Key]:
 
 
 def _layer(axes: Axes, layer: Line | Band | Mark) -> Key:
-    colour = GREY if layer.colour < 0 else PALETTE[layer.colour % len(PALETTE)]
+    colour = _colour(layer.colour)
     if isinstance(layer, Mark):
         axes.axvline(layer.x, color=colour, linewidth=1.1, linestyle="--", zorder=3)
         return Key(layer.label, colour, "dashed")
@@ -116,6 +117,10 @@ def _layer(axes: Axes, layer: Line | Band | Mark) -> Key:
     strokes = {"solid": "-", "dashed": "--", "dots": "o", "joined": "o-"}
     axes.plot(x, y, strokes[layer.style], color=colour, markersize=3.2, markeredgewidth=0)
     return Key(layer.label, colour, layer.style)
+
+
+def _colour(position: int) -> str:
+    return GREY if position < 0 else PALETTE[position % len(PALETTE)]
 
 
 def _tint(colour: str, strength: float) -> str:
@@ -142,7 +147,7 @@ def _bars(axes: Axes, bars: Bars) -> None:
     values = np.nan_to_num(_floats(bars.values))
     shown = np.sort(np.argsort(-np.abs(values), kind="stable")[:MOST_BARS])
     starts = _floats(bars.starts)[shown] if bars.starts else 0
-    colours = [PALETTE[int(value < 0)] for value in values[shown]]
+    colours = [_colour(bars.colours[n] if bars.colours else int(values[n] < 0)) for n in shown]
     drawn = axes.barh(range(len(shown)), values[shown], 0.62, starts, color=colours)
     form = format_for(values.tolist(), "share" if bars.x_label.endswith("(%)") else "")
     axes.bar_label(drawn, [form(bars.values[n]) for n in shown], padding=3)

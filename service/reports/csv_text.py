@@ -31,9 +31,9 @@ def plain(column: Column) -> list[Any]:
 
 def csv_chunks(columns: Columns, *, header: bool = True) -> Iterator[str]:
     if header:
-        yield _lines([[_cell(name) for name in columns]])
+        yield _lines([[inert(name) for name in columns]])
     for start in range(0, row_count(columns), _CHUNK_ROWS):
-        cells = (map(_cell, plain(column[start : start + _CHUNK_ROWS])) for column in columns.values())
+        cells = (map(inert, plain(column[start : start + _CHUNK_ROWS])) for column in columns.values())
         yield _lines(list(zip(*cells, strict=True)))
 
 
@@ -48,7 +48,8 @@ def byte_order_mark(columns: Columns) -> str:
     return "" if all(map(is_ascii, [list(columns), *columns.values()])) else "\ufeff"
 
 
-def _cell(value: object) -> object:
+def inert(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, str) and (value.lstrip().startswith(_FORMULA_STARTS) or value.startswith(("\t", "\r"))):
         return f"'{value}"
     return value

@@ -1,7 +1,7 @@
 """What a kind of job declares for its report. These only describe; `charts` draws."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from service.reports.notes import Format, format_for
 from service.reports.outline import Document
 
 Rows = Sequence[Document]
+YEARS_AHEAD = "Years from the valuation date"
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Bars:
     values: Sequence[float]
     note: str = ""
     starts: Sequence[float] | None = None
+    colours: Sequence[int] | None = None
     wide: bool = False
 
 
@@ -99,6 +101,11 @@ class HeatMap:
 
 
 Chart = Plot | Bars | HeatMap
+
+
+def with_error(label: str, value: float, error: float, *, percent: bool = False) -> Headline:
+    note = f"Monte Carlo error {Headline('', error, percent=percent).text}" if error else ""
+    return Headline(label, value, note, percent)
 
 
 def where(rows: Rows, **wanted: Any) -> list[Document]:
@@ -126,15 +133,21 @@ def band(label: str, rows: Rows, x: str, colour: int = 0, lower: str = "lower", 
     return Band(label, xs, low, high, colour)
 
 
-def fan(rows: Rows, x: str, colour: int = 0) -> Iterable[Band | Line]:
+def fan(rows: Rows, x: str, colour: int = 0, *, median: bool = False) -> list[Band | Line]:
     """From rows with `level` and `value`: nested bands, pairing the levels from the outside in."""
-    levels = sorted(by(rows, "level").items())
+    levels, layers = sorted(by(rows, "level").items()), list[Band | Line]()
     pairs = len(levels) // 2
     for n, ((low, below), (high, above)) in enumerate(zip(levels[:pairs], levels[::-1], strict=False)):
         (xs, lower), (upper,) = pick(below, x, "value"), pick(above, "value")
-        yield Band(f"{level_name(low)} to {level_name(high)}", xs, lower, upper, colour, 0.12 + 0.36 * n / pairs)
-    if len(levels) % 2 and levels[pairs][0] != 0.5:
-        yield line(f"{level_name(levels[pairs][0])} quantile", levels[pairs][1], x, "value", colour, "dashed")
+        layers.append(
+            Band(f"{level_name(low)} to {level_name(high)}", xs, lower, upper, colour, 0.15 + 0.4 * n / pairs)
+        )
+    for level, middle in levels[pairs : len(levels) - pairs]:
+        if level != 0.5:
+            layers.append(line(f"{level_name(level)} quantile", middle, x, "value", colour, "dashed"))
+        elif median:
+            layers.insert(0, line("Median", middle, x, "value", colour))
+    return layers
 
 
 def level_name(level: float) -> str:

@@ -50,7 +50,10 @@ def note_of(annotation: Any, description: str = "") -> Note:
     """For a pydantic model, or any list, mapping or union of them."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = annotation.model_fields.items()
-        return Note(description, {f.alias or name: note_of(f.annotation, f.description or "") for name, f in fields})
+        return Note(
+            description,
+            {f.serialization_alias or name: note_of(f.annotation, f.description or "") for name, f in fields},
+        )
     if get_origin(annotation) is dict:
         return Note(description, {ANY_KEY: note_of(get_args(annotation)[1])})
     members = [note_of(member).fields for member in get_args(annotation)]

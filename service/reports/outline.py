@@ -11,6 +11,7 @@ from service.reports.notes import ANY_KEY, Format, Note, as_text, format_for, la
 
 Document = dict[str, Any]
 _SAMPLE_ROWS = 2000
+_LONGEST_LIST = 25
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,24 @@ def outline(document: Document, note: Note, name: str = "") -> Iterator[Group | 
         elif isinstance(value, dict):
             within += outline(value, note[key], path)
         elif value is not None and value != []:
-            figures.append(Figure(path, _single(key, value), note[key]))
+            figures.append(Figure(path, single(key, value), note[key]))
     if figures:
         yield Group(name, note, figures)
     yield from within
 
 
-def _single(key: str, value: Any) -> Any:
+def without_long_lists(value: Any) -> Any:
+    """Less the long lists of numbers, such as a model's parameters, which nobody reads in a row."""
+    if isinstance(value, dict):
+        return {key: without_long_lists(each) for key, each in value.items()}
+    if isinstance(value, list):
+        too_long = len(value) > _LONGEST_LIST and not isinstance(value[0], dict)
+        return None if too_long else [without_long_lists(each) for each in value]
+    return value
+
+
+def single(key: str, value: Any) -> Any:
+    """A list of plain values as one cell."""
     if not isinstance(value, list):
         return value
     return " to ".join(map(as_text, value)) if key in ("ages", "years", "dates") and len(value) == 2 else as_text(value)
@@ -104,7 +116,7 @@ def _tables(name: str, rows: list[Document], note: Note) -> Iterator[Table]:
             elif isinstance(value, dict):
                 yield from cells(value, of[key], lead, f"{path}.")
             else:
-                yield path, _single(key, value)
+                yield path, single(key, value)
 
     row_note = note.fields.get(ANY_KEY, note)
     flat = [dict(cells(row, row_note, dict([*row.items()][:1]), "")) for row in rows]

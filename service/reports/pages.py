@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from service.reports import kinds
 from service.reports.csv_text import plain
@@ -16,35 +16,35 @@ PRINTED_ROWS, FOLDED_ROWS = 24, 150
 
 
 @cache
-def _templates() -> Environment:
-    templates = Environment(
-        loader=PackageLoader(__package__),
+def templates(*packages: str) -> Environment:
+    """Ours, and those of any other packages."""
+    found = Environment(
+        loader=ChoiceLoader([PackageLoader(package) for package in (__package__, *packages)]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
     )
-    templates.filters |= {"label": label, "as_text": as_text, "number": number, "shown": _shown}
-    templates.tests |= {"group": lambda part: isinstance(part, Group)}
-    return templates
-
-
-def render(template: str, /, **values: Any) -> str:
-    return _templates().get_template(template).render(values)
+    found.filters |= {"label": label, "as_text": as_text, "number": number, "shown": _shown}
+    found.tests |= {"group": lambda part: isinstance(part, Group)}
+    return found
 
 
 def report(record: Record) -> str:
     from service.reports.charts import draw
 
     tables = [part for part in record.parts if isinstance(part, Table)]
-    return render(
-        "report.html",
-        record=record,
-        headlines=kinds.headlines(record.job.kind, record.result),
-        charts=[(chart, *draw(chart)) for chart in kinds.charts(record)],
-        parts=[part for part in record.parts if isinstance(part, Group) or 0 < part.rows <= PRINTED_ROWS],
-        long_tables=[table for table in tables if table.rows > PRINTED_ROWS],
+    return (
+        templates()
+        .get_template("report.html")
+        .render(
+            record=record,
+            headlines=kinds.headlines(record.job.kind, record.result),
+            charts=[(chart, *draw(chart)) for chart in kinds.charts(record)],
+            parts=[part for part in record.parts if isinstance(part, Group) or 0 < part.rows <= PRINTED_ROWS],
+            long_tables=[table for table in tables if table.rows > PRINTED_ROWS],
+        )
     )
 
 

@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from service.errors import NotFoundError
 from service.reports.notes import Note, label
-from service.reports.outline import Document, Figure, Group, Table, outline
+from service.reports.outline import Document, Figure, Group, Table, outline, without_long_lists
 from service.storage.arrays import Arrays, from_npz
 from service.storage.database import transaction
 from service.storage.tables import JobRecordRow, JobRow, JobTableRow
@@ -19,7 +19,6 @@ FIGURES = "figures"
 _FIGURES_NOTE = Note("Every single value in the result", {"name": Note("Its path in the result")})
 # Of a stored thing's summary: what is personal, is said elsewhere, or describes its file rather than its content.
 _NOT_ASSUMPTIONS = {"birth_dates", "warnings", "cautions", "request", "fields", "groups", "files", "columns"}
-_LONGEST_LIST = 25
 
 
 @dataclass(frozen=True)
@@ -126,11 +125,7 @@ def _about(session: Session, given: Document) -> Document:
     thing = lookup(session, given["kind"], given["id"])
     if thing is None:
         return {"erased": True}
-    about = {
-        key: value
-        for key, value in thing.summary.items()
-        if key not in _NOT_ASSUMPTIONS and not (isinstance(value, list) and len(value) > _LONGEST_LIST)
-    }
+    about: Document = without_long_lists({k: v for k, v in thing.summary.items() if k not in _NOT_ASSUMPTIONS})
     if thing.kind == "model":
         fitted = load_document(session, thing).get("request") or {}
         about |= {"estimator": fitted.get("model", {}).get("method"), "dynamics": fitted.get("dynamics")}

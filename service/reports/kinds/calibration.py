@@ -6,14 +6,15 @@ from service.reports.outline import Document
 from service.reports.record import Record
 
 MODELS = {
-    "lee_carter": "Lee-Carter", "cbd": "CBD", "apc": "APC", "renshaw_haberman": "Renshaw-Haberman", "li_lee": "Li-Lee",
+    "lee_carter": "Lee-Carter", "cbd": "CBD", "principal_components": "Principal components", "apc": "APC",
+    "renshaw_haberman": "Renshaw-Haberman", "m6": "M6", "m7": "M7", "plat": "Plat", "li_lee": "Li-Lee",
 }  # fmt: skip
 
 
 def headlines(result: Document) -> Iterator[Headline]:
     model = result["request"]["model"]
     ranges = "Ages {} to {}, years {} to {}".format(*result["ages"], *result["years"])
-    yield Headline("Model", MODELS.get(model["type"], model["type"].replace("_", " ").capitalize()), ranges)
+    yield Headline("Model", MODELS.get(model["type"], label(model["type"])), ranges)
     for sex, fit in result["fits"].items():
         note = f"Deviance {number(fit['deviance'])}; BIC {number(fit['bic'])}"
         yield Headline(f"Variance explained, {sex}", fit["variance_explained"], note, percent=True)

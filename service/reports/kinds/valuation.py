@@ -1,6 +1,7 @@
 from collections.abc import Iterator
 
 from service.reports.exhibits import (
+    YEARS_AHEAD,
     Bars,
     Chart,
     Headline,
@@ -14,19 +15,19 @@ from service.reports.exhibits import (
     line,
     pick,
     tail,
+    with_error,
 )
 from service.reports.notes import number, percent
 from service.reports.outline import Document
 from service.reports.record import Record
 
-_YEARS = "Years from the valuation date"
 _RISKS = {"mortality": "Mortality trend", "individual": "Individual deaths", "interest": "Interest rates"}
 
 
 def headlines(result: Document) -> Iterator[Headline]:
     yield Headline("Present value", result["present_value"], "Of the benefits, on the central scenario")
     if distribution := result["distribution"]:
-        yield Headline("Mean", distribution["mean"], f"Monte Carlo error {number(distribution['standard_error'])}")
+        yield with_error("Mean", distribution["mean"], distribution["standard_error"])
         quantile = tail(distribution)
         note = f"{percent(quantile['loading'])} over the mean; error {number(quantile['standard_error'])}"
         yield Headline(f"Reserve at {level_name(quantile['level'])}", quantile["value"], note)
@@ -61,12 +62,15 @@ def charts(record: Record) -> Iterator[Chart]:
         ]
         spread = [band("5% to 95%", flows, "time")] if any(flow["lower"] is not None for flow in flows) else []
         yield Plot(
-            "Benefit cash flows", _YEARS, f"Paid in the {result['request']['cash_flow_period']}", [*layers, *spread]
+            "Benefit cash flows",
+            YEARS_AHEAD,
+            f"Paid in the {result['request']['cash_flow_period']}",
+            [*layers, *spread],
         )
     run_off: list[Line] = [line("Reserve", result["run_off"], "time", "reserve")]
     if solvency := result["solvency"]:
         run_off.append(line("Longevity capital", solvency["longevity_capital"], "time", "capital", 1))
-    yield Plot("Run-off of the reserve", _YEARS, "Value then", run_off)
+    yield Plot("Run-off of the reserve", YEARS_AHEAD, "Value then", run_off)
     rates = result["sensitivity"]["key_rates"]
     maturities = [f"{rate['maturity']:g}-year rate" for rate in rates]
     yield Bars("Key-rate durations", "Years", maturities, [rate["duration"] for rate in rates])

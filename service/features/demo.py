@@ -30,6 +30,8 @@ def on_start(session: Session) -> None:
         return
     experience = _experience()
     options = {"dataset": NAME, "name": NAME, "ages": (0, LAST_AGE), "years": YEARS, "model": {"type": "lee_carter"}}
+    # From the fitted rates, a man of 65 would start half a year short of his observed life expectancy.
+    options["jump_off"] = "observed"
     request = complete(CalibrationRequest.model_validate(options), experience)[0]
     dataset = store_dataset(session, NAME, experience, credit=CREDIT)
     fitted = fit(request.model_copy(update={"dataset": dataset.id}), experience)

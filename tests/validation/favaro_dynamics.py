@@ -3,7 +3,8 @@
 The women's are fitted to the bundled sample by her approximate Lee-Carter, in flat age groups with q = m. The men's
 rates for 1950-1962 are not available, so theirs are rebuilt from her printed a, b and k (`examples/favaro_men.json`).
 That centres k, which leaves only the forms with a constant comparable. Her break "in 1975" is a change of slope whose
-first effect is in that year: `break_year` 1974. Criteria are ln(RSS / n) + 2 p / n.
+first effect is in that year: `break_year` 1974. Criteria are ln(RSS / n) + 2 p / n. Her Ljung-Box statistic differs
+from ours, which agrees with statsmodels, for a reason not found; neither rejects independence.
 """
 
 import json
@@ -43,6 +44,7 @@ def figures(service):
     printed = {"constant": 2.4940, "trend": -0.0948, "persistence": 0.7539, "volatility": 0.3284, "bic": -2.0319}
     # The sample's printed rates are rounded, and one of them is derived.
     found = [Figure(f"Women, the form chosen: {key}", value, chosen[key], 1e-3) for key, value in printed.items()]
+    found.append(Figure("Women, Ljung-Box at 15 lags", 15.8431, chosen["ljung_box"], None))
 
     document = json.loads(MEN.read_text())
     index = document["indices"][0]

@@ -14,7 +14,7 @@ BACKTEST = {
     "years": [1960, 2018],
     "first_origin": 1989,
     "last_origin": 2008,
-    "horizons": [1, 10],
+    "horizons": [1, 10, 20],
     "candidates": {name: {"model": {"type": name}} for name in MODELS},
     "benchmark": "lee_carter",
     "seed": 1,
@@ -35,42 +35,36 @@ def table(service, reference_data):
         own = [s for s in runs[uncertainty] if (s["candidate"], s["horizon"]) == (model, horizon)]
         return np.array([s[key] for s in own if country in (None, s["country"])], dtype=float)
 
-    def percent(numbers, digits):
-        return f"{100 * numbers.mean():.{digits}f}"
-
-    errors = [["Model", *COUNTRIES.values(), "All", "All, of ln q", "All, 1 year", "Better", "Worse"]]
-    intervals = [
-        ["Model", "Annuity bias", "Annuity RMSE", "q, 1 year", "q", "Life expectancy", "Life expectancy, `drift`"]
-    ]
+    errors = [["Model", *COUNTRIES.values(), "All", "1 year", "20 years", "Of ln q", "Better", "Worse"]]
+    annuities = [["Model", "Bias", "RMSE", "Bias, 20 years", "RMSE, 20 years"]]
+    intervals = [["Model", "q, 1 year", "q", "q, 20 years", "Life expectancy", "The same, with `drift`"]]
     for model in MODELS:
+        name = f"`{model}`"
         statistic = np.where(values(model, "p_value") < 0.05, values(model, "diebold_mariano"), 0)
-        errors.append(
-            [
-                f"`{model}`",
-                *(percent(values(model, "rmse", country=country), 2) for country in (*COUNTRIES, None)),
-                percent(values(model, "log_rmse"), 1),
-                percent(values(model, "rmse", 1), 2),
-                str((statistic < 0).sum()),
-                str((statistic > 0).sum()),
-            ]
-        )
-        intervals.append(
-            [
-                f"`{model}`",
-                *(percent(values(model, key), 2) for key in ("annuity_bias", "annuity_rmse")),
-                *(percent(values(model, "coverage", horizon), 0) for horizon in (1, 10)),
-                *(percent(values(model, "life_expectancy_coverage", uncertainty=each), 0) for each in runs),
-            ]
-        )
-    return "\n\n".join(
-        [
-            "RMSE of q, in %. The last two columns count the ten populations where the Diebold-Mariano test finds the model"
-            "\nbetter or worse than Lee-Carter at 5%.",
-            markdown(errors),
-            "The error in the annuity at 65, then the true coverage of nominal 95% intervals, all in %.",
-            markdown(intervals),
-        ]
-    )
+        rmse = [values(model, "rmse", country=country) for country in (*COUNTRIES, None)]
+        rmse += [values(model, "rmse", 1), values(model, "rmse", 20), values(model, "log_rmse")]
+        errors.append([name, *percents(rmse, 2), str((statistic < 0).sum()), str((statistic > 0).sum())])
+        priced = [values(model, key, horizon) for horizon in (10, 20) for key in ("annuity_bias", "annuity_rmse")]
+        annuities.append([name, *percents(priced, 1)])
+        covered = [values(model, "coverage", horizon) for horizon in (1, 10, 20)]
+        covered += [values(model, "life_expectancy_coverage", uncertainty=each) for each in runs]
+        intervals.append([name, *percents(covered, 0)])
+    return f"""RMSE of q, in %. The last two columns count the populations where the Diebold-Mariano test at 5% finds
+the model better or worse than Lee-Carter.
+
+{markdown(errors)}
+
+The error in an annuity at 65 on the year's period table, at 4%, in % of its value. Negative is too cheap.
+
+{markdown(annuities)}
+
+True coverage of the nominal 95% intervals, in %.
+
+{markdown(intervals)}"""
+
+
+def percents(columns, digits):
+    return [f"{100 * column.mean():.{digits}f}" for column in columns]
 
 
 def markdown(rows):

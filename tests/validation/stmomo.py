@@ -4,7 +4,7 @@ Ages 55-89 (one fit 0-100), 1961-2011. A drift or forecast row gives the figure 
 (log link) or q (logit) at 65, 75 and 85, up to 50 years ahead. Known differences:
 
 - Jumping off from observed rates under the logit link, StMoMo scales q, and we shift logit q, which keeps q below 1.
-- `rh_log_approx` is StMoMo stopped at its default tolerance, short of the maximum that `rh_log_approx_tight` and we reach.
+- `rh_log_approx` stopped at StMoMo's default tolerance, short of the maximum that `rh_log_approx_tight` reaches.
 
 Forecasts with a cohort effect rest on an ARIMA whose likelihood is flat near its maximum, so two optimisers stop at
 slightly different coefficients: their tolerance is 1e-3 instead of 1e-5.

@@ -18,6 +18,7 @@ from service.errors import InputError
 
 # The central forecast follows a life born a century after the data to its end.
 HORIZON = 100 + LAST_AGE + 1
+AGES_BELOW = 10
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,12 @@ class FittedModel:
     @property
     def fitted_ages(self) -> range:
         return range(int(self.ages[0]), self.last_age + 1)
+
+    @property
+    def first_age(self) -> int:
+        """The least age valued. Only CBD's straight line is trusted below the fit."""
+        straight = self.closure.method == "linear" and not self.cohort and not any(a.any() for a in self.level.values())
+        return max(int(self.ages[0]) - AGES_BELOW * straight, 0)
 
     @property
     def last_year(self) -> int:
@@ -105,18 +112,12 @@ class FittedModel:
     @cached_property
     def layout(self) -> Layout:
         """The closed terms and the central forecast. Jump-off and bias become factors after the random ones."""
-        level = np.full((2, LAST_AGE + 1 - self.ages[0]), np.nan)
+        level = np.full((2, LAST_AGE + 1 - self.first_age), np.nan)
         size, line = len(self.period.equations), self.period.line
         biased = line is not None and line.bias != "none"
         terms = np.zeros((*level.shape, size + 3))  # b, then the jump-off, the bias and the cohort's loading
         for sex in self.sexes:
-            offset = self.jump_off[sex] if self.jump_off else np.zeros(len(self.ages))
-            moving = np.column_stack([self.loadings[sex], offset, 0 * offset, np.ones(len(offset))])
-            now = np.concatenate([self.period.history[-1], [1, 0, 0]])
-            eta, closed = self.closure.close(
-                self.link, self.ages, self.last_age, self.level[sex] + moving @ now, moving
-            )
-            level[SEXES.index(sex)], terms[SEXES.index(sex)] = eta - closed @ now, closed
+            level[SEXES.index(sex)], terms[SEXES.index(sex)] = self._closed(sex)
         terms[..., size + 1] = ((terms[..., :size] @ self.period.response.factor[..., 0]) ** 2).sum(axis=-1) / 2
 
         past = len(self.period.history)
@@ -133,7 +134,7 @@ class FittedModel:
             effects[[SEXES.index(sex) for sex in self.sexes], :, 0] = forecast.T
         central = Predictor(
             self.link,
-            int(self.ages[0]),
+            self.first_age,
             self.period.first_year,
             self.cohort.first_year if self.cohort else 0,
             level[None],
@@ -143,6 +144,19 @@ class FittedModel:
             effects,
         )
         return Layout(central, self.period, self.cohort, [SEXES.index(sex) for sex in self.sexes])
+
+    def _closed(self, sex: Sex) -> tuple[Floats, Floats]:
+        offset = self.jump_off[sex] if self.jump_off else np.zeros(len(self.ages))
+        moving = np.column_stack([self.loadings[sex], offset, 0 * offset, np.ones(len(offset))])
+        now = np.concatenate([self.period.history[-1], [1, 0, 0]])
+        eta = self.level[sex] + moving @ now
+        closed_eta, closed = self.closure.close(self.link, self.ages, self.last_age, eta, moving, self.first_age)
+        level = closed_eta - closed @ now
+        if self.closure.method == "linear":
+            # The jump-off is noise around the line, so it is held level and not extrapolated.
+            last = self.closure.first_age(self.last_age) - 1 - self.first_age
+            closed[:, -3] = closed[np.clip(np.arange(len(closed)), self.ages[0] - self.first_age, last), -3]
+        return level, closed
 
     @cached_property
     def _replicates(self) -> simulation.Replicates:

@@ -8,7 +8,7 @@ import numpy as np
 
 from service.actuarial.models.cells import Cells, Sample
 from service.actuarial.models.newton import Unknowns, maximise
-from service.actuarial.models.principal_components import decompose
+from service.actuarial.models.principal_components import MOST_ITERATIONS, decompose
 from service.actuarial.models.specification import centre
 from service.actuarial.models.structure import Structure, Terms
 from service.actuarial.mortality.links import m_of
@@ -93,14 +93,18 @@ def solve_each(gap: Callable[[Floats], Floats], start: Floats, scale: float) -> 
 
 
 def _approximate(sample: Sample) -> Terms:
+    """A missing cell takes its own fitted value. With none missing, the first pass is final."""
+    known, by_year = sample.weights > 0, sample.weights.max(axis=0)
     a, centred = centre(sample.outcomes, sample.weights)
-    known = sample.weights > 0
-    b = np.full(len(a), 1 / len(a))
-    # A year that lacks some ages is scaled up by their share of b. With none missing, the first pass is final.
-    for _ in range(1 if known.all() else 50):
-        k = centred.sum(axis=0) / (b @ known)
-        b = (sample.weights * centred) @ k / np.maximum(sample.weights @ k**2, np.finfo(float).tiny)
-    return unit_sum(Terms(a, b[:, None], k[None], parameters=2 * len(a) + len(k) - 2, iterations=1))
+    filled = a[:, None] + centred
+    for iteration in range(1, MOST_ITERATIONS + 1):
+        a = filled @ by_year / by_year.sum()
+        k = (filled - a[:, None]).sum(axis=0)
+        b = (filled - a[:, None]) @ (by_year * k) / (by_year @ k**2 or 1)
+        previous, filled = filled, np.where(known, filled, a[:, None] + np.outer(b, k))
+        if np.abs(filled - previous).max() < 1e-10:
+            return unit_sum(Terms(a, b[:, None], k[None], parameters=2 * len(a) + len(k) - 2, iterations=iteration))
+    raise ConvergenceError("The approximate fit did not converge: too many cells are missing. Narrow the ages.")
 
 
 def _life_expectancy(cells: Cells, m: Floats) -> Floats:

@@ -43,15 +43,22 @@ class Closure:
             message = f"The closure must start within ages {ages[1] + 1}-{last_age + 1}."
             raise InputError(message, field="closure.from_age")
 
-    def close(self, link: Link, ages: Ints, last_age: int, eta: Floats, loadings: Floats) -> tuple[Floats, Floats]:
-        """eta and loadings at every single age from the first to LAST_AGE. `ages` are the first of each group."""
+    def close(
+        self, link: Link, ages: Ints, last_age: int, eta: Floats, loadings: Floats, youngest: int | None = None
+    ) -> tuple[Floats, Floats]:
+        """eta and loadings at every single age to LAST_AGE. `ages` are the first of each group.
+
+        From a `youngest` age below those, the terms follow their straight line.
+        """
         start = self.first_age(last_age)
         group = np.searchsorted(ages, np.arange(ages[0], start), side="right") - 1
         centres = group_centres(ages, last_age)
         used = ages >= min(start, ages[-1]) if self.method == "denuit_goderniaux" else ages < start
         beyond = np.arange(start, LAST_AGE + 1.0)
         tail, tail_loadings = _METHODS[self.method](link, centres[used], eta[used], loadings[used], beyond)
-        return np.concatenate([eta[group], tail]), np.concatenate([loadings[group], tail_loadings])
+        below = np.arange(ages[0] if youngest is None else youngest, ages[0], dtype=float)
+        head, head_loadings = _linear(link, centres, eta, loadings, below)
+        return np.concatenate([head, eta[group], tail]), np.concatenate([head_loadings, loadings[group], tail_loadings])
 
 
 def group_centres(ages: Ints, last_age: int) -> Floats:

@@ -33,7 +33,7 @@ MOST_REPLICATES = 2000
 
 class ClosureSpec(Schema):
     method: ClosureMethod = "kannisto"
-    """How the rates go on to age 120. `linear` continues the model's own line, which suits CBD"""
+    """How the rates go on to age 120. `linear` continues the straight line of CBD or M6"""
     from_age: int | None = Field(None, ge=2, le=120)
     """The first age that the closure gives. By default the first beyond the fit, or for `denuit_goderniaux` the age in
     75-89 that fits best"""
@@ -147,6 +147,11 @@ class FitOptions(Schema):
             (shared and forced, "forced_drift", "The drift cannot be forced for each sex when they share an index."),
             (self.cohort_dynamics and not structure.cohort_order, "cohort_dynamics", "The model has no cohort effect."),
             (biased and structure.link == "logit", "dynamics.bias", "The bias formula needs a model of log rates."),
+            (
+                self.closure and self.closure.method == "linear" and structure.closure != "linear",
+                "closure.method",
+                "Only CBD and M6 are straight lines in age. Use `kannisto` or `denuit_goderniaux`.",
+            ),
             (kind == "arima" and (weights % 1).any(), "year_weights", "ARIMA takes weights of 0 and 1 only."),
             (forced and forced.age < some.ages[0], "forced_drift.age", f"The model starts at age {some.ages[0]}."),
             (

@@ -29,7 +29,7 @@ class ModelSummary(Stored):
     sexes: list[Sex]
     """Those that it covers"""
     ages: tuple[int, int]
-    """First and last fitted age. It values any age from the first to 120"""
+    """First and last fitted age. It values any age from the first (for CBD, ten years less) to 120"""
     years: tuple[int, int]
     """First and last year of data"""
     closure: str

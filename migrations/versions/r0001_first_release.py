@@ -67,6 +67,7 @@ def things() -> None:
         required("document"),
         sa.Index("things_by_name", "kind", "name", "version", unique=True),
         sa.Index("things_by_kind", "kind", "serial"),
+        sa.Index("things_by_name_and_age", "kind", "name", "serial"),
     )
     op.create_table(
         "names", required("kind", primary_key=True), required("name", primary_key=True), required("version", sa.Integer)

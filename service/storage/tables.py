@@ -53,6 +53,7 @@ class ThingRow(Base):
     __table_args__ = (
         Index("things_by_name", "kind", "name", "version", unique=True),
         Index("things_by_kind", "kind", "serial"),
+        Index("things_by_name_and_age", "kind", "name", "serial"),
     )
 
     serial: Mapped[int] = mapped_column(Serial, primary_key=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from service.actuarial.types import Bools
 from service.readers.headings import is_unit
-from service.readers.sheets import Reading, Sheet, as_text
+from service.readers.sheets import Reading, Sheet
 from service.readers.tabular import Table
 
 _HEADER_ROWS = 100
@@ -33,13 +33,12 @@ def find_table(sheet: Sheet, reading: Reading, is_header: Callable[[list[str]], 
     rows = np.flatnonzero(kept)
     span = slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] + 1 == len(rows) else rows
     table = Table(sheet, reading, above, names, rows + 1, [column[span] for column in sheet.columns])
-    if sheet.separator:
+    if sheet.widths is not None:
         last = max(i for i, name in enumerate(names) if name)
-        for column in table.columns[last + 1 :]:
-            if (column.cells != "").any():
-                table.fault(~column.blank(), None, "more cells than the header; quote a value that holds the separator")
+        beyond = np.any([~cells.blank() for cells in table.cells[last + 1 :]], axis=0)
+        table.fault(beyond, None, "more cells than the header; quote a value that holds the separator")
         table.check()
-        if (table.cells[last] == "").any() and (short := table.rows[sheet.cell_counts()[rows] <= last]).size:
+        if (short := table.rows[sheet.widths[span] <= last]).size:
             count = f"{short.size:,} rows, from row {short[0]}, have" if short.size > 1 else f"row {short[0]} has"
             reading.warn(f"{sheet.label}: {count} fewer cells than the header. The last cells were taken as empty.")
     return table
@@ -50,16 +49,12 @@ def _is_units_row(cells: list[str]) -> bool:
 
 
 def _drop_other_rows(sheet: Sheet, reading: Reading, kept: Bools, header: int) -> None:
-    empty = np.flatnonzero(kept)
-    for column in sheet.columns:
-        cells = column[empty]
-        # Spaces at the start of a cell are already gone from a text file, unless tabs separate it.
-        blank = cells == "" if sheet.separator not in ("", "\t") else [not as_text(cell) for cell in cells]
-        empty = empty[np.asarray(blank, dtype=bool)]
-    kept[empty] = False
+    kept &= np.any([~column.blank() for column in sheet.columns], axis=0)
     names = sheet.row(header)
-    first = sheet.columns[next(i for i, name in enumerate(names) if name)]
-    for index in np.flatnonzero(kept & (first == first[header])).tolist():
+    alike = kept.copy()
+    for column in sheet.columns:
+        alike &= column.ends - column.starts == column.ends[header] - column.starts[header]
+    for index in np.flatnonzero(alike)[:1000].tolist():
         kept[index] = sheet.row(index) != names  # files joined end to end repeat their header
     for index in np.flatnonzero(kept)[:-21:-1].tolist():
         filled = [cell for cell in sheet.row(index) if cell] or [""]

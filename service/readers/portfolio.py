@@ -1,7 +1,7 @@
 """Portfolios: a row for each contract."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -13,6 +13,7 @@ from service.actuarial.products.contracts import COLUMNS, MAX_ESCALATION, TIMING
 from service.actuarial.products.lives import day_number
 from service.actuarial.types import SEXES, Bools, Floats
 from service.errors import InputError
+from service.readers.cells import Cells
 from service.readers.headings import split_unit
 from service.readers.limits import MAX_CELLS, MAX_ROWS, check_limit
 from service.readers.locating import find_table
@@ -52,8 +53,8 @@ class Understood:
 @dataclass(frozen=True)
 class Portfolio:
     columns: dict[str, Floats]  # those of the contracts' columns that were given
-    ids: list[str]
-    groups: dict[str, list[str]]
+    ids: Cells
+    groups: dict[str, Cells]
     understood: list[Understood]
 
 
@@ -72,11 +73,16 @@ def read_portfolio(files: Sequence[File], reading: Reading, mapping: Mapping[str
     return portfolio
 
 
-def repeated_ids(ids: list[str]) -> list[str]:
-    if len(set(ids)) == len(ids):
+def repeated_ids(ids: Cells) -> list[str]:
+    codes, distinct = ids.distinct
+    if len(distinct) == len(ids):
         return []
-    repeated = [name for name, count in Counter(ids).items() if count > 1]
-    return [f"{len(repeated):,} policy ids, such as {shown(repeated[0])}, are on several rows. Every row is valued."]
+    repeated = distinct[np.bincount(codes) > 1]
+    return [f"{len(repeated):,} policy ids, such as {shown(repeated.at(0))}, are on several rows. Every row is valued."]
+
+
+def _empty(count: int) -> Cells:
+    return Cells.of([""])[np.zeros(count, np.int64)]
 
 
 def _joined(parts: list[Portfolio]) -> Portfolio:
@@ -85,10 +91,13 @@ def _joined(parts: list[Portfolio]) -> Portfolio:
         for name in COLUMNS
         if any(name in part.columns for part in parts)
     }
-    ids = [name for part in parts for name in part.ids]
+    ids = Cells.of([name for part in parts for name in part.ids.texts()])
     names = dict.fromkeys(name for part in parts for name in part.groups)
     check_limit("The upload", len(ids) * len(names), MAX_CELLS, "cells")
-    groups = {name: [text for part in parts for text in part.groups.get(name, [""] * len(part.ids))] for name in names}
+    groups = {
+        name: Cells.of([text for part in parts for text in part.groups.get(name, _empty(len(part.ids))).texts()])
+        for name in names
+    }
     return Portfolio(columns, ids, groups, [one for part in parts for one in part.understood])
 
 
@@ -111,30 +120,31 @@ def _table(file: File, reading: Reading, mapping: Mapping[str, Source]) -> Table
 
 def _read(table: Table, mapping: Mapping[str, Source], id_prefix: str) -> Portfolio:
     matched, count = match_columns(table, mapping), len(table.rows)
-    understood, columns, sources, ids = [], {}, {}, []
+    understood, columns, sources, ids = [], {}, {}, _empty(count)
     for name in dict.fromkeys([*matched, *mapping]):
         source = mapping.get(name, Source())
         if name not in matched and source.default is None:
             if source != Source():
                 raise table.error(f"`mapping` has no column for {name}, and none has such a heading", field="mapping")
             continue
-        column, scale = matched.get(name) or (Column(table, name, np.full(count, "", object)), source.scale)
+        column, scale = matched.get(name) or (Column(table, name, _empty(count)), source.scale)
         sources[name] = column = column.replaced(source.values, source.default)
         if name == "policy_id":
-            ids = column.texts()
-            filled = count - ids.count("")
+            ids, filled = column.cells, int(np.sum(~column.blank()))
         else:
             columns[name], scale = _parse(name, column, scale)
             filled = int(np.count_nonzero(~np.isnan(columns[name])))
         understood.append(Understood(table.sheet.file, column.name if name in matched else None, name, scale, filled))
     _settle(table, columns, sources)
     _check(table, columns, sources, ids)
-    if not ids or "" in ids:
-        ids = [
-            given or f"{id_prefix}{row}" for given, row in zip(ids or [""] * count, table.rows.tolist(), strict=True)
-        ]
+    if ids.blank().any():
+        ids = Cells.of(
+            [given or f"{id_prefix}{row}" for given, row in zip(ids.texts(), table.rows.tolist(), strict=True)]
+        )
     groups = _groups(table, [column for column, _ in matched.values()])
-    understood += [Understood(table.sheet.file, name, None, None, count - t.count("")) for name, t in groups.items()]
+    understood += [
+        Understood(table.sheet.file, name, None, None, int(np.sum(~c.blank()))) for name, c in groups.items()
+    ]
     return Portfolio(columns, ids, groups, understood)
 
 
@@ -223,7 +233,7 @@ def _settle(table: Table, columns: dict[str, Floats], sources: Mapping[str, Colu
         table.reading.warn(f"Column {shown(heading)} is monthly, but with no frequency the income is paid once a year.")
 
 
-def _check(table: Table, columns: Mapping[str, Floats], sources: Mapping[str, Column], ids: list[str]) -> None:
+def _check(table: Table, columns: Mapping[str, Floats], sources: Mapping[str, Column], ids: Cells) -> None:
     partners = dict(_EITHER) | {other: better for better, other in _EITHER}
     rules: dict[tuple[str, str], Bools] = defaultdict(lambda: np.zeros(len(table.rows), bool))
     for start in range(0, len(table.rows), _CHECKED_AT_ONCE):
@@ -236,19 +246,20 @@ def _check(table: Table, columns: Mapping[str, Floats], sources: Mapping[str, Co
         for column in related:
             broken &= ~column.failed
         table.fault(broken, related[0].name if related else name, message)
-    if ids:
-        at = np.searchsorted(table.rows, [fault.row or 0 for fault in table.faults])
-        table.faults = [replace(f, policy_id=ids[i][:100] or None) for f, i in zip(table.faults, at, strict=True)]
+    if table.faults:
+        at = np.searchsorted(table.rows, [fault.row or 0 for fault in table.faults]).tolist()
+        table.faults = [replace(f, policy_id=ids.at(i)[:100] or None) for f, i in zip(table.faults, at, strict=True)]
     table.check()
 
 
-def _groups(table: Table, read: list[Column]) -> dict[str, list[str]]:
-    groups: dict[str, list[str]] = {}
+def _groups(table: Table, read: list[Column]) -> dict[str, Cells]:
+    groups: dict[str, Cells] = {}
     for position, column in enumerate(table.columns, 1):
-        if column not in read and (column.name or (column.cells != "").any()):
+        if column not in read and (column.name or not column.blank().all()):
             name = column.name[:100] or f"column {position}"
-            groups[f"{name} ({position})" if name in groups else name] = column.texts()
-    if doubtful := [name for name, texts in groups.items() if any(texts) and may_change_value(name, texts[:1000])]:
+            groups[f"{name} ({position})" if name in groups else name] = column.cells
+    samples = {name: cells[np.flatnonzero(~cells.blank())[:1000]].texts() for name, cells in groups.items()}
+    if doubtful := [name for name, sample in samples.items() if sample and may_change_value(name, sample)]:
         table.reading.warn(
             f"{table.sheet.label}: these columns may change the value, but are not understood and serve only for"
             f" grouping: {', '.join(doubtful)}. Name any that is a term of the contract in `mapping`."

@@ -3,29 +3,26 @@
 import codecs
 import io
 import re
+import unicodedata
 import zipfile
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import repeat
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
 from service.actuarial.types import Ints
 from service.errors import InputError, LimitError
 from service.readers import limits
+from service.readers.cells import Cells, QuoteError, split
 from service.readers.limits import check_limit
 from service.readers.values import DateOrder, DecimalMark
 from service.readers.workbook import read_workbook
 
-# Each is a str, or a float where a workbook holds a number.
-Cells = NDArray[np.object_]
 RateUnit = Literal["decimal", "percent", "per_mille"]
 
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may be a decimal mark
-_SPACES = r"\s+"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -70,7 +67,7 @@ class Sheet:
     name: str  # empty for a text file
     columns: list[Cells]
     separator: str = ""
-    text: bytes = field(default=b"", repr=False)
+    widths: Ints | None = None  # the cells in each row of a text file
 
     @property
     def label(self) -> str:
@@ -81,18 +78,7 @@ class Sheet:
         return len(self.columns[0])
 
     def row(self, index: int) -> list[str]:
-        return [as_text(column[index]) for column in self.columns]
-
-    def cell_counts(self) -> Ints:
-        """At least as many as each row of a text file has. The parser pads short rows without saying so."""
-        lines = self.text.split(b"\n")
-        if self.separator == _SPACES or len(lines) != self.height:
-            return np.full(self.height, len(self.columns))
-        return np.fromiter(map(bytes.count, lines, repeat(self.separator.encode())), np.int64) + 1
-
-
-def as_text(cell: str | float) -> str:
-    return cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
+        return [column.at(index) for column in self.columns]
 
 
 def read_sheets(file: File, reading: Reading, max_cells: int = limits.MAX_ASSUMPTION_CELLS) -> list[Sheet]:
@@ -114,12 +100,17 @@ def to_utf8(file: File, reading: Reading) -> bytes:
     if encoding == "utf-8-sig":
         content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     try:
-        return content.decode(encoding or "utf-8").encode()
+        return _regular(content.decode(encoding or "utf-8")).encode()
     except (LookupError, ValueError):
         if encoding:
             raise InputError(f"{file.name} is not text in the encoding {encoding!r}.", field="encoding") from None
     reading.warn(f"{file.name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, set `encoding`.")
-    return content.decode("utf-8", "windows-1252-fallback").encode()
+    return _regular(content.decode("utf-8", "windows-1252-fallback")).encode()
+
+
+def _regular(text: str) -> str:
+    """With accents composed, plain spaces for no-break ones, and no stray byte-order mark."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u202f", " ").replace("\ufeff", "")
 
 
 def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
@@ -139,37 +130,23 @@ def _text_sheet(name: str, text: bytes, max_cells: int) -> Sheet:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not text.strip():
         raise InputError(f"{name} is empty.", field="file")
+    check_limit(name, len(text), limits.MAX_UNPACKED_BYTES, "bytes of text")
     lines = text.count(b"\n") + 1
     check_limit(name, lines, limits.MAX_ROWS, "rows")
-    head = re.sub(r'"[^"]*"', '""', text[:1_000_000].decode(errors="ignore")).split("\n", 300)[:300]
-    separator = _separator(head)
-    width = max(len(line.split(None if separator == _SPACES else separator)) for line in head)
-    check_limit(name, width, limits.MAX_COLUMNS, "columns")
-    check_limit(name, lines * width, max_cells, "cells")
+    separator = _separator(re.sub(r'"[^"]*"', '""', text[:200_000].decode(errors="ignore")).split("\n", 300)[:300])
     try:
-        # The spare column catches a row with a cell too many.
-        frame = pd.read_csv(
-            io.BytesIO(text),
-            sep=separator,
-            names=range(width + 1),
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=separator != "\t",
-        )
-    except ValueError as error:
-        raise InputError(f"{name} {_parser_fault(str(error))}.", field="file") from None
-    if not isinstance(frame.index, pd.RangeIndex):
-        raise InputError(f"{name} has a stray quotation mark in row 1.", field="file")
-    return Sheet(name, "", [frame[column].to_numpy() for column in frame], separator, text)
-
-
-def _parser_fault(message: str) -> str:
-    if found := re.search(r"in line (\d+)", message):
-        return f"has more cells in row {found[1]} than in the rows above. Quote any value that holds the separator"
-    if found := re.search(r"starting at row (\d+)", message):
-        return f"opens a quotation mark in row {int(found[1]) + 1} and never closes it"
-    return "cannot be read as CSV"
+        cells, firsts = split(text, separator, lines, min(text.count(separator.encode()) + lines, max_cells + 1))
+    except QuoteError as error:
+        raise InputError(f"{name} opens a quotation mark in row {error} and does not close it.", field="file") from None
+    widths = np.diff(firsts)
+    check_limit(name, int(widths.max()), limits.MAX_COLUMNS, "columns")
+    if len(widths) * widths.max() > max_cells:
+        raise LimitError(f"{name} has more cells than the limit of {max_cells:,}.")
+    columns = []
+    for index in range(widths.max()):
+        column = cells[np.minimum(firsts[:-1] + index, len(cells) - 1)]
+        columns.append(Cells(column.buffer, column.starts, np.where(index < widths, column.ends, column.starts)))
+    return Sheet(name, "", columns, separator, widths)
 
 
 def _separator(head: list[str]) -> str:
@@ -183,7 +160,7 @@ def _separator(head: list[str]) -> str:
     }
     best = max(scores.values())
     if not best or sum(any(separator in line for separator in _SEPARATORS) for line in lines) < len(lines) / 4:
-        return _SPACES
+        return " "
     return next(separator for separator, score in scores.items() if score >= max(0.6 * best, min(best, 2)))
 
 
@@ -208,7 +185,11 @@ def _workbook_sheets(file: File, reading: Reading, max_cells: int) -> list[Sheet
             raise InputError(f"{file.name} has no sheet {reading.sheet!r}, only: {', '.join(found)}.", field="sheet")
     if not names:
         raise InputError(f"{file.name} is empty.", field="file")
-    sheets = [Sheet(file.name, name, list(np.array(found[name][1], dtype=object).T)) for name in names]
-    for sheet in sheets:
-        check_limit(sheet.label, len(sheet.columns), limits.MAX_COLUMNS, "columns")
-    return sheets
+    for name in names:
+        check_limit(f"{file.name}, sheet {name}", len(found[name][1][0]), limits.MAX_COLUMNS, "columns")
+    return [Sheet(file.name, name, list(map(_typed_cells, zip(*found[name][1], strict=True)))) for name in names]
+
+
+def _typed_cells(column: Sequence[str | float]) -> Cells:
+    texts = [_regular(cell).replace("\0", "").strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in column]
+    return Cells.of(texts, np.array([np.nan if isinstance(cell, str) else cell for cell in column]))

@@ -2,28 +2,27 @@
 
 import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-import pandas as pd
 
 from service.actuarial.types import Bools, Floats, Ints
 from service.errors import Fault, InputError
 from service.readers import values
+from service.readers.cells import Cells
 from service.readers.headings import key, split_unit
 from service.readers.limits import FAULTS_SHOWN
-from service.readers.sheets import Cells, Reading, Sheet, as_text
+from service.readers.sheets import Reading, Sheet
 from service.readers.values import DateOrder, DecimalMark, shown
 
 Vote = TypeVar("Vote")
 MISSING = frozenset({"", ".", "..", "...", "-", ":", "na", "n/a", "#n/a", "nan", "null", "nd"})
+_EMPTY = frozenset({""})
 UNIT_DIVISORS = {"decimal": 1, "percent": 100, "per_mille": 1000}
 
 
@@ -49,16 +48,20 @@ class Table:
         return " ".join(cell for row in self.above for cell in row if cell)
 
     @cached_property
+    def _sample(self) -> set[str]:
+        heads = [cells[:200] for cells in self.cells]
+        return {text for head in heads for text in head[head.holding(".,/-")].texts()}
+
+    @cached_property
     def decimal(self) -> DecimalMark | None:
         """The decimal mark of the file at large, for a column that does not prove its own."""
-        marks = {values.decimal_mark(cell) for cells in self.cells for cell in cells[:200] if isinstance(cell, str)}
+        marks = set(map(values.decimal_mark, self._sample))
         proven = marks - {None}
         return proven.pop() if len(proven) == 1 else None
 
     @cached_property
     def date_order(self) -> DateOrder | None:
-        cells = (cell for cells in self.cells for cell in cells[:200] if isinstance(cell, str) and len(cell) >= 8)
-        proven = {values.date_order(cell) for cell in cells} - {None}
+        proven = {values.date_order(text) for text in self._sample if len(text) >= 8} - {None}
         return proven.pop() if len(proven) == 1 else None
 
     def find(self, keys: Iterable[str]) -> "Column | None":
@@ -107,7 +110,7 @@ class Table:
 
 @dataclass(eq=False)
 class Column:
-    """Each distinct value is parsed once, which is what makes a million rows quick."""
+    """Plain numbers are read in bulk, and any other value is parsed once however often it comes."""
 
     table: Table
     name: str
@@ -121,42 +124,29 @@ class Column:
     def key(self) -> str:
         return key(self.name)
 
-    @cached_property
-    def _distinct(self) -> tuple[Ints, list[str | float]]:
-        codes, distinct = pd.factorize(self.cells)
-        return codes, distinct.tolist()
-
-    @cached_property
-    def _text(self) -> str:
-        """All the distinct texts, so that one search can tell that none needs a closer look."""
-        distinct: list[Any] = self._distinct[1]
-        return "\n".join([cell for cell in distinct if type(cell) is str] if self.table.sheet.name else distinct)
-
     def texts(self) -> list[str]:
-        """Each row's text, trimmed, with its accents composed."""
-        cells = self.cells.tolist()
-        texts = list(map(as_text if self.table.sheet.name else str.strip, cells))
-        return texts if "".join(texts).isascii() else [unicodedata.normalize("NFC", text) for text in texts]
+        return self.cells.texts()
 
     def blank(self) -> Bools:
-        codes, distinct = self._distinct
-        return np.array([not as_text(cell) for cell in distinct], dtype=bool)[codes]
+        return self.cells.blank()
 
-    def parse(self, parser: Callable[[str], float], *, missing: frozenset[str] = frozenset({""})) -> Floats:
-        """The parser's number for each row: NaN where the cell is missing, or where it raised, which is a fault."""
-        return self._parse(lambda cell: math.nan if (text := as_text(cell)).lower() in missing else parser(text))
-
-    def _parse(self, parser: Callable[[str | float], float]) -> Floats:
-        codes, distinct = self._distinct
-        parsed, messages = [], {}
-        for cell in distinct:
+    def parse(
+        self, parser: Callable[[str], float], *, missing: frozenset[str] = _EMPTY, rows: Bools | None = None
+    ) -> Floats:
+        """The parser's number for each row, or each of `rows`. NaN where the cell is missing or is a fault."""
+        codes, distinct = (self.cells if rows is None else self.cells[rows]).distinct
+        parsed: list[float] = []
+        messages = {}
+        for text in distinct.texts():
             try:
-                parsed.append(parser(cell))
+                parsed.append(math.nan if text.lower() in missing else parser(text))
             except ValueError as error:
                 messages[len(parsed)] = str(error)
                 parsed.append(math.nan)
         if messages:
-            self.fault(np.isin(codes, list(messages)), lambda at: messages[codes[at]])
+            every_code = np.full(len(self.cells), -1)
+            every_code[slice(None) if rows is None else rows] = codes
+            self.fault(np.isin(every_code, list(messages)), lambda at: messages[every_code[at]])
         return np.array(parsed, dtype=float)[codes]
 
     def fault(self, where: Bools, message: str | Callable[[int], str]) -> None:
@@ -168,64 +158,60 @@ class Column:
         if not replacements and default is None:
             return self
         known = {"": default or ""} | {code.strip().casefold(): text for code, text in replacements.items()}
-        codes, distinct = self._distinct
-        cells = np.array([known.get(as_text(cell).casefold(), cell) for cell in distinct], dtype=object)
-        return Column(self.table, self.name, cells[codes])
+        codes, distinct = self.cells.distinct
+        texts = distinct.texts()
+        replaced = [known.get(text.casefold(), text).strip() for text in texts]
+        changed = np.array([old != new for old, new in zip(texts, replaced, strict=True)])[codes]
+        cells = Cells.of(replaced)[codes]
+        typed = None if self.cells.typed is None else np.where(changed, np.nan, self.cells.typed)
+        return Column(self.table, self.name, replace(cells, typed=typed))
 
     def require(self) -> "Column":
         self.fault(self.blank(), "a value is needed")
         return self
 
-    def _proven(self, prove: Callable[[str], Vote | None], clue: str) -> Vote | None:
-        """What most of the values that prove anything prove. The others will then be faults."""
-        if not re.search(clue, self._text):
-            return None
-        texts = (cell for cell in self._distinct[1] if isinstance(cell, str))
-        votes = Counter(islice(filter(None, map(prove, texts)), 500))
-        return votes.most_common(1)[0][0] if votes else None
+    def _proven(self, prove: Callable[[str], Vote | None], marks: str) -> Vote | None:
+        """What most of the values with any of these marks prove, if any does. The others will then be faults."""
+        marked = self.cells[self.cells.holding(marks)]
+        for some in (marked[:2000], marked):
+            if votes := Counter(islice(filter(None, map(prove, some.distinct[1].texts())), 500)):
+                return votes.most_common(1)[0][0]
+        return None
 
-    def numbers(self, *, small: bool = False, missing: frozenset[str] = frozenset({""})) -> Floats:
+    def numbers(self, *, small: bool = False, missing: frozenset[str] = _EMPTY) -> Floats:
         """See `parse_number`. The decimal mark is the user's, or the column's, or the file's."""
-        mark = self.table.reading.decimal or self._proven(values.decimal_mark, "[.,]")
-        if mark is None and not small:
+        mark = self.table.reading.decimal or self._proven(values.decimal_mark, ".,")
+        if mark is None and not small and self.cells.holding(".,").any():
             mark = self.table.decimal
-        plain = mark == "point" or (mark is None and self.table.sheet.separator not in (";", "\t", "|"))
+        # Where commas or spaces separate the cells, a point is a decimal point unless something says otherwise.
+        unproven = ("." if self.table.sheet.separator in (",", " ") else "", "")
+        numbers = self.cells.plain_numbers(*{"point": (".", ","), "comma": (",", "."), None: unproven}[mark])
+        if (rest := np.isnan(numbers) & ~self.blank()).any():
+            numbers[rest] = self.parse(
+                partial(values.parse_number, decimal=mark, small=small), missing=missing, rows=rest
+            )
+        return numbers
 
-        def number(cell: str | float) -> float:
-            if isinstance(cell, float):
-                return cell
-            text = cell.strip()
-            return math.nan if text.lower() in missing else values.parse_number(text, mark, small=small)
-
-        # Most columns hold nothing but digits, which need no Python for each value.
-        if not self.table.sheet.name and (plain or "." not in self._text):
-            codes, distinct = self._distinct
-            texts = np.array(self._text.replace(",", ".").split("\n") if mark == "comma" else distinct, dtype=object)
-            with suppress(ValueError):
-                numbers = np.where(blank := texts == "", "0", texts).astype(float)
-                if len(numbers) == len(distinct) and np.isfinite(numbers).all():
-                    return np.where(blank, np.nan, numbers)[codes]
-        return self._parse(number)
-
-    def scaled(self, divisor: float, *, missing: frozenset[str] = frozenset({""})) -> Floats:
+    def scaled(self, divisor: float, *, missing: frozenset[str] = _EMPTY) -> Floats:
         """Rates as decimals, where bare numbers are to be divided and those with a percent sign already are."""
         numbers = self.numbers(small=divisor <= 1000, missing=missing)
         return numbers if divisor == 1 else np.where(self.signed(), numbers, np.round(numbers / divisor, 16))
 
     def signed(self) -> Bools:
         """The rows that have a percent sign, or the like."""
-        codes, distinct = self._distinct
-        if not any(sign in self._text for sign in "%‰\uff05bB"):
-            return np.zeros(len(codes), bool)
-        return np.array([isinstance(cell, str) and values.has_rate_sign(cell) for cell in distinct], dtype=bool)[codes]
+        signed = self.cells.holding("%‰bB")
+        signed[signed] = self.parse(values.has_rate_sign, rows=signed) == 1
+        return signed
 
     def dates(self, *, birth: bool = False, order: DateOrder | None = None) -> Floats:
         """Days since 1970. The order of day and month is the user's, the column's, the format's or the file's."""
-        order = self.table.reading.date_order or self._proven(values.date_order, r"(?m)^\s*\d\d?\D") or order
+        texts = self.cells.distinct[1].texts()
+        votes = Counter(filter(None, (values.date_order(text) for text in texts if not text[:4].isdecimal())))
+        order = self.table.reading.date_order or (votes.most_common(1)[0][0] if votes else order)
         order = order or _stated_order(self.name) or self.table.date_order
         # A spreadsheet in the wrong locale makes dates of those that it can swap, and leaves the others as text.
-        converted = re.findall(r"(?m)^\d{4}-\d\d-(\d\d)$", self._text) if self.table.sheet.name else []
-        if converted and max(converted) <= "12" and self._proven(values.date_order, "/"):
+        converted = re.findall(r"(?m)^\d{4}-\d\d-(\d\d)$", "\n".join(texts)) if votes else []
+        if converted and max(converted) <= "12":
             self.table.reading.warn(
                 f"Column {shown(self.name)} mixes dates and text, and no date is past the 12th of its month. The"
                 " spreadsheet may have swapped their days and months."
@@ -238,7 +224,7 @@ def _stated_order(heading: str) -> DateOrder | None:
     return "day_first" if re.search(r"(dd|jj)\Wmm\W", text) else "month_first" if re.search(r"mm\Wdd\W", text) else None
 
 
-def rates(columns: Sequence[Column], plausible: float, missing: frozenset[str] = frozenset({""})) -> list[Floats]:
+def rates(columns: Sequence[Column], plausible: float, missing: frozenset[str] = _EMPTY) -> list[Floats]:
     """Columns of rates in one unit, as decimals. Bare numbers up to `plausible` could be decimals, and others not."""
     table = columns[0].table
     if table.reading.rate_unit:

@@ -27,7 +27,7 @@ def read_workbook(content: bytes, cells: int, memory: int, seconds: int) -> dict
         child = subprocess.run(command, input=content, capture_output=True, timeout=seconds, check=False)
     except subprocess.TimeoutExpired:
         raise MemoryError from None
-    if child.returncode == TOO_LARGE or b"memory allocation" in child.stderr:
+    if child.returncode == TOO_LARGE or re.search(rb"memory allocation|Cell limit", child.stderr):
         raise MemoryError
     if child.returncode:
         raise ValueError("password" if b"PasswordError" in child.stderr else "damaged")
@@ -82,7 +82,9 @@ def _main(cells: int, memory: int) -> None:
             if cells < 0:
                 raise MemoryError
             rows = sheet.to_python(skip_empty_area=False)
-            plain = [[v if type(v) is str or (type(v) is float and v - v == 0) else _plain(v) for v in row] for row in rows]
+            plain = [
+                [v if type(v) is str or (type(v) is float and v - v == 0) else _plain(v) for v in row] for row in rows
+            ]
             sheets[about.name] = (about.visible == SheetVisibleEnum.Visible, plain)
     sys.stdout.buffer.write(marshal.dumps(sheets))
 

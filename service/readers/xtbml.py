@@ -87,7 +87,7 @@ def _text(element: Element, tag: str) -> str:
 
 def read_export(sheet: Sheet) -> Document | None:
     """The CSV or workbook export: lines of `Label:,value`, then a matrix under `Row\\Column`, once for each table."""
-    labels = [key(cell) if isinstance(cell, str) else "" for cell in sheet.columns[0][:100]]
+    labels = list(map(key, sheet.columns[0][:100].texts()))
     if "rowcolumn" not in labels or len(sheet.columns) < 2:
         return None
     about: dict[str, list[str]] = {}

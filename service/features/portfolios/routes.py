@@ -19,6 +19,7 @@ from service.features.portfolios.schema import (
     PortfolioSummary,
 )
 from service.features.portfolios.stored import store_portfolio
+from service.readers.cells import Cells
 from service.readers.limits import FAULTS_SHOWN, check_limit
 from service.readers.portfolio import Portfolio, read_portfolio, repeated_ids
 from service.readers.portfolio_columns import Source
@@ -60,8 +61,8 @@ def _from_policies(policies: list[PortfolioPolicy]) -> Portfolio:
     given = [name for name in COLUMNS if not (np.isnan(c := contracts[name]) | (c == DEFAULTS.get(name))).all()]
     names = dict.fromkeys(name for policy in policies for name in policy.groups)
     check_limit("The portfolio", len(names), _MAX_JSON_GROUPS, "groups")
-    groups = {name: [policy.groups.get(name, "") for policy in policies] for name in names}
-    return Portfolio({name: contracts[name] for name in given}, ids, groups, [])
+    groups = {name: Cells.of([policy.groups.get(name, "") for policy in policies]) for name in names}
+    return Portfolio({name: contracts[name] for name in given}, Cells.of(ids), groups, [])
 
 
 def _totals(portfolio: Portfolio) -> dict[str, Any]:

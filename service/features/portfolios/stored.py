@@ -1,10 +1,8 @@
 """A portfolio in storage: an array for each column, so that a valuation loads only what it needs."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 from sqlalchemy.orm import Session
 
@@ -20,11 +18,11 @@ from service.storage.things import Thing, load_arrays, store
 def store_portfolio(session: Session, name: str | None, portfolio: Portfolio, **about: Any) -> Thing:
     """`about` adds to the summary."""
     arrays = {column: _narrowed(values) for column, values in portfolio.columns.items()}
-    arrays["policy_id"] = _packed(portfolio.ids)
-    for index, texts in enumerate(portfolio.groups.values()):
-        codes, labels = pd.factorize(np.array(texts, dtype=object))
+    arrays["policy_id"] = portfolio.ids.packed()
+    for index, cells in enumerate(portfolio.groups.values()):
+        codes, labels = cells.distinct
         arrays[f"group.{index}.codes"] = codes.astype(np.min_scalar_type(len(labels)))
-        arrays[f"group.{index}.labels"] = _packed(labels)
+        arrays[f"group.{index}.labels"] = labels.packed()
     fields = [column for column in COLUMNS if column in portfolio.columns]
     layout = {"policies": len(portfolio.ids), "fields": fields, "groups": list(portfolio.groups)}
     return store(session, "portfolio", name=name, summary=layout | about, document=layout, arrays=arrays)
@@ -37,11 +35,6 @@ def _narrowed(values: Floats) -> NDArray[Any]:
             return whole
         single = values.astype(np.float32)
     return single if ((single == values) | np.isnan(values)).all() else values
-
-
-def _packed(texts: Iterable[str]) -> NDArray[Any]:
-    """No stored text holds NUL, so it can separate them."""
-    return np.frombuffer("\0".join(texts).encode(), np.uint8)
 
 
 def _unpacked(array: NDArray[Any]) -> list[str]:

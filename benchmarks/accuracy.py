@@ -63,9 +63,8 @@ def individual_errors():
         tails = [each.quantiles[0].value - each.mean for each in found]
         noise = np.hypot(*(each.quantiles[0].standard_error for each in found)) / tails[0]
         spread = f"{ours.standard_deviation / exact.standard_deviation - 1:+.1%} ± {exact.paths**-0.5:.1%}"
-        print(
-            f"| {name} | {len(ready.exact.contracts) if ready.exact else 0} | {spread} | {tails[1] / tails[0] - 1:+.1%} ± {noise:.1%} |"
-        )
+        tail = f"{tails[1] / tails[0] - 1:+.1%} ± {noise:.1%}"
+        print(f"| {name} | {len(ready.exact.contracts) if ready.exact else 0} | {spread} | {tail} |")
 
 
 if __name__ == "__main__":

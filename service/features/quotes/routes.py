@@ -1,7 +1,6 @@
 from datetime import timedelta
 from typing import Annotated
 
-from anyio import to_thread
 from fastapi import APIRouter, Path, Query, Response
 from pydantic_core import to_json
 from sqlalchemy import select
@@ -9,7 +8,7 @@ from sqlalchemy.orm import Session
 
 from service.features.bases.assumptions import Assumptions, load_basis, resolve_basis
 from service.features.bases.schema import BasisSpec
-from service.features.common.routes import Cursor, Database, Limit, Page, in_transaction, page_of, requires
+from service.features.common.routes import Cursor, Database, Limit, Page, computed, in_transaction, page_of, requires
 from service.features.quotes.batch import batch
 from service.features.quotes.pricing import quote
 from service.features.quotes.schema import Batch, BatchRequest, Firm, Quote, QuoteRequest
@@ -34,7 +33,7 @@ async def create_quote(request: QuoteRequest, response: Response) -> Quote:
     """Price one contract, at once. Nothing is stored unless `firm` is given."""
     assumptions = await _assumptions(request.basis)
     if request.simulation or request.longevity_loading:
-        answer = await to_thread.run_sync(quote, request, assumptions)
+        answer = await computed(lambda: quote(request, assumptions))
     else:
         answer = quote(request, assumptions)
     if firm := request.firm:
@@ -48,9 +47,7 @@ async def create_quote(request: QuoteRequest, response: Response) -> Quote:
 async def create_quote_batch(request: BatchRequest) -> Response:
     """Price up to 10,000 contracts on one basis. A row that cannot be priced has `errors`, and fails alone."""
     assumptions = await _assumptions(request.basis)
-    return Response(
-        await to_thread.run_sync(lambda: to_json(batch(request, assumptions))), media_type="application/json"
-    )
+    return Response(await computed(lambda: to_json(batch(request, assumptions))), media_type="application/json")
 
 
 @router.get("/firm-quotes")

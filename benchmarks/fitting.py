@@ -31,7 +31,8 @@ def measure():
         ages, years = np.arange(first, last + 1), frame["deaths"].columns.to_numpy()
         cells = Cells("male", ages, last, years, deaths / exposures, exposures, np.ones(deaths.shape))
         ours, base = fastest(lambda: calibrate(Recipe(LEE_CARTER), {"male": cells}), 10)
-        rival, fit = fastest(lambda: pystmomo.lc().fit(deaths, exposures, ages=ages, years=years), 10)
+        # By default it gives some cells no weight.
+        rival, fit = fastest(lambda: pystmomo.lc().fit(deaths, exposures, ages, years, wxt=cells.weights), 10)
         assert abs(goodness(LEE_CARTER, cells, base.terms["male"]).deviance / fit.deviance - 1) < 1e-6
         return row(f"Poisson Lee-Carter, ages {first}-{last}", "pystmomo", ours, rival, "3 times faster"), base, fit
 

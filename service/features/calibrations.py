@@ -31,7 +31,7 @@ from service.storage.arrays import Arrays
 from service.storage.things import find
 
 router = APIRouter(tags=["Mortality models"])
-PART_REPLICATES = 50
+PART_REPLICATES = 25
 
 
 class Parameter(Schema):
@@ -71,9 +71,10 @@ class Fitted:
 
 def complete(request: CalibrationRequest, experience: Experience) -> tuple[CalibrationRequest, list[str]]:
     """The request with its defaults, if it makes sense on these data; and what the choice of data warns of."""
-    has_exposures = all(observed.exposures is not None for observed in experience.populations.values())
-    request = request.with_ranges(experience, request.model.default_ages).with_defaults(has_exposures)
+    request = request.with_ranges(experience, request.model)
+    request = request.with_defaults(request.cells(experience)[0])
     cells, notes = _cells(request, experience)
+    has_exposures = all(own.exposures is not None for own in cells.values())
     request.check(cells)
     if request.auto_start:
         request.check(_cells(request.starting(_start_years(request, cells)[-1]), experience)[0])
@@ -169,7 +170,7 @@ def _experience(context: Context, request: CalibrationRequest) -> Experience:
 
 def _cells(request: CalibrationRequest, experience: Experience) -> tuple[dict[Sex, Cells], list[str]]:
     observed, notes = request.cells(experience)
-    cells, more = usable_cells(observed, request.model.structure())
+    cells, more = usable_cells(observed, request.recipe().structure)
     return cells, notes + more
 
 

@@ -57,6 +57,12 @@ def test_every_default_is_echoed_and_the_echo_gives_the_same_model(service, coun
     assert service.run_job("/v1/calibrations", request)["parameters"] == result["parameters"]
 
 
+def test_the_default_model_gives_way_to_a_likelihood_where_a_cell_has_no_deaths(service, counts):
+    sparse = upload_experience(service, experience_of(lee_carter_rates(), 200, seed=1))
+    chosen = [calibrate(service, dataset)["request"]["model"]["type"] for dataset in (counts, sparse)]
+    assert chosen == ["principal_components", "lee_carter"]
+
+
 def test_rates_alone_default_to_least_squares(service):
     for kind, method in (("lee_carter", "svd"), ("cbd", "least_squares"), ("apc", "least_squares")):
         result = calibrate(service, "demo", sex="male", model={"type": kind})

@@ -1,6 +1,17 @@
 """Our models, backtested on five countries.
 
-TEXT
+Ages 55-89, both sexes, on windows that expand from 1960 and end in each of 1989-2008, scored up to 2018. Each model has
+its default method and a random walk. A figure is the mean over the ten populations, 10 years ahead unless its column
+says otherwise.
+
+The default model is `principal_components`: it has the least error at 10 years in q (level with Plat), in ln q and in
+the annuity, and it beats Lee-Carter at every horizon and in coverage. Few of the differences are significant. Li-Lee
+does best at 20 years, but needs both sexes. Renshaw-Haberman, M6 and M7 do well one year ahead and fall far behind
+later.
+
+Every model priced the annuity too cheaply on average, because mortality fell faster after 1989 than before. No model's
+95% interval held 95% of what happened, even with uncertain drift, so a simulated quantile probably understates the
+risk.
 """
 
 import numpy as np

@@ -32,7 +32,7 @@ def replicate(
         }
         logs = recipe.structure.family == "normal" or recipe.bandwidths
         try:
-            if logs and any(((own.weights > 0) & ~np.isfinite(own.eta("logit"))).any() for own in cells.values()):
+            if logs and any(own.unloggable("logit").any() for own in cells.values()):
                 raise ConvergenceError("A sample had a cell without deaths, which least squares cannot use.")
             return calibrate(recipe, cells, base).model, attempt
         except ConvergenceError as error:

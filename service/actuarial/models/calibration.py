@@ -38,7 +38,7 @@ class Calibration:
 
 
 def calibrate(recipe: Recipe, cells: Mapping[Sex, Cells], start: Calibration | None = None) -> Calibration:
-    """Fit usable cells. With `start`, a calibration to nearly the same data, its closure is kept."""
+    """Fit usable cells. A refit to resampled ones keeps the closure of its `start`, and the rates that it observed."""
     structure, some = recipe.structure, next(iter(cells.values()))
     terms = fit_terms(recipe, cells, start.terms if start else None)
 
@@ -67,7 +67,8 @@ def calibrate(recipe: Recipe, cells: Mapping[Sex, Cells], start: Calibration | N
     link = "log_q" if some.identity and structure.link == "log" else structure.link
     model = FittedModel(link, some.ages, some.last_age, {s: terms[s].a for s in cells}, loadings, period, cohort)
     if recipe.observed_jump_off:
-        model = replace(model, jump_off={sex: _jump_off(model, cells[sex]) for sex in cells})
+        observed = start.cells if start else cells
+        model = replace(model, jump_off={sex: _jump_off(model, observed[sex]) for sex in cells})
     model = replace(model, closure=start.model.closure if start else _closure(recipe, model))
     if recipe.forced_drift:
         model = recipe.forced_drift.apply(model)

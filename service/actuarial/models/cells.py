@@ -44,6 +44,10 @@ class Cells:
         with np.errstate(divide="ignore"):
             return eta_of_q(link, self.q) if link == "logit" else eta_of_m(link, self.rates)
 
+    def unloggable(self, link: Link) -> Bools:
+        """The cells with weight whose eta is infinite, which least squares cannot use."""
+        return np.asarray((self.weights > 0) & ~np.isfinite(self.eta(link)))
+
     def sample(self, family: Family, link: Link) -> "Sample":
         if family == "normal":
             return Sample(family, np.where(self.weights > 0, self.eta(link), 0), np.ones_like(self.rates), self.weights)

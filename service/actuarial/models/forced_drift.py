@@ -43,7 +43,7 @@ class ForcedDrift:
 
         none = np.zeros(self.years + 1)
         target = expectancy(none)[0] + self.months_per_year / 12 * np.arange(self.years + 1)
-        shift = solve_each(lambda k: expectancy(k) - target, none, 0.5 / np.abs(b).max())[1:]
+        shift = solve_each(lambda k: expectancy(k) - target, none, 0.5 / (np.abs(b).max() or 1))[1:]
         reached = int(np.argmax(np.append(np.isnan(shift), True)))
         if not reached:
             raise ConvergenceError(f"No index gives the {sex} life expectancy at {self.age} the gain asked for.")

@@ -8,7 +8,7 @@ import numpy as np
 from service.actuarial.models.cells import Cells
 from service.actuarial.models.structure import Structure
 from service.actuarial.mortality.experience import Experience, Observations
-from service.actuarial.mortality.predictor import LAST_AGE
+from service.actuarial.mortality.predictor import LAST_AGE, Link
 from service.actuarial.mortality.ungrouping import ungroup
 from service.actuarial.types import SEXES, Bools, Floats, Ints, Sex
 from service.errors import InputError
@@ -60,6 +60,8 @@ def observed_cells(experience: Experience, window: Window) -> tuple[dict[Sex, Ce
     if experience.widths[-1] == 0 and low < experience.ages[-1] <= high:
         high = int(experience.ages[-1]) - 1
         notes.append(f"The open age group {high + 1}+ is left out of the fit.")
+    if high > LAST_AGE:
+        raise InputError(f"A model ends at age {LAST_AGE}, so no later age can be fitted.", field="ages")
     rows = _rows(experience, low, high, window.flat)
     starts, widths = experience.ages[rows], experience.widths[rows]
     ages = starts if window.flat else np.arange(low, high + 1)
@@ -118,12 +120,14 @@ def keep_years(cells: Cells, kept: Bools) -> Cells:
     )
 
 
-def require_positive(cells: Cells, link: str, step: str) -> None:
+def require_positive(cells: Cells, link: Link, step: str) -> None:
     """Least squares has no place for a rate whose logarithm or logit is infinite."""
-    bad = (cells.weights > 0) & ~np.isfinite(cells.eta("logit" if link == "logit" else "log"))
+    bad = cells.unloggable(link)
     if bad.any():
         remedy = (
-            "Use the method `poisson`, which takes them as data, or narrow" if cells.exposures is not None else "Narrow"
+            "Use a model with the method `poisson`, which takes them as data, or narrow"
+            if cells.exposures is not None
+            else "Narrow"
         )
         raise InputError(
             f"{step} cannot use {cells.sex} cells with zero deaths, or where all died: {cells.describe(bad)}. "

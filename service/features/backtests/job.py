@@ -21,7 +21,6 @@ from service.features.backtests.schema import AnnuityError, BacktestRequest, Bac
 from service.features.common.job_routes import add_job_route
 from service.features.datasets import load_experience
 from service.features.models.conversion import check_usable
-from service.features.models.structures import StructureSpec
 from service.jobs.kinds import Context, JobKind, Plan, Resolved, Split
 from service.storage.arrays import Arrays
 from service.storage.things import find
@@ -33,7 +32,7 @@ MOST_FITS = 3000
 def _resolve(session: Session, request: BacktestRequest) -> Resolved[BacktestRequest]:
     dataset = find(session, "dataset", request.dataset, "dataset")
     experience = load_experience(session, dataset)
-    request = request.with_ranges(experience, StructureSpec.default_ages)
+    request = request.with_ranges(experience)
     observed, notes = request.cells(experience)
     some = next(iter(observed.values()))
     (start, end), youngest = some.years[[0, -1]].tolist(), int(some.ages[0])
@@ -64,15 +63,13 @@ def _resolve(session: Session, request: BacktestRequest) -> Resolved[BacktestReq
             raise InputError(message, field=field)
 
     # Sorted, as a database may reorder the keys.
-    candidates = {
-        name: request.candidates[name].with_defaults(some.exposures is not None) for name in sorted(request.candidates)
-    }
+    candidates = {name: request.candidates[name].with_defaults(observed) for name in sorted(request.candidates)}
     settled = {"first_origin": first, "last_origin": last, "horizons": horizons, "benchmark": benchmark, "age": age}
     request = request.model_copy(update=settled | {"dataset": dataset.id, "candidates": candidates})
     origins = _origins(request)
     for (name, options), origin in product(candidates.items(), (origins[0], origins[-1])):
         with _blaming(name, origin):
-            options.check(training_cells(observed, options.model.structure(), origin, request.window_years))
+            options.check(training_cells(observed, options.recipe().structure, origin, request.window_years))
             if request.parameter_uncertainty == "drift" and options.dynamics.type not in ("random_walk", "arima"):
                 raise InputError("The `drift` uncertainty needs a random walk or an ARIMA.", field="dynamics")
     return Resolved(request, [dataset], notes)

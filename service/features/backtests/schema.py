@@ -1,6 +1,6 @@
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from service.actuarial.types import Sex
 from service.features.common.schema import Answer, Rate, Schema, Seed
@@ -8,9 +8,13 @@ from service.features.models.dynamics import Year
 from service.features.models.options import DataOptions, FitOptions
 
 CandidateName = Annotated[str, Field(min_length=1, max_length=60, description="A candidate's name")]
+_CANDIDATES = {"cbd": {"model": {"type": "cbd"}}, "lee_carter": {"model": {"type": "lee_carter"}}}
+_EXAMPLE: dict[str, Any] = {"dataset": "demo", "sex": "female", "first_origin": 1990, "candidates": _CANDIDATES}
 
 
 class BacktestRequest(DataOptions):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
     candidates: dict[CandidateName, FitOptions] = Field(min_length=1, max_length=20)
     """What to compare, by name. Each takes a calibration's `model`, `dynamics` and other options of the fit"""
     benchmark: CandidateName | None = None

@@ -16,7 +16,7 @@ Number = Annotated[float, Field(ge=-1e9, le=1e9)]
 Age = Annotated[int, Field(ge=0, le=LAST_AGE)]
 ByAge = Annotated[list[Number], Field(min_length=1, max_length=LAST_AGE + 1)]
 ByYear = Annotated[list[Number], Field(min_length=1, max_length=1200)]
-Coefficients = Annotated[tuple[Annotated[float, Field(ge=-100, le=100)], ...], Field(max_length=10)]
+Coefficients = Annotated[tuple[Number, ...], Field(max_length=10)]
 Correlation = Annotated[float, Field(ge=-1, le=1)]
 Observations = Annotated[
     float, Field(gt=1, le=1200, description="The innovations behind the dynamics; by default one less than the values")
@@ -44,7 +44,7 @@ class IndexEquation(Schema):
     """Added to the constant"""
     break_trend: Number = 0
     """The coefficient of the years since the break"""
-    pending: tuple[Number, ...] = Field((), max_length=10)
+    pending: Coefficients = ()
     """What past innovations still add to the first steps of the forecast"""
     shift: tuple[Number, ...] = Field((), max_length=200)
     """Added to the forecast, year by year, and the last value for ever: a forced drift"""

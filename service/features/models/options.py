@@ -1,10 +1,10 @@
 """What to fit and to which data, as calibrations and backtests ask for it."""
 
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from service.actuarial.dynamics.arima import Arima
 from service.actuarial.dynamics.estimation import Dynamics, Series
@@ -25,10 +25,16 @@ from service.actuarial.types import Floats, Sex
 from service.errors import InputError
 from service.features.common.schema import AgeRange, Name, Reference, Schema, Seed, YearRange
 from service.features.models.dynamics import ArimaSpec, CohortDynamicsSpec, DynamicsSpec, RandomWalkSpec, Year
-from service.features.models.structures import DEFAULT_MODEL, ModelSpec
+from service.features.models.structures import ModelSpec, StructureSpec, default_model
 
 DEFAULT_YEARS = 60
 MOST_REPLICATES = 2000
+_EXAMPLE: dict[str, Any] = {
+    "dataset": "demo",
+    "ages": [55, 89],
+    "model": {"type": "cbd"},
+    "dynamics": {"type": "random_walk"},
+}
 
 
 class ClosureSpec(Schema):
@@ -83,7 +89,7 @@ class DataOptions(Schema):
     rate_conversion: Literal["exponential", "identity"] = "exponential"
     """q = 1 - exp(-m), or q = m"""
 
-    def with_ranges(self, experience: Experience, ages: tuple[int, int]) -> Self:
+    def with_ranges(self, experience: Experience, model: StructureSpec | None = None) -> Self:
         """With the default ages and years filled in."""
         populations = [experience.populations.get(sex) for sex in choose_sexes(experience, self.sex)]
         seen = [np.isfinite((p or experience.populations["unspecified"]).rates).any(axis=0) for p in populations]
@@ -91,7 +97,8 @@ class DataOptions(Schema):
         if not common:
             raise InputError("The sexes have no year of data in common: give `sex`.", field="sex")
         years = self.years or (max(common[0], common[-1] - DEFAULT_YEARS + 1), common[-1])
-        return self.model_copy(update={"ages": self.ages or default_ages(experience, ages), "years": years})
+        ages = self.ages or default_ages(experience, (model or StructureSpec).default_ages)
+        return self.model_copy(update={"ages": ages, "years": years})
 
     def cells(self, experience: Experience) -> tuple[dict[Sex, Cells], list[str]]:
         assert self.ages and self.years
@@ -101,8 +108,9 @@ class DataOptions(Schema):
 
 
 class FitOptions(Schema):
-    model: ModelSpec = DEFAULT_MODEL
-    """The structure and its estimator"""
+    model: ModelSpec | None = None
+    """The structure and its estimator. By default two principal components, which backtest best; or Poisson
+    Lee-Carter if some cell has no deaths"""
     dynamics: DynamicsSpec = RandomWalkSpec(type="random_walk")
     """How the period indices are projected. Under Li-Lee, the common one"""
     cohort_dynamics: CohortDynamicsSpec | None = None
@@ -116,14 +124,17 @@ class FitOptions(Schema):
     forced_drift: ForcedDriftSpec | None = None
     """Move the central forecast so that life expectancy rises at a given speed"""
 
-    def with_defaults(self, has_exposures: bool) -> Self:
-        model = self.model.resolved(has_exposures)
+    def with_defaults(self, cells: Mapping[Sex, Cells]) -> Self:
+        has_exposures = all(own.exposures is not None for own in cells.values())
+        model = (self.model or default_model(cells.values())).resolved(has_exposures)
         order = model.kind.cohort_order
         cohorts = self.cohort_dynamics or (ArimaSpec(type="arima", order=order) if order else None)
         closure = self.closure or ClosureSpec(method=model.kind.closure)
         return self.model_copy(update={"model": model, "cohort_dynamics": cohorts, "closure": closure})
 
     def recipe(self) -> Recipe:
+        """Once the defaults are filled in."""
+        assert self.model
         return Recipe(
             self.model.structure(),
             self.dynamics.dynamics(),
@@ -179,6 +190,8 @@ class FitOptions(Schema):
 
 
 class CalibrationRequest(FitOptions, DataOptions):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
     name: Name | None = None
     auto_start: AutoStartSpec | None = None
     """Start in the year, within `years`, from which the first index is most nearly a straight line"""

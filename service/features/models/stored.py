@@ -79,7 +79,7 @@ def store_model(
     model = model_of(document.model_copy(update={"replicates": []}))
     cautions = model_warnings(model)
     summary = {
-        "type": document.request.model.type if document.request else None,
+        "type": document.request.model.type if document.request and document.request.model else None,
         "sexes": list(model.sexes),
         "ages": [document.ages[0], model.last_age],
         "years": [document.first_year, model.last_year],

@@ -1,12 +1,13 @@
 """The `model` of a request: one schema for each structure, and their registry."""
 
+from collections.abc import Iterable
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field
 
 from service.actuarial.models.apc import APC, Plat
 from service.actuarial.models.cbd import CBD, M6, M7
-from service.actuarial.models.cells import Family
+from service.actuarial.models.cells import Cells, Family
 from service.actuarial.models.lee_carter import Adjustment, LeeCarter
 from service.actuarial.models.li_lee import LiLee
 from service.actuarial.models.principal_components import PrincipalComponents
@@ -134,4 +135,10 @@ ModelSpec = Annotated[
     | LiLeeSpec,
     Field(discriminator="type"),
 ]
-DEFAULT_MODEL = LeeCarterSpec(type="lee_carter")
+
+
+def default_model(cells: Iterable[Cells]) -> ModelSpec:
+    """The one that backtests best (docs/validation.md), unless a cell without deaths calls for a likelihood."""
+    if any(own.exposures is not None and own.unloggable("logit").any() for own in cells):
+        return LeeCarterSpec(type="lee_carter")
+    return PrincipalComponentsSpec(type="principal_components")

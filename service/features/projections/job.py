@@ -25,6 +25,7 @@ router = APIRouter(tags=["Mortality models"])
 FAN_LEVELS = [0.005, 0.025, 0.1, 0.5, 0.9, 0.975, 0.995]
 DEFAULT_YEARS = 30
 MOST_ROWS = 100_000
+MOST_SIMULATED_POINTS = 10_000
 # Every path of every point is kept for the quantiles: 240 MB.
 MOST_VALUES = 30_000_000
 
@@ -75,12 +76,12 @@ def _check(study: Study) -> None:
     if spec and study.years[0] < now:
         message = f"Fans start in the valuation year, {now}. For fans from {study.years[0]}, set `valuation_date` then."
         raise InputError(message, field="years")
-    if (
-        3 * len(study.ages) * len(study.years) > MOST_ROWS
-        or len(study.points) * (1 + len(spec.confidence if spec else ())) > MOST_ROWS
-    ):
+    most = MOST_SIMULATED_POINTS if spec else MOST_ROWS
+    if len(study.ages) * len(study.years) > most or len(study.points) > most:
+        raise InputError(f"The tables would pass {most:,} rows. Ask for fewer ages or years.", field="ages")
+    if spec and len(study.points) * len(spec.confidence) > MOST_ROWS:
         raise InputError(
-            f"The result would pass {MOST_ROWS:,} rows. Ask for fewer ages, years or levels.", field="ages"
+            f"The fans would pass {MOST_ROWS:,} rows. Ask for fewer levels.", field="simulation.confidence"
         )
     if spec and spec.paths * len(study.points) > MOST_VALUES:
         most = MOST_VALUES // len(study.points)
@@ -91,9 +92,9 @@ def _check(study: Study) -> None:
         message = f"The mortality does not cover the years that {quantity} need for a {sex} aged {age} in {year}."
         raise InputError(message, field="years")
     for row in study.life_tables():
-        if np.isnan(row.q):
-            message = f"The mortality has no {row.sex} rate for age {row.age} in {row.year}."
-            raise InputError(message, field="table_years" if row.type == "period" else "birth_years")
+        if np.isnan(row["q"]):
+            message = "The mortality has no {sex} rate for age {age} in {year}.".format_map(row)
+            raise InputError(message, field="table_years" if row["type"] == "period" else "birth_years")
 
 
 def _run(context: Context, request: ProjectionRequest) -> ProjectionResult:
@@ -130,8 +131,10 @@ def _run(context: Context, request: ProjectionRequest) -> ProjectionResult:
 
 def _paths(context: Context, study: Study, simulation: Simulation) -> Floats:
     basis, surface = study.basis, study.basis.mortality.central()
-    contracts, lives = study.annuities or ((), ())
-    annuities = [liability(contracts[n : n + 1], lives[n : n + 1], basis, simulation) for n in range(len(contracts))]
+    annuities = []
+    if study.annuities:
+        contracts, lives = study.annuities
+        annuities = [liability(contracts[[n]], lives[[n]], basis, simulation) for n in range(len(contracts))]
     youngest = study.youngest()
     lifetime = max(surface.ages(sex).stop for sex in study.sexes) - youngest
     years = max([lifetime, *(annuity.book.years for annuity in annuities)])

@@ -1,6 +1,6 @@
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from service.actuarial.types import Sex
 from service.features.bases.schema import BasisChoice, InterestSpec, MortalitySpec, ValuationDate, exactly_one
@@ -26,6 +26,8 @@ class AnnuityGrid(Schema):
 
 class ProjectionRequest(Schema):
     """Give one of `basis`, `mortality` and `model`."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{"basis": "demo", "simulation": {"paths": 1000}}]})
 
     basis: BasisChoice | None = None
     """A stored basis's name or id, or the assumptions themselves"""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from service.actuarial.scenarios.simulation import Scenarios
 from service.actuarial.types import Floats, Sex
 from service.actuarial.valuation.central import central_values
 from service.features.policy import Policy, to_contracts
-from service.features.projections.schema import LifeTableRow, ProjectionRequest, Quantity
+from service.features.projections.schema import ProjectionRequest, Quantity
 
 RADIX = 100_000
 
@@ -53,7 +54,7 @@ class Study:
     def central(self, basis: Basis) -> Floats:
         """With several models, the weighted mean of their values."""
         values = np.hstack([self._of_mortality(surface) for surface in basis.mortality.centrals()])
-        factors = central_values(*self.annuities, basis).annuity_factors if self.annuities else []
+        factors = central_values(*self.annuities, basis).annuity_factors if self.annuities else np.zeros(0)
         return np.concatenate([values @ np.array(basis.mortality.weights), factors])
 
     def simulated(self, scenarios: Scenarios, factors: list[Floats]) -> Floats:
@@ -67,7 +68,7 @@ class Study:
         later = max(self.years[-1] - self.basis.valuation_date.year, 0)
         return min([self.ages[0] - later, *(age for _, age, _ in self._annuities)])
 
-    def life_tables(self) -> list[LifeTableRow]:
+    def life_tables(self) -> list[dict[str, Any]]:
         surface, now, rows = self.basis.mortality.central(), self.basis.valuation_date.year, []
         for sex in self.sexes:
             covered = surface.ages(sex)
@@ -79,17 +80,9 @@ class Study:
                 q = (period_q if kind == "period" else cohort_q)(surface, sex, key, ages)
                 columns = np.hstack([q, RADIX * survivors(q)[:-1], expectancies(q)]).tolist()
                 rows += [
-                    LifeTableRow.model_construct(
-                        sex=sex,
-                        age=age,
-                        year=key + age * (kind == "cohort"),
-                        type=kind,
-                        table=key,
-                        q=rate,
-                        survivors=alive,
-                        life_expectancy=expectancy,
-                    )
-                    for age, (rate, alive, expectancy) in zip(ages, columns, strict=True)
+                    {"sex": sex, "age": age, "year": key + age * (kind == "cohort"), "type": kind, "table": key}
+                    | dict(zip(("q", "survivors", "life_expectancy"), values, strict=True))
+                    for age, values in zip(ages, columns, strict=True)
                 ]
         return rows
 

@@ -82,6 +82,13 @@ def test_an_observed_jump_off_starts_from_the_data_and_keeps_the_improvement():
     assert m[True, 2008] == pytest.approx(m[False, 2008])
 
 
+def test_bootstrap_refits_jump_off_from_the_same_observed_rates():
+    base = calibration_of(POISSON, NOISY, observed_jump_off=True)
+    refit = replicate(Recipe(POISSON, observed_jump_off=True), base, "residual", 1, 0)[0]
+    start, refitted = (period_q(model.central(), "male", 2009, range(60, 90)) for model in (base.model, refit))
+    assert refitted == pytest.approx(start)
+
+
 @pytest.mark.parametrize("structure", [POISSON, CBD("binomial", "logit")])
 @pytest.mark.parametrize("months", [-1, 0, 2.5])
 def test_a_forced_drift_sets_the_gain_in_life_expectancy(structure, months):

@@ -122,7 +122,7 @@ def _observed_index(request: BreakEvenRequest, cells: Cells) -> tuple[PeriodInde
 def _resolve(session: Session, request: BreakEvenRequest) -> Resolved[BreakEvenRequest]:
     dataset = find(session, "dataset", request.dataset, "dataset")
     experience = load_experience(session, dataset)
-    request = request.with_ranges(experience, request.model.default_ages)
+    request = request.with_ranges(experience, request.model)
     observed, warnings = request.cells(experience)
     some, structure = next(iter(observed.values())), request.model.resolved(True).structure()
     (start, end), fitted = some.years[[0, -1]].tolist(), (int(some.ages[0]), some.last_age)
@@ -140,7 +140,7 @@ def _resolve(session: Session, request: BreakEvenRequest) -> Resolved[BreakEvenR
         if broken:
             raise InputError(message, field=field)
     settled = {"dataset": dataset.id, "first_origin": first, "index": request.index.model_copy(update={"ages": ages})}
-    request = request.with_defaults(some.exposures is not None).model_copy(update=settled)
+    request = request.with_defaults(observed).model_copy(update=settled)
     for sex, cells in observed.items():
         years = _observed_index(request, cells)[0].years
         if len(years) < 2:

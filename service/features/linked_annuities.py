@@ -26,6 +26,7 @@ from service.features.studies import (
     FanPoint,
     FanSimulation,
     WholeAge,
+    basis_warnings,
     central_reading,
     check_rates,
     check_size,
@@ -171,6 +172,8 @@ def _load(session: Session, request: LinkedAnnuityRequest) -> _Study:
         read = partial(group.longevity, index)
         central_reading(basis.mortality, sex, ages, read, "term_years" if request.term_years else "age")
         references[index] = central_reading(reference.mortality, sex, ages, read, "reference", "The reference")
+        if not references[index].min() > 1e-100:
+            raise InputError("On the reference nobody lives to the last payment.", field="reference")
     return _Study(assumptions, basis, reference, terms, group, references)
 
 
@@ -200,7 +203,9 @@ def _resolve(session: Session, request: LinkedAnnuityRequest) -> Resolved[Linked
     check_rates(study.basis, simulation, years)
     resolved: dict[str, Any] = {"term_years": study.terms, "lives": lives, "designs": designs, "simulation": simulation}
     resolved |= {"basis": study.assumptions.echo, "reference": request.reference and study.reference.spec}
-    warnings = list(dict.fromkeys([*study.assumptions.warnings, *study.reference.warnings, *warnings]))
+    warnings = list(
+        dict.fromkeys([*basis_warnings(study.assumptions, request.age), *study.reference.warnings, *warnings])
+    )
     return Resolved(request.model_copy(update=resolved), [*study.assumptions.inputs, *study.reference.inputs], warnings)
 
 

@@ -25,6 +25,7 @@ from service.features.studies import (
     FanPoint,
     FanSimulation,
     WholeAge,
+    basis_warnings,
     central_reading,
     check_rates,
     check_size,
@@ -151,7 +152,8 @@ def _resolve(session: Session, request: PoolRequest) -> Resolved[PoolRequest]:
         raise InputError("Two cohorts have the same name.", field="cohorts")
     resolved = {"basis": assumptions.echo, "reference": request.reference and reference.spec}
     request = request.model_copy(update=resolved | {"cohorts": cohorts, "simulation": simulation})
-    warnings = list(dict.fromkeys([*assumptions.warnings, *reference.warnings, *warnings]))
+    youngest = min(cohort.age for cohort in cohorts)
+    warnings = list(dict.fromkeys([*basis_warnings(assumptions, youngest), *reference.warnings, *warnings]))
     return Resolved(request, [*assumptions.inputs, *reference.inputs], warnings)
 
 

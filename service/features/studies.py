@@ -8,11 +8,13 @@ from pydantic import Field, field_validator
 
 from service.actuarial.interest.short_rate import integral_variance
 from service.actuarial.mortality.surface import Surface
+from service.actuarial.products.lives import LIFE
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import Floats, Sex
 from service.actuarial.valuation.distribution import distribution, standard_error
 from service.errors import InputError
+from service.features.bases.assumptions import Assumptions
 from service.features.common.schema import Schema, new_seed
 from service.features.simulation import Level, SimulationSpec
 
@@ -79,6 +81,11 @@ def central_reading(
     if not np.isfinite(values).all():
         raise InputError(f"{whose} lacks usable rates for some of the years or ages that this needs.", field=field)
     return np.asarray(values)
+
+
+def basis_warnings(assumptions: Assumptions, youngest: int) -> list[str]:
+    """`youngest` is the least age whose rates are read."""
+    return assumptions.warnings_for(np.array([(0, 0, youngest, 1)], LIFE))
 
 
 def check_rates(basis: Basis, simulation: SimulationSpec | None, years: int) -> None:

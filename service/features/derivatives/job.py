@@ -32,7 +32,7 @@ from service.features.derivatives.schema import (
 )
 from service.features.derivatives.terms import resolve_terms
 from service.features.simulation import Distribution, SimulationSpec, resolve_simulation
-from service.features.studies import check_rates, check_size, draw_work, estimate
+from service.features.studies import basis_warnings, check_rates, check_size, draw_work, estimate
 from service.jobs.kinds import Context, JobKind, Resolved
 
 _RISKS: tuple[Risk, ...] = ("mortality", "interest")
@@ -44,7 +44,8 @@ def resolve(session: Session, request: DerivativeRequest) -> Resolved[Derivative
     notional = 1.0 if terms.spec.notional is None else terms.spec.notional
     if not notional >= 1e-6:
         raise terms.refusal("notional", "The notional must be positive: every figure is the hedger's.")
-    derivative, warnings = terms.derivative(notional), [*assumptions.warnings, *terms.warnings]
+    derivative = terms.derivative(notional)
+    warnings = [*basis_warnings(assumptions, derivative.index.ages.start), *terms.warnings]
     pricing = resolve_pricing(request.pricing, derivative, assumptions, "pricing")
     priced, simulation = isinstance(pricing, RiskPricing) and not pricing.is_neutral, request.simulation
     if simulation or priced or derivative.layer:

@@ -30,6 +30,7 @@ class Terms:
     spec: c.Contract
     basis: Basis
     field: str
+    schedule: str  # the field in which the caller set the last date
     fixed_mortality: Mortality | None = None
     inputs: Sequence[Thing] = ()
     warnings: Sequence[str] = ()
@@ -51,8 +52,11 @@ class Terms:
     def refusal(self, field: str, message: str) -> InputError:
         return InputError(message, field=f"{self.field}.{field}")
 
-    def central(self, index: Index, field: str | None = None) -> Floats:
-        return central_reading(self.basis.mortality, index.sex, index.ages, index.observe, field or self.field)
+    def central(self, index: Index) -> Floats:
+        at_fault = "ages" if hasattr(self.spec, "ages") else "age"
+        if isinstance(index, SurvivalIndex) and index.age in self.basis.mortality.central().ages(index.sex):
+            at_fault = self.schedule
+        return central_reading(self.basis.mortality, index.sex, index.ages, index.observe, f"{self.field}.{at_fault}")
 
     def derivative(self, notional: float) -> Derivative:
         if isinstance(self.spec, c.SurvivalSpec):
@@ -60,14 +64,14 @@ class Terms:
         return self._on_rates(self.spec, notional)
 
     def _on_survival(self, spec: Any, notional: float) -> Derivative:
-        schedule = "maturity_years" if isinstance(spec, c.SurvivorForward) else "payment_years"
-        years, past = np.array(getattr(spec, schedule), float, ndmin=1), int(self.elapsed)
+        years = np.array([spec.maturity_years] if isinstance(spec, c.SurvivorForward) else spec.payment_years)
+        past = int(self.elapsed)
         due, born = self._due(years), birth_year(self.start, spec.age)
         realised = self._realised(needed=past > 0) or 1.0
         if realised > 1:
             raise self.refusal("running.realised_index", "Give the share of the cohort that is alive, at most 1.")
         index = SurvivalIndex(spec.sex, born, spec.age + past, years[due] - past, realised, self.basis.constant_force)
-        central = self.central(index, f"{self.field}.{schedule}")
+        central = self.central(index)
         fixed = self._fixed(replace(index, age=spec.age, durations=years, realised=1.0), due, central)
         times, amounts = years[due] - self.elapsed, np.full(due.sum(), notional)
         swap = Derivative(index, times, amounts, fixed, getattr(spec, "agreed_premium", 0.0))
@@ -150,7 +154,10 @@ def period_index(sex: Sex, ages: tuple[int, int], weights: list[float] | None, y
 
 
 def resolve_terms(session: Session, spec: c.Contract, basis: Basis, field: str) -> Terms:
-    terms, filled = Terms(spec, basis, field), dict[str, Any]()
+    given = (
+        name for name in ("maturity_years", "payment_years", "term_years", "deferral_years") if dict(spec).get(name)
+    )
+    terms, filled = Terms(spec, basis, field, next(given, "age")), dict[str, Any]()
     if terms.start > basis.valuation_date:
         raise terms.refusal("running.start_date", "A running contract starts on or before the valuation date.")
     if not basis.mortality.central().ages(spec.sex):

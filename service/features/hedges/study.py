@@ -18,7 +18,7 @@ from service.features.derivatives.pricing import resolve_pricing
 from service.features.derivatives.terms import Terms, resolve_terms
 from service.features.hedges.schema import HedgeRequest, Instrument
 from service.features.simulation import resolve_simulation
-from service.features.studies import check_rates, check_size, draw_work
+from service.features.studies import basis_warnings, check_rates, check_size, draw_work
 from service.features.valuations.holdings import load_holdings
 from service.features.valuations.study import MAX_WORK
 from service.jobs.kinds import Resolved
@@ -91,7 +91,9 @@ def resolve(session: Session, request: HedgeRequest) -> Resolved[HedgeRequest]:
 
     resolved = {"basis": assumptions.echo, "portfolio": holdings.thing.id, "instruments": instruments}
     inputs = [*assumptions.inputs, holdings.thing, *(thing for terms in study.terms for thing in terms.inputs)]
-    warnings = [*assumptions.warnings, *(note for terms in study.terms for note in terms.warnings), *warnings]
+    least = min(derivative.index.ages.start for derivative in study.derivatives)
+    notes = [note for terms in study.terms for note in terms.warnings]
+    warnings = [*assumptions.warnings_for(lives), *basis_warnings(assumptions, least), *notes, *warnings]
     request = request.model_copy(update=resolved | {"simulation": simulation})
     return Resolved(request, inputs, list(dict.fromkeys(warnings)))
 

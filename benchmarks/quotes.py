@@ -53,7 +53,7 @@ def measure() -> list[dict[str, Any]]:
     ]
     with (
         tempfile.TemporaryDirectory() as folder,
-        Service(folder, job_processes=1, max_requests_per_second=1e6) as service,
+        Service(folder, job_processes=1, max_requests_per_second=0) as service,
         _empty_route() as rival,
     ):
         service.client.headers.update(service.new_key("admin"))

@@ -160,7 +160,7 @@ def _fingerprint(request: Request, body: IO[bytes]) -> str:
             content = json.load(body)
     body.seek(0)
     if content is None:
-        content = hashlib.file_digest(body, "sha256").hexdigest()  # type: ignore[arg-type]
+        content = hashlib.file_digest(body, "sha256").hexdigest()  # type: ignore[call-overload]
         body.seek(0)
     return hashlib.sha256(json.dumps([request.scope["path"], query, content], sort_keys=True).encode()).hexdigest()
 

@@ -1,7 +1,7 @@
 """The analysis of change between two valuations."""
 
 from datetime import date
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from fastapi import APIRouter
@@ -26,7 +26,7 @@ StepName = Literal["time", "portfolio", "mortality", "interest"]
 _STEPS: tuple[StepName, ...] = ("time", "portfolio", "mortality", "interest")
 
 
-class Position(Schema):
+class ValuationTerms(Schema):
     """What a valuation's central figure depends on."""
 
     basis: BasisChoice
@@ -34,21 +34,21 @@ class Position(Schema):
     portfolio: Reference
 
 
-PositionChoice = Annotated[
-    Annotated[str, Field(max_length=120), Tag("str")] | Annotated[Position, Tag("dict")],
+ValuationChoice = Annotated[
+    Annotated[str, Field(max_length=120), Tag("str")] | Annotated[ValuationTerms, Tag("dict")],
     Discriminator(lambda value: "str" if isinstance(value, str) else "dict"),
 ]
-_EXAMPLE = {
+_EXAMPLE: dict[str, Any] = {
     end: {"basis": "demo", "valuation_date": day, "portfolio": "portfolio"}
     for end, day in (("opening", "2025-12-31"), ("closing", "2026-06-30"))
 }
 
 
 class ChangeRequest(Schema):
-    model_config = Schema.model_config | {"json_schema_extra": {"examples": [dict(_EXAMPLE)]}}
+    model_config = Schema.model_config | {"json_schema_extra": {"examples": [_EXAMPLE]}}
 
-    opening: PositionChoice = Field(description="The id of the earlier valuation's job, or its terms")
-    closing: PositionChoice = Field(description="The same for the later one")
+    opening: ValuationChoice = Field(description="The id of the earlier valuation's job, or its terms")
+    closing: ValuationChoice = Field(description="The same for the later one")
 
 
 class ChangeStep(Schema):
@@ -66,8 +66,8 @@ class AnalysisOfChange(Answer):
     steps: list[ChangeStep] = Field(description="In the order applied")
 
 
-def _position(session: Session, choice: str | Position, field: str) -> Position:
-    if isinstance(choice, Position):
+def _terms(session: Session, choice: str | ValuationTerms, field: str) -> ValuationTerms:
+    if isinstance(choice, ValuationTerms):
         return choice
     try:
         job = find_job(session, choice)
@@ -76,15 +76,15 @@ def _position(session: Session, choice: str | Position, field: str) -> Position:
     if job.kind != "valuation" or job.status != "succeeded":
         raise InputError(f"{field} must be a valuation that succeeded, not a {job.status} {job.kind}.", field=field)
     request = session.get_one(JobRecordRow, job.id).request
-    return Position.model_validate({name: request[name] for name in Position.model_fields})
+    return ValuationTerms.model_validate({name: request[name] for name in ValuationTerms.model_fields})
 
 
-def _load(session: Session, choice: str | Position, field: str) -> tuple[Assumptions, Basis, Holdings]:
-    position = _position(session, choice, field)
+def _load(session: Session, choice: str | ValuationTerms, field: str) -> tuple[Assumptions, Basis, Holdings]:
+    terms = _terms(session, choice, field)
     try:
-        assumptions = resolve_basis(session, position.basis)
-        basis = assumptions.on(position.valuation_date)
-        return assumptions, basis, load_holdings(session, position.portfolio, basis)
+        assumptions = resolve_basis(session, terms.basis)
+        basis = assumptions.on(terms.valuation_date)
+        return assumptions, basis, load_holdings(session, terms.portfolio, basis)
     except ViagerError as error:
         raise type(error)(f"{field}: {error.detail}", field=field, errors=error.errors) from None
 
@@ -100,14 +100,14 @@ def resolve(session: Session, request: ChangeRequest) -> Resolved[ChangeRequest]
     except InputError as error:
         detail = f"The closing portfolio must also be valued on the opening mortality. {error.detail}"
         raise InputError(detail, errors=error.errors) from None
-    positions = {
-        field: Position(basis=assumptions.echo, valuation_date=basis.valuation_date, portfolio=holdings.thing.id)
+    resolved = {
+        field: ValuationTerms(basis=assumptions.echo, valuation_date=basis.valuation_date, portfolio=holdings.thing.id)
         for field, (assumptions, basis, holdings) in ends.items()
     }
     inputs = [thing for assumptions, _, holdings in ends.values() for thing in (*assumptions.inputs, holdings.thing)]
     warnings = list(dict.fromkeys(note for assumptions, _, _ in ends.values() for note in assumptions.warnings))
     warnings += _stale(before, after, opening.valuation_date, closing.valuation_date)
-    return Resolved(ChangeRequest(**positions), inputs, warnings)
+    return Resolved(ChangeRequest(**resolved), inputs, warnings)
 
 
 def _stale(before: Holdings, after: Holdings, start: date, end: date) -> list[str]:

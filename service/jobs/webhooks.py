@@ -4,14 +4,15 @@ The call falls due in the transaction that ends the job, so none is lost. One ma
 """
 
 import asyncio
-import json
 import logging
 import ssl
 import threading
 from contextlib import suppress
+from datetime import datetime
 from functools import cache
 
 import httpx
+from pydantic import BaseModel, Field
 from sqlalchemy import select, update
 from sqlalchemy.orm import Session
 from standardwebhooks import Webhook
@@ -28,6 +29,21 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 _senders = threading.Semaphore(16)
 
 log = logging.getLogger(__name__)
+
+
+class EndedJob(BaseModel):
+    id: str = Field(description="Fetch the job at /v1/jobs/{id}")
+    kind: str = Field(description="What it computed")
+    status: str = Field(description="`succeeded`, `failed` or `cancelled`")
+    schedule: str | None = Field(description="The id of the schedule whose run it is")
+
+
+class JobEnded(BaseModel):
+    """It holds no figures and no error text: the receiver fetches those with its key."""
+
+    type: str = Field(description="`job.` and the status")
+    timestamp: datetime = Field(description="When the job ended")
+    data: EndedJob
 
 
 def check_url(text: str) -> httpx.URL:
@@ -82,11 +98,10 @@ def send_due() -> None:
 
 
 def _payload(session: Session, job_id: str) -> str:
-    """No figures and no error text: the receiver fetches those with its key."""
     job = session.scalars(select(JobRow).where(JobRow.id == job_id)).one()
     schedule = session.scalar(select(RunRow.schedule_id).where(RunRow.job_id == job_id))
-    data = {"id": job.id, "kind": job.kind, "status": job.status, "schedule": schedule}
-    return json.dumps({"type": f"job.{job.status}", "timestamp": (job.finished_at or now()).isoformat(), "data": data})
+    data = EndedJob(id=job.id, kind=job.kind, status=job.status, schedule=schedule)
+    return JobEnded(type=f"job.{job.status}", timestamp=job.finished_at or now(), data=data).model_dump_json()
 
 
 def _attempt(hook: WebhookRow, body: str) -> None:

@@ -67,7 +67,7 @@ class JobSummary(Schema):
 class Job(JobSummary):
     request: dict[str, Any] = Field(description="The request as resolved: ids for names, and defaults filled in")
     warnings: list[str] = Field(description="Those known at submission; the result has them all")
-    tables: list[str] = Field(description="What `/v1/jobs/{id}/tables/{table}` can download")
+    tables: list[str] = Field(description="Tables too large for the result. `/v1/jobs/{id}/tables` lists them all")
     result: dict[str, Any] | None = Field(description="Set when the status is `succeeded`")
 
 

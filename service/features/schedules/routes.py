@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from service import logs
-from service.errors import ConflictError, Fault, ViagerError
+from service.errors import ConflictError, ViagerError
 from service.features.bases.schema import ValuationDate
 from service.features.common.job_routes import JobSummary, Wait, accepted, job_model, show_job
 from service.features.common.routes import Cursor, Database, Limit, Page, in_transaction, page_of
@@ -116,7 +117,7 @@ def _checked(session: Session, request: ScheduleRequest) -> Document:
     try:
         resolved = VALUATION.resolve(session, request.request_on(date_of(request, now())))
     except ViagerError as error:
-        error.errors = [Fault(**vars(f) | {"field": f.field and f"valuation.{f.field}"}) for f in error.errors]
+        error.errors = [replace(fault, field=fault.field and f"valuation.{fault.field}") for fault in error.errors]
         raise
     warnings = list(resolved.warnings)
     if isinstance(resolved.request.basis, str) and any(thing.kind == "curve" for thing in resolved.inputs):

@@ -9,11 +9,11 @@ from xml.sax.saxutils import escape
 from fastapi import Response
 
 from service.features.spreadsheets.query import Query
+from service.reports.csv_text import inert
 
 Cell = float | int | str | bool | None
 Row = Mapping[str, Cell]
 
-_FORMULA_STARTS = tuple("=+-@\t\r")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _NOT_IN_A_TAG = re.compile(r"[^A-Za-z0-9_.-]")
 
@@ -37,8 +37,8 @@ def table(query: Query, rows: Sequence[Row]) -> Response:
         return Response(f'<?xml version="1.0" encoding="UTF-8"?><rows>{body}</rows>', media_type="application/xml")
     text = io.StringIO()
     writer = csv.writer(text, delimiter=";" if query.given.get("decimal") == "comma" else ",")
-    for cells in [*(row.keys() for row in rows[:1]), *(row.values() for row in rows)]:
-        writer.writerow([_inert(query, cell) for cell in cells])
+    writer.writerows([_inert(query, name) for name in row] for row in rows[:1])
+    writer.writerows([_inert(query, cell) for cell in row.values()] for row in rows)
     return Response(text.getvalue(), media_type="text/csv")
 
 
@@ -50,7 +50,7 @@ def _written(query: Query, value: Cell) -> str:
 
 
 def _inert(query: Query, value: Cell) -> str:
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else _written(query, value)
+    return str(inert(value)) if isinstance(value, str) else _written(query, value)
 
 
 def _element(query: Query, name: str, value: Cell) -> str:

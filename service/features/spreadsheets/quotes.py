@@ -3,7 +3,6 @@
 from datetime import date
 
 import numpy as np
-from anyio import to_thread
 from fastapi import APIRouter, Request, Response
 
 from service.actuarial.products.contracts import COLUMNS, MAX_AGE, Contracts, broken_rules
@@ -12,6 +11,7 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import SEXES, Floats
 from service.actuarial.valuation.central import central_values, uncovered
 from service.features.bases.assumptions import Assumptions, load_basis
+from service.features.common.routes import computed
 from service.features.quotes.pricing import price_one
 from service.features.spreadsheets import cells
 from service.features.spreadsheets.parameters import BASIS, VALUATION_DATE, cell_route, options, parameter, terms, text
@@ -82,7 +82,7 @@ async def get_annuity_factors(request: Request) -> Response:
     grid = np.tile(np.concatenate(list(columns.values())), len(ages))
     grid["age"] = np.repeat(ages, len(columns))
     assumptions = await load_basis.get(query.text("basis"), "basis")
-    factors = (await to_thread.run_sync(_factors, grid, assumptions.on(day))).reshape(len(ages), -1)
+    factors = (await computed(lambda: _factors(grid, assumptions.on(day)))).reshape(len(ages), -1)
     rows = [{"age": age, **dict(zip(columns, row, strict=True))} for age, row in zip(ages, factors, strict=True)]
     return cells.table(query, rows)
 

@@ -34,12 +34,14 @@ _TERMS: list[tuple[str, Any, str]] = [
     ("reversion", None, "60%"),
 ]
 _FIRST_TERM_ROW = 12
-_CELLS = {name: f"Quote!$B${row}" for row, (name, _, _) in enumerate(_TERMS, _FIRST_TERM_ROW)}
+_POLICY = {name: f"Quote!$B${row}" for row, (name, _, _) in enumerate(_TERMS, _FIRST_TERM_ROW)}
+_CELLS = _POLICY | {"valuation_date": "valuation_date"}
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
 _GRID_AGES = range(55, 96)
 _MONEY, _FACTOR = "#,##0.00", "0.000000"
 
 
-@router.get("/workbook", response_class=Response, responses={200: {"content": {MEDIA_TYPE: {}}}})
+@router.get("/workbook", response_class=Response, responses={200: {"content": {MEDIA_TYPE: _BINARY}}})
 @requires("quote")
 def get_workbook(
     session: Database,
@@ -54,7 +56,8 @@ def get_workbook(
 
 
 def _joined(*names: str) -> str:
-    return "".join(f'&"&{name}="&_xlfn.ENCODEURL({_CELLS[name]})' for name in names)
+    # Calc cannot encode an empty cell, and would encode a number as it is shown, rounded, unless it is made text first.
+    return "".join(f'&IF({_CELLS[name]}="","","&{name}="&_xlfn.ENCODEURL({_CELLS[name]}&""))' for name in names)
 
 
 def _call(route: str, more: str, *, dated: bool = True) -> str:
@@ -120,8 +123,8 @@ def _add_figures(book: Any, sheet: Any, calls: Any) -> None:
         "decimal_mark": "MID(1/2,2,1)",
         "common": '"errors=text&decimal="&IF(decimal_mark=",","comma","point")&"&basis="&_xlfn.ENCODEURL(basis_name)'
         '&IF(quote_key="","","&key="&quote_key)',
-        "dated": '"&date_system="&IF(DATE(1904,1,2)=1,1904,1900)&"&valuation_date="&_xlfn.ENCODEURL(valuation_date)',
-        "policy": _joined(*_CELLS)[1:],
+        "dated": '"&date_system="&IF(DATE(1904,1,2)=1,1904,1900)' + _joined("valuation_date"),
+        "policy": _joined(*_POLICY)[1:],
     }
     for row, (name, formula) in enumerate(pieces.items(), 1):
         calls.write_string(f"A{row}", name)

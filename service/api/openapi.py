@@ -10,17 +10,28 @@ from fastapi import FastAPI
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel
 
+from service.api import idempotency
 from service.api.gateway import POLICY
 from service.api.problems import MEDIA_TYPE, Problem
 from service.api.routing import Target
+from service.api.schemas import REFERENCE, add_job_unions, reference, tidied
 from service.features.common.routes import requires
+from service.jobs.webhooks import JobEnded
 
-REFERENCE = "#/components/schemas/{model}"
 SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer", "description": "Needed once a key has been created"},
     "query": {"type": "apiKey", "in": "query", "name": "key", "description": "For a `quote` key, with GET only"},
 }
+IDEMPOTENCY_KEY = {
+    "name": "Idempotency-Key",
+    "in": "header",
+    "description": f"Makes a request that creates something safe to repeat, for {idempotency.KEPT.days} days",
+    "schema": {"type": "string", "minLength": 1, "maxLength": idempotency.MAX_LENGTH},
+}
+# What FastAPI cannot say of the routes that every kind of stored thing has.
+_DESCRIPTIONS = {"list": "Newest first, in pages.", "get": "By its id, its name, or name@version."}
 
 
 def add_docs_page(app: FastAPI) -> None:
@@ -45,7 +56,7 @@ def add_docs_page(app: FastAPI) -> None:
 
 
 def complete(document: dict[str, Any], targets: list[Target]) -> None:
-    """Add what the gateway does, of which FastAPI knows nothing: keys, scopes and problem documents."""
+    """Add what the gateway does, of which FastAPI knows nothing: keys, scopes, problems and webhooks."""
     schemas = document["components"]["schemas"]
     document["components"]["securitySchemes"] = SCHEMES
     for unused in ("HTTPValidationError", "ValidationError"):
@@ -61,14 +72,33 @@ def complete(document: dict[str, Any], targets: list[Target]) -> None:
             operation["responses"].pop("422", None)
             operation["responses"] |= {"4XX": problem, "503": problem}
             operation["x-scope"] = target.access
+            operation["tags"] = [tag.capitalize() for tag in operation.get("tags", ())]
+            operation["summary"] = operation["summary"].capitalize()
+            operation.setdefault("description", _DESCRIPTIONS.get(operation["operationId"].partition("_")[0], ""))
+            if method == "POST":
+                operation.setdefault("parameters", []).append(IDEMPOTENCY_KEY)
             if target.access != "public":
                 in_url = target.access == "quote" and method == "GET"
                 operation["security"] = [{"bearer": []}, {"query": []}] if in_url else [{"bearer": []}]
             for content in operation.get("requestBody", {}).get("content", {}).values():
                 content["schema"] = _hoist(content["schema"], schemas)
+    add_job_unions(schemas)
+    result = document["paths"]["/v1/jobs/{id}/result"]["get"]["responses"]["200"]
+    result["content"]["application/json"]["schema"] = reference("JobResult")
+    document["webhooks"] = {"job_ended": {"post": _webhook(schemas)}}
+    document.update(tidied(document))
 
 
-def _schema(model: type[Problem]) -> dict[str, Any]:
+def _webhook(schemas: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "operationId": "job_ended",
+        "description": "Sent to a job's `webhook`, signed as Standard Webhooks. A repeat has the same `webhook-id`.",
+        "requestBody": {"content": {"application/json": {"schema": _hoist(_schema(JobEnded), schemas)}}},
+        "responses": {"2XX": {"description": "Received. Any other answer but 410 is retried"}},
+    }
+
+
+def _schema(model: type[BaseModel]) -> dict[str, Any]:
     return model.model_json_schema(ref_template=REFERENCE)
 
 
@@ -80,4 +110,4 @@ def _hoist(schema: dict[str, Any], schemas: dict[str, Any]) -> dict[str, Any]:
         return schema
     if schemas.setdefault(schema["title"], schema) != schema:
         return schema
-    return {"$ref": REFERENCE.format(model=schema["title"])}
+    return reference(schema["title"])

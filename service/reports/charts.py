@@ -30,7 +30,7 @@ _STYLE: Any = {
     "text.parse_math": False, "svg.fonttype": "none", "font.size": 8, "font.family": "sans-serif",
     "text.color": "#1d2733", "axes.labelcolor": GREY, "xtick.color": GREY, "ytick.color": GREY,
     "axes.edgecolor": "#aab2bc", "axes.linewidth": 0.6, "axes.spines.top": False, "axes.spines.right": False,
-    "axes.spines.left": False, "axes.axisbelow": True, "axes.xmargin": 0.02, "grid.color": "#e3e7ec",
+    "axes.spines.left": False, "axes.axisbelow": True, "axes.xmargin": 0.02, "grid.color": "#1d27331f",
     "grid.linewidth": 0.6, "ytick.major.size": 0, "xtick.major.width": 0.6, "lines.linewidth": 1.4,
 }  # fmt: skip
 
@@ -89,7 +89,9 @@ def _plot(axes: Axes, plot: Plot) -> list[Key]:
         axes.yaxis.set_minor_locator(NullLocator())
         axes.set_ylabel(f"{plot.y_label} (log scale)")
     else:
-        if axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
+        if axes.get_ylim()[0] < 0 <= axes.dataLim.y0:
+            axes.set_ylim(bottom=0)
+        elif axes.get_ylim()[0] < 0 < axes.get_ylim()[1]:
             axes.axhline(0, color="#aab2bc", linewidth=0.6, zorder=1)
         _axis(axes.yaxis, plot.y_label, axes.get_ylim())
     return keys
@@ -115,7 +117,7 @@ def _layer(axes: Axes, layer: Line | Band | Mark) -> Key:
         shape.sticky_edges.y.append(0)
         return Key(layer.label, tint, "patch")
     strokes = {"solid": "-", "dashed": "--", "dots": "o", "joined": "o-"}
-    axes.plot(x, y, strokes[layer.style], color=colour, markersize=3.2, markeredgewidth=0)
+    axes.plot(x, y, strokes[layer.style], color=colour, markersize=3.2, markeredgewidth=0, clip_on=False)
     return Key(layer.label, colour, layer.style)
 
 
@@ -130,12 +132,12 @@ def _tint(colour: str, strength: float) -> str:
 
 def _axis(axis: Axis, label: str, ends: Iterable[float], *, whole: bool = False) -> None:
     top, (low, high) = max(map(abs, ends)), sorted(ends)
-    scale, word = next((pair for pair in _SCALES if top >= 3 * pair[0] and top >= 10_000), (1, ""))
+    scale, word = next((pair for pair in _SCALES if top >= max(pair[0], 20_000)), (1, ""))
     scale = 0.01 if label.endswith("(%)") else scale
-    locator = MaxNLocator(6, integer=whole, steps=[1, 2, 5, 10])
+    locator = MaxNLocator(7 if axis.axis_name == "x" else 8, integer=whole, steps=[1, 2, 5, 10])
     step = np.diff(locator.tick_values(low, high))[0] / scale
     decimals = int(np.clip(np.ceil(-np.log10(step) - 1e-6), 0, 12))
-    separator = "" if "year" in label.lower() and not word else ","
+    separator = "" if "year" in label.lower() and top < 3000 else ","
     axis.set_major_locator(locator)
     axis.set_major_formatter(
         FuncFormatter(lambda value, _: f"{value / scale:z{separator}.{decimals}f}".replace("-", "\N{MINUS SIGN}"))
@@ -157,13 +159,20 @@ def _bars(axes: Axes, bars: Bars) -> None:
     axes.grid(axis="x")
     # Room for the figures at the ends of the bars.
     ends = np.concatenate([starts + values[shown], starts + 0 * values[shown]])
-    room = (np.ptp(ends) or 1) * (0.15 if bars.wide else 0.42)
+    room = (np.ptp(ends) or 1) * (0.12 if bars.wide else 0.36)
     axes.set_xlim(ends.min() - room * (values.min() < 0), ends.max() + room * (values.max() >= 0))
     if ends.min() <= 0 <= ends.max():
         axes.axvline(0, color="#aab2bc", linewidth=0.6)
     left_out = f"; the largest {MOST_BARS} of {len(values):,}" * (len(values) > MOST_BARS)
     _axis(axes.xaxis, bars.x_label, axes.get_xlim())
     axes.set_xlabel(axes.get_xlabel() + left_out)
+    axes.set_xticks(
+        [
+            tick
+            for tick in axes.get_xticks()
+            if axes.get_xlim()[0] <= tick <= ends.max() + room / 3 * (values.max() >= 0)
+        ]
+    )
 
 
 def _short(name: str, width: int) -> str:

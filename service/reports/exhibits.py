@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from service.reports.csv_text import Column
-from service.reports.notes import Format, format_for
+from service.reports.notes import Format, error_format, format_for
 from service.reports.outline import Document
 
 Rows = Sequence[Document]
@@ -104,7 +104,8 @@ Chart = Plot | Bars | HeatMap
 
 
 def with_error(label: str, value: float, error: float, *, percent: bool = False) -> Headline:
-    note = f"Monte Carlo error {Headline('', error, percent=percent).text}" if error else ""
+    form = error_format([error], Headline(label, value, percent=percent).format)
+    note = f"Monte Carlo error {form(error)}" if error else ""
     return Headline(label, value, note, percent)
 
 

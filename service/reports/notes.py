@@ -1,7 +1,7 @@
 """What a schema says about each field, and how to word and round it for a reader."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from math import floor, log10
 from statistics import median
@@ -11,15 +11,23 @@ from pydantic import BaseModel
 
 ANY_KEY = "*"
 _SPELLINGS = {
-    "aic": "AIC", "bic": "BIC", "rmse": "RMSE", "var": "VaR", "ufr": "UFR", "llp": "LLP", "sha256": "SHA-256",
-    "bera": "Bera", "box": "Box", "mariano": "Mariano", "numpy": "NumPy",
-}  # fmt: skip
+    spelling.lower().replace("-", " "): spelling
+    for spelling in (
+        "AIC", "BIC", "RMSE", "VaR", "UFR", "Vasicek", "Jarque-Bera", "Ljung-Box", "Diebold-Mariano", "Lin-Cox",
+        "break-even", "jump-off", "run-off", "one-year", "p-value", "log-likelihood", "q-forward",
+    )
+} | {"sha256": "SHA-256"}  # fmt: skip
+_SPELLED = re.compile(rf"\b({'|'.join(_SPELLINGS)})\b")
+# Unless their description says that they are money.
 _SHARE = re.compile(
-    r"(^|_)(level|confidence|loading|probability|coverage|share|explained|rate|ratio|bias|of_variation|reduction"
-    r"|effectiveness)(_standard_error)?$"
+    r"(^|[_.])(level|confidence|loading|probability|coverage|share|explained|rate|ratio|bias|variation|reduction"
+    r"|premium|rebate|spread|loss|annuity_rmse)$|^error$|shares\."
 )
-# These tell a programmer when a field is there, which the reader can see.
-_FOR_PROGRAMMERS = re.compile(r"(With|If|As|In the order|For each|By|Whose|How many$|Money$)\b")
+# These tell a programmer when a field is there, or how to write it.
+_FOR_PROGRAMMERS = re.compile(
+    r"With (`|an? |individual)|If \w+( for)?$|As |In the order|For (each|a \w+$)|By sex|Whose|At each level|The index:"
+    r"|A probability:|How many$|Money$|Its name$|The Monte Carlo error of the figure"
+)
 
 
 @dataclass(frozen=True)
@@ -42,8 +50,13 @@ class Note:
         if _FOR_PROGRAMMERS.match(self.description):
             return ""
         text = re.sub(r"^Money[:,] |; null .*|, with `\w+`$", "", " ".join(self.description.split()))
-        text = re.sub(r"`(\w+)`", lambda name: name[1].replace("_", " "), text).replace("`", "")
-        return text[:1].upper() + text[1:] if re.match(r"[a-z]{2,} (?![(/])|a ", text) else text
+        text = (
+            text.replace("_", " ")
+            .replace("`", "")
+            .replace(" - ", " \N{MINUS SIGN} ")
+            .replace(" x ", " \N{MULTIPLICATION SIGN} ")
+        )
+        return text[:1].upper() + text[1:] if re.match(r"[a-z]{2,}[ ,;:](?![(/])|a ", text) else text
 
 
 def note_of(annotation: Any, description: str = "") -> Note:
@@ -62,7 +75,7 @@ def note_of(annotation: Any, description: str = "") -> Note:
 
 def label(name: str) -> str:
     """`sensitivity.key_rates` is "Sensitivity: key rates". A symbol such as `q` or `r0` keeps its case."""
-    text = ": ".join(" ".join(_SPELLINGS.get(word, word) for word in step.split("_")) for step in name.split("."))
+    text = _SPELLED.sub(lambda found: _SPELLINGS[found[0]], name.replace("_", " ").replace(".", ": "))
     return text if re.match(r"([a-z]\d?|qx)\b", text) else text[:1].upper() + text[1:]
 
 
@@ -91,12 +104,12 @@ def format_for(values: Iterable[Any], name: str = "", note: Note | None = None) 
     sizes = [abs(value) for value in numbers if value] or [0]
     if all(isinstance(value, int) for value in numbers):
         return Format(grouped=not re.search(r"year|origin|seed|^at$|^table$|^value$", name))
-    is_share = bool(_SHARE.search(name)) or "shares." in name or note.description.startswith("The share")
+    is_share = bool(_SHARE.search(name)) or note.description.startswith("The share")
     percent = is_share and not note.is_money and max(sizes) < 10
     sizes = [size * 100 for size in sizes] if percent else sizes
     magnitude = floor(log10(median(sizes) or 1))
     if percent:
-        decimals = max(2, min(1 - magnitude, 4))
+        decimals = max(2, min(2 - floor(log10(max(sizes) or 1)), 4))
     elif max(sizes) >= 1000:
         decimals = 0
     elif note.is_money and max(sizes) >= 100:
@@ -106,6 +119,23 @@ def format_for(values: Iterable[Any], name: str = "", note: Note | None = None) 
     while decimals and all(abs(round(size, decimals - 1) - size) <= 1e-13 * max(size, 1) for size in sizes):
         decimals -= 1
     return Format(decimals, percent)
+
+
+def error_format(errors: Iterable[Any], of: Format) -> Format:
+    """A standard error is rounded like its figure, but keeps a digit or two of its own."""
+    sizes = [abs(error) * (100 if of.percent else 1) for error in errors if error]
+    return Format(max(of.decimals, min(1 - floor(log10(median(sizes))), 8)) if sizes else 0, of.percent)
+
+
+def formats_for(columns: Mapping[str, list[Any]], notes: Note, prefix: str = "") -> dict[str, Format]:
+    """A standard error follows the figure that it belongs to."""
+    formats, last = {}, Format()
+    for name, values in columns.items():
+        if name.endswith("standard_error"):
+            formats[name] = error_format(values, formats.get(name.removesuffix("_standard_error"), last))
+        else:
+            formats[name] = last = format_for(values, prefix + name, notes[name])
+    return formats
 
 
 def number(value: Any, name: str = "") -> str:
@@ -127,5 +157,5 @@ def as_text(value: Any) -> str:
     if isinstance(value, list):
         return ("; " if any(isinstance(item, list) for item in value) else ", ").join(map(as_text, value))
     if isinstance(value, float):
-        return f"{value:,.12g}" if abs(value) >= 10_000 else f"{value:.12g}"
+        return f"{value:,.15g}" if abs(value) >= 10_000 else f"{value:.12g}"
     return "\N{EN DASH}" if value is None else str(value)

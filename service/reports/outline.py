@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from service.reports.csv_text import Columns, plain, row_count
-from service.reports.notes import ANY_KEY, Format, Note, as_text, format_for, label
+from service.reports.notes import ANY_KEY, Format, Note, as_text, formats_for, label
 
 Document = dict[str, Any]
 _SAMPLE_ROWS = 2000
@@ -19,14 +19,11 @@ class Figure:
     path: str
     value: Any
     note: Note
+    format: Format
 
     @property
     def label(self) -> str:
         return label(self.path.rpartition(".")[2])
-
-    @property
-    def format(self) -> Format:
-        return format_for([self.value], self.path, self.note)
 
 
 @dataclass(frozen=True)
@@ -53,23 +50,23 @@ class Table:
     @cached_property
     def formats(self) -> dict[str, Format]:
         step = self.rows // _SAMPLE_ROWS + 1
-        return {name: format_for(plain(values[::step]), name, self.note[name]) for name, values in self.columns.items()}
+        return formats_for({name: plain(values[::step]) for name, values in self.columns.items()}, self.note)
 
 
 def outline(document: Document, note: Note, name: str = "") -> Iterator[Group | Table]:
     """A table is named by its path, such as `distribution.quantiles`."""
-    figures: list[Figure] = []
-    within: list[Group | Table] = []
+    singles, within, prefix = {}, list[Group | Table](), f"{name}." if name else ""
     for key, value in document.items():
-        path = f"{name}.{key}" if name else key
+        path = prefix + key
         if (rows := _rows(value, note[key])) is not None:
             within += _tables(path, rows, note[key])
         elif isinstance(value, dict):
             within += outline(value, note[key], path)
         elif value is not None and value != []:
-            figures.append(Figure(path, single(key, value), note[key]))
-    if figures:
-        yield Group(name, note, figures)
+            singles[key] = single(key, value)
+    if singles:
+        formats = formats_for({key: [value] for key, value in singles.items()}, note, prefix)
+        yield Group(name, note, [Figure(prefix + key, singles[key], note[key], formats[key]) for key in singles])
     yield from within
 
 

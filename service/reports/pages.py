@@ -1,9 +1,11 @@
 """HTML, for reports and for the console. Every value is escaped, unless it is a chart that we drew."""
 
+import re
 from functools import cache
 from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 from service.reports import kinds
 from service.reports.csv_text import plain
@@ -26,7 +28,7 @@ def templates(*packages: str) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    found.filters |= {"label": label, "as_text": as_text, "number": number, "shown": _shown}
+    found.filters |= {"label": label, "as_text": as_text, "number": number, "shown": _shown, "prose": _prose}
     found.tests |= {"group": lambda part: isinstance(part, Group)}
     return found
 
@@ -46,6 +48,11 @@ def report(record: Record) -> str:
             long_tables=[table for table in tables if table.rows > PRINTED_ROWS],
         )
     )
+
+
+def _prose(text: str) -> Markup:
+    """A message, with the `names` in it set as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _shown(table: Table, exact: bool = False, names: dict[str, str] | None = None) -> list[dict[str, Any]]:

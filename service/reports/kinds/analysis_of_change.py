@@ -8,9 +8,9 @@ from service.reports.record import Record
 
 def headlines(result: Document) -> Iterator[Headline]:
     opening, change = result["opening_value"], result["change"]
-    yield Headline("Opening value", opening)
+    yield Headline("Opening value", opening, f"At {result['request']['opening']['valuation_date']}")
     yield Headline("Change", change, f"{percent(change / opening)} of the opening value" if opening else "")
-    yield Headline("Closing value", result["closing_value"])
+    yield Headline("Closing value", result["closing_value"], f"At {result['request']['closing']['valuation_date']}")
 
 
 def charts(record: Record) -> Iterator[Chart]:

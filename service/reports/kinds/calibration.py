@@ -23,7 +23,7 @@ def headlines(result: Document) -> Iterator[Headline]:
 def charts(record: Record) -> Iterator[Chart]:
     result, symbols = record.result, by(record.result["parameters"], "symbol")
     if levels := symbols.get("a"):
-        yield _by_sex("Level by age", "Age", "a(x)", levels)
+        yield _by_sex("Level by age", "Age", "a(x), the log or logit of the rate", levels)
     for name in dict.fromkeys(row["term"].split()[-1] for row in symbols["k"]):
         terms = by([row for row in symbols["k"] if row["term"].split()[-1] == name], "term")
         lines = [line(label(term), rows, "at", "value", _colour(term)) for term, rows in terms.items()]

@@ -1,7 +1,7 @@
 from collections.abc import Iterator
 
 from service.reports.exhibits import Chart, Headline, Plot, Rows, by, fan, line, sex_colour, where
-from service.reports.notes import label, number
+from service.reports.notes import label
 from service.reports.outline import Document
 from service.reports.record import Record
 
@@ -16,7 +16,7 @@ _FANS = {
 def headlines(result: Document) -> Iterator[Headline]:
     age = _age(result["cohort_life_expectancies"])
     for sex, rows in by(where(result["cohort_life_expectancies"], age=age), "sex").items():
-        note = f"Cohort, {rows[0]['year']}; {number(rows[0]['without_improvement'])} without improvement"
+        note = f"Years; cohort that reaches it in {rows[0]['year']}"
         yield Headline(f"Life expectancy, {sex} {age}", rows[0]["central"], note)
     for sex, rows in by(result["annuity_factors"], "sex").items():
         row = where(rows, age=_age(rows))[0]

@@ -70,7 +70,7 @@ def charts(record: Record) -> Iterator[Chart]:
     run_off: list[Line] = [line("Reserve", result["run_off"], "time", "reserve")]
     if solvency := result["solvency"]:
         run_off.append(line("Longevity capital", solvency["longevity_capital"], "time", "capital", 1))
-    yield Plot("Run-off of the reserve", YEARS_AHEAD, "Value then", run_off)
+    yield Plot("Run-off of the reserve", YEARS_AHEAD, "Value at that time", run_off)
     rates = result["sensitivity"]["key_rates"]
     maturities = [f"{rate['maturity']:g}-year rate" for rate in rates]
     yield Bars("Key-rate durations", "Years", maturities, [rate["duration"] for rate in rates])

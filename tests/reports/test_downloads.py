@@ -1,0 +1,187 @@
+"""The report, the workbook and the CSV files of every kind of job, over HTTP."""
+
+import csv
+import io
+import re
+import shutil
+import subprocess
+from xml.etree import ElementTree
+from zipfile import ZipFile
+
+import openpyxl
+import pytest
+
+from tests.reports.requests import FORMULA, SCRIPT, TEXTS, submit_all
+from tests.support.browser import chromium, watched_page
+
+# For each kind: a headline, the figure of the result that it shows, and some of its charts.
+KINDS = {
+    "valuation": (
+        "Reserve at 99.5%",
+        "distribution.quantiles.3.value",
+        "Distribution of the liability",
+        "Benefit cash flows",
+    ),
+    "calibration": ("Variance explained, male", "fits.male.variance_explained", "Period index k1", "Residuals, female"),
+    "rate_calibration": ("Long-run level, b", "parameters.b", "Zero rates"),
+    "projection": (
+        "Life expectancy, male 65",
+        "cohort_life_expectancies.0.central",
+        "Period life expectancy at 65, male",
+    ),
+    "backtest": (None, None, "Forecast error, female", "Coverage of the intervals, female"),
+    "derivative": ("Premium", "premium", "Premium by price of risk"),
+    "hedge": ("Variance removed", "variance_reduction", "Value at risk"),
+    "linked_annuity": ("Capital cost: level", "cases.0.capital_cost", f"A survivor's income: {SCRIPT}"),
+    "pool": (f"First benefit: {SCRIPT}", "cohorts.0.first_benefit", f"A survivor's benefit: {TEXTS[2]}"),
+    "break_even_price": ("Price of risk, female", "prices_of_risk.0.lambda", "The seller's gains, female"),
+    "analysis_of_change": ("Change", "change", "From the opening to the closing value"),
+}
+
+
+@pytest.fixture(scope="module")
+def jobs(service):
+    return submit_all(service)
+
+
+@pytest.fixture(scope="module")
+def page(service):
+    with chromium() as browser, watched_page(browser, service.url) as opened:
+        yield opened
+
+
+def fetch(service, job, what):
+    response = service.get(f"/v1/jobs/{job['id']}/{what}")
+    assert response.status_code == 200, response.text + service.log[-3000:]
+    return response
+
+
+def rows_of(service, job, table):
+    return list(csv.DictReader(io.StringIO(fetch(service, job, f"tables/{table}").content.decode("utf-8-sig"))))
+
+
+def at(value, path):
+    for step in path.split("."):
+        value = value[int(step) if step.isdigit() else step]
+    return value
+
+
+def test_every_kind_of_job_is_tried_here(service):
+    operations = [each for path in service.read("/openapi.json")["paths"].values() for each in path.values()]
+    names = {operation["operationId"] for operation in operations}
+    assert {name.removeprefix("submit_") for name in names if name.startswith("submit_")} == set(KINDS)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_report_stands_alone_with_its_figures_charts_and_provenance(service, jobs, page, kind):
+    job, (headline, path, *charts) = jobs[kind], KINDS[kind]
+    html = page.goto(f"/v1/jobs/{job['id']}/report").text()
+    assert not re.search(r"<script|<iframe|(?:href|src)=\"(?!#|data:)|@import|url\((?!#)", html)
+    assert set(charts) <= set(page.locator("figure h3").all_inner_texts())
+    assert page.locator("figure svg").count() == page.locator("figure").count()
+    if headline:
+        shown = (
+            page.locator(".headlines div", has=page.get_by_text(headline, exact=True)).locator(".value").inner_text()
+        )
+        digits = shown.replace(",", "").replace("\N{MINUS SIGN}", "-").rstrip("%")
+        exact = at(job["result"], path) * (100 if "%" in shown else 1)
+        assert float(digits) == round(exact, len(digits.partition(".")[2])) == pytest.approx(exact, rel=0.005)
+    text = page.inner_text("body")
+    assert job["id"] in text
+    assert all(given["sha256"] in text for given in job["result"]["provenance"]["inputs"])
+    assert not re.search(r"\b(None|nan)\b", text)
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_report_spells_out_a_stored_basis_and_keeps_names_as_text(jobs, page):
+    page.goto(f"/v1/jobs/{jobs['valuation']['id']}/report")
+    assert set(TEXTS) <= {text.strip() for text in page.locator("td").all_inner_texts()}
+    assert set(TEXTS) - {SCRIPT} <= set(page.locator("svg text").all_text_contents())
+    assert SCRIPT[:20] in page.get_by_role("img", name="Stresses").text_content()
+    assert page.locator(".given tr", has_text="Sigma").locator("td").inner_text() == "0.012"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_list_downloads_with_every_digit_as_csv_and_in_the_workbook(service, jobs, kind):
+    job, result = jobs[kind], jobs[kind]["result"]
+    book = openpyxl.load_workbook(io.BytesIO(fetch(service, job, "workbook").content))
+    names = [table["name"] for table in fetch(service, job, "tables").json()["items"] if table["name"] != "figures"]
+    assert book.sheetnames[:2] == ["Summary", "Assumptions"]
+    assert job["id"] in [cell.value for cell in book["Assumptions"]["B"]]
+    assert not [cell for sheet in book for row in sheet.rows for cell in row if cell.data_type == "f" or cell.hyperlink]
+    sheets = dict(zip(names, book.worksheets[2:], strict=True))
+    lists = {
+        name: rows for name, rows in result.items() if isinstance(rows, list) and rows and isinstance(rows[0], dict)
+    }
+    assert lists
+    for name, rows in lists.items():
+        downloaded = rows_of(service, job, name)
+        written = [dict(zip(downloaded[0], row, strict=True)) for row in list(sheets[name].values)[1:]]
+        for column in (key for key, value in rows[0].items() if isinstance(value, float)):
+            expected = [row[column] for row in rows]
+            assert [float(row[column]) if row[column] else None for row in downloaded] == expected
+            # XlsxWriter keeps 16 digits.
+            assert [row[column] for row in written] == pytest.approx(expected, rel=1e-15, abs=0)
+
+
+def test_single_figures_and_nested_lists_are_tables_too(service, jobs):
+    job, result = jobs["valuation"], jobs["valuation"]["result"]
+    figures = {row["name"]: row["value"] for row in rows_of(service, job, "figures")}
+    assert float(figures["distribution.mean"]) == result["distribution"]["mean"]
+    last = rows_of(service, job, "stresses.distribution.quantiles")[-1]
+    assert (last["name"], float(last["value"])) == (TEXTS[3], at(result, "stresses.3.distribution.quantiles.3.value"))
+    assert [row["sex"] for row in rows_of(service, jobs["calibration"], "fits")] == ["male", "female"]
+    assert fetch(service, jobs["calibration"], "tables/start_years").text == "year,r_squared\r\n"
+
+
+def test_policy_ids_stay_text_in_csv_and_in_the_workbook(service, jobs):
+    job = jobs["valuation"]
+    ids = [row["policy_id"] for row in rows_of(service, job, "policies")]
+    assert ids == [f"'{text}" if text in (FORMULA, "@SUM(1)", "-2+3") else text for text in TEXTS]
+    assert rows_of(service, job, "stresses")[-1]["change"].startswith("-")
+    content = fetch(service, job, "workbook").content
+    assert [cell.value for cell in openpyxl.load_workbook(io.BytesIO(content))["Policies"]["A"]][1:] == TEXTS
+    with ZipFile(io.BytesIO(content)) as parts:
+        assert all(len(ElementTree.fromstring(parts.read(name))) for name in parts.namelist())
+
+
+def test_libreoffice_opens_both_and_computes_nothing(service, jobs, tmp_path):
+    if not shutil.which("soffice"):
+        pytest.skip("Install LibreOffice Calc: soffice was not found")
+    for name, what in (("book.xlsx", "workbook"), ("table.csv", "tables/policies")):
+        (tmp_path / name).write_bytes(fetch(service, jobs["valuation"], what).content)
+    office = ["soffice", f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}", "--headless"]
+    subprocess.run([*office, "--convert-to", "fods", "book.xlsx", "table.csv"], cwd=tmp_path, check=True, timeout=200)
+    for name in ("book.fods", "table.fods"):
+        opened = (tmp_path / name).read_text()
+        assert FORMULA in opened
+        assert "table:formula" not in opened
+
+
+def test_an_erased_portfolio_leaves_a_report_without_its_policies(service):
+    policies = [{"policy_id": "SECRET-1", "sex": "male", "birth_date": "1957-03-14", "amount": 1000}]
+    portfolio = service.create("/v1/portfolios", {"policies": policies})["id"]
+    job = service.finish("/v1/valuations", {"basis": "demo", "portfolio": portfolio, "policy_values": True})
+    assert not re.search("SECRET|1957-03-14", fetch(service, job, "report").text)
+    service.create(f"/v1/portfolios/{portfolio}/erase", None)
+    assert "Erased" in fetch(service, job, "report").text
+    assert "Policies" not in openpyxl.load_workbook(io.BytesIO(fetch(service, job, "workbook").content)).sheetnames
+    assert service.get(f"/v1/jobs/{job['id']}/tables/policies").status_code == 404
+
+
+def test_a_kind_that_declares_nothing_gets_all_three(trials):
+    job = trials.finish("/v1/trials", {"parts": 3})
+    assert "A trial." in fetch(trials, job, "report").text
+    assert [row["label"] for row in rows_of(trials, job, "parts")] == ["'=0", "'=1", "'=2"]
+    sheet = openpyxl.load_workbook(io.BytesIO(fetch(trials, job, "workbook").content))["Parts"]
+    assert sum(cell.value for cell in sheet["B"][1:]) == pytest.approx(job["result"]["total"])
+
+
+@pytest.mark.parametrize("what", ["report", "workbook", "tables", "tables/figures"])
+def test_only_a_job_that_succeeded_has_them(trials, what):
+    failed = trials.get(f"/v1/jobs/{trials.finish('/v1/trials', {'mischief': 'refuse'})['id']}/{what}")
+    assert failed.status_code == 409
+    assert "The trial refuses." in failed.json()["detail"]
+    assert trials.get(f"/v1/jobs/unknown/{what}").status_code == 404
+    slow = trials.create("/v1/trials", {"seconds": 0.2})
+    assert trials.get(f"/v1/jobs/{slow['id']}/{what}?wait=60").status_code == 200

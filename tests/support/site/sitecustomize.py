@@ -10,5 +10,5 @@ from service import features
 
 features.__path__.append(str(Path(__file__).parent.parent / "features"))
 features.modules = lambda: [
-    import_module(f"service.features.{name}") for name in ("erasure", "jobs", "keys", "reports", "trials")
+    import_module(f"service.features.{name}") for name in ("erasure", "jobs", "keys", "reports", "trials", "webhooks")
 ]

@@ -5,19 +5,23 @@ import multiprocessing
 import os
 import threading
 
+import billiard
 from celery import signals
 
 from service import features, logs
 from service.jobs.broker import TASK, celery_app, ring_by_broker
 from service.jobs.runner import drain
 from service.jobs.sweeper import start_sweeper
+from service.storage.database import engine, is_postgres
 from workers import NICENESS
 
 
 def run_worker(concurrency: int) -> None:
     # Compile before forking: the children inherit the code, and Celery gives a new child only four seconds.
     features.prepare_process()
+    engine().dispose()
     os.nice(NICENESS)
+    billiard.get_logger().propagate = True
     # Shared with the children. Celery would let a task run to its end at shutdown; ours hand their work back.
     stopping = multiprocessing.RawValue("b", 0)
     stop_sweeping = threading.Event()
@@ -42,7 +46,8 @@ def run_worker(concurrency: int) -> None:
 
     def on_ready(**_: object) -> None:
         ring_by_broker()
-        start_sweeper(stop_sweeping)
+        if is_postgres():  # SQLite may not be open across a fork, so there the API sweeps alone.
+            start_sweeper(stop_sweeping)
         logging.getLogger(__name__).info("worker ready with %d processes", concurrency)
 
     def on_shutdown(**_: object) -> None:

@@ -1,6 +1,5 @@
 """`viager serve`: from an empty database to a listening API, and back down."""
 
-import gc
 import logging
 import signal
 import socket
@@ -67,8 +66,6 @@ def serve(host: str, port: int) -> None:
         start_sweeper(stop)
         for on_tick in features.declared("on_tick"):
             repeat(on_tick, 1, stop)
-        # What is loaded by now stays, and a full collection that walked it would pause every quote.
-        gc.freeze()
         log.info("serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)
         config = uvicorn.Config(
             app, log_config=None, access_log=False, proxy_headers=False, server_header=False, ws="none",

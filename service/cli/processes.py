@@ -1,5 +1,6 @@
 """The commands that run the service."""
 
+import logging
 import os
 from typing import Annotated
 
@@ -35,7 +36,7 @@ def worker(concurrency: Annotated[int, typer.Option(min=1, help="Job processes."
 
     logs.configure()
     if not is_postgres():
-        typer.echo("VIAGER_DATABASE_URL is not set, so this worker must share the API's VIAGER_DATA_DIR.", err=True)
+        logging.warning("VIAGER_DATABASE_URL is not set, so this worker must share the API's VIAGER_DATA_DIR")
     migrate()
     run_worker(concurrency)
 

@@ -11,6 +11,7 @@ A feature may define any of:
 - `on_job_end(session, job)`: run in the transaction that ends a job, however it ends.
 """
 
+import gc
 import pkgutil
 from functools import cache
 from importlib import import_module
@@ -38,6 +39,10 @@ def load() -> None:
 
 def prepare_process() -> None:
     """Load everything, and compile what would otherwise hold up the first request."""
+    # What is loaded now stays. Collecting meanwhile would slow the start, and walking it later would pause quotes.
+    gc.disable()
     load()
     for step in declared("warm_up"):
         step()
+    gc.freeze()
+    gc.enable()

@@ -62,25 +62,34 @@ class Attempt:
                 log.debug("no heartbeat: the database is unavailable")
 
 
-def load_output(job_id: str, step: int) -> Arrays:
+def load_outputs(job_id: str, steps: range) -> list[bytes]:
+    query = select(TaskRow.npz).where(TaskRow.job_id == job_id, TaskRow.step.between(steps[0], steps[-1]))
     with transaction() as session:
-        npz = session.scalar(select(TaskRow.npz).where(TaskRow.job_id == job_id, TaskRow.step == step))
-    if npz is None:
+        outputs = [npz for npz in session.scalars(query.order_by(TaskRow.step)) if npz is not None]
+    if len(outputs) < len(steps):  # The job has ended, and its tasks are gone.
         raise Interrupted
-    return from_npz(npz)
+    return outputs
 
 
 class Parts(Sequence[Arrays]):
-    """The finished parts, each fetched when it is read, so that a merge need not hold them all."""
+    """The finished parts, fetched a few at a time as they are read, so that a merge need not hold them all."""
+
+    BATCH = 16
 
     def __init__(self, attempt: Attempt) -> None:
         self._attempt = attempt
+        self._fetched: dict[int, bytes] = {}
 
     def __len__(self) -> int:
         return self._attempt.claim.parts
 
     def __getitem__(self, index: Any) -> Any:
+        steps = range(len(self))
         if isinstance(index, slice):
-            return [self[step] for step in range(len(self))[index]]
-        self._attempt.progress(0)
-        return load_output(self._attempt.job_id, range(len(self))[index])
+            return [self[step] for step in steps[index]]
+        step = steps[index]
+        if step not in self._fetched:
+            self._attempt.progress(0)
+            batch = steps[step : step + self.BATCH]
+            self._fetched = dict(zip(batch, load_outputs(self._attempt.job_id, batch), strict=True))
+        return from_npz(self._fetched[step])

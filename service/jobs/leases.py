@@ -128,8 +128,8 @@ def take_back(held: ColumnElement[bool], failure: str | None) -> None:
 DIED = "its worker died or fell silent, which most often means that it ran out of memory"
 
 
-def expire_leases() -> None:
-    take_back(TaskRow.lease_ends < clock(), DIED)
+def expire_leases(moment: float) -> None:
+    take_back(TaskRow.lease_ends < moment, DIED)
 
 
 def release_process(pid: int, *, crashed: bool) -> None:

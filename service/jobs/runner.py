@@ -14,7 +14,7 @@ from sqlalchemy.orm import Session
 
 from service import logs
 from service.errors import ViagerError
-from service.jobs.attempt import Attempt, Parts, load_output
+from service.jobs.attempt import Attempt, Parts, load_outputs
 from service.jobs.kinds import KINDS, Outcome, Split
 from service.jobs.leases import Claim, Interrupted, advance, claim_next, hand_back, holding, take
 from service.jobs.lifecycle import MERGE, START, add_tasks, end, fail
@@ -92,9 +92,10 @@ def _compute(attempt: Attempt) -> Record:
     prepared = _prepared(claim.job_id)
     if claim.step != MERGE:
         return _finish_part(to_npz(run.part(attempt, request, prepared, claim.step)))
-    if run.more and (more := run.more(attempt, request, prepared, Parts(attempt))) > 0:
+    parts = Parts(attempt)
+    if run.more and (more := run.more(attempt, request, prepared, parts)) > 0:
         return _release(more, None)
-    return _succeed(attempt, run.merge(attempt, request, prepared, Parts(attempt)))
+    return _succeed(attempt, run.merge(attempt, request, prepared, parts))
 
 
 @lru_cache(maxsize=4)
@@ -109,7 +110,7 @@ def _request(job_id: str, kind: str) -> BaseModel:
 
 @lru_cache(maxsize=2)
 def _prepared(job_id: str) -> Arrays:
-    return load_output(job_id, START)
+    return from_npz(load_outputs(job_id, range(START, START + 1))[0])
 
 
 def _start(attempt: Attempt, split: Split[Any, Any], request: BaseModel) -> Record:

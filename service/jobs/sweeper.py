@@ -39,17 +39,28 @@ def repeat(action: Callable[[], object], seconds: float, stop: threading.Event) 
 
 def start_sweeper(stop: threading.Event) -> None:
     """Every API and worker runs one. They need no leader, since each step is safe to repeat."""
+    previous: list[float] = []
+
+    def sweep() -> None:
+        # Leases are judged as of the previous sweep, and not at all just after an outage of the database. Workers that
+        # could not renew theirs meanwhile thus get a moment to do so.
+        if previous:
+            expire_leases(previous.pop())
+        with transaction() as session:
+            moment = session.scalars(select(clock())).one()
+        wake_for_neglected(moment - 1)
+        previous.append(moment)
+
     repeat(sweep, min(settings().lease_seconds / 4, 1), stop)
     if settings().keep_jobs_days:
         repeat(prune_expired, 60, stop)
 
 
-def sweep() -> None:
-    expire_leases()
+def wake_for_neglected(since: float) -> None:
     neglected = (
         select(JobRow.id, func.count())
         .join(TaskRow, (TaskRow.job_id == JobRow.id) & (TaskRow.state == "waiting"))
-        .where(JobRow.id.in_(select(JobRow.id).where(JobRow.turn < clock() - 1).order_by(JobRow.turn).limit(20)))
+        .where(JobRow.id.in_(select(JobRow.id).where(JobRow.turn < since).order_by(JobRow.turn).limit(20)))
         .group_by(JobRow.id)
     )
     with transaction() as session:

@@ -12,7 +12,7 @@ from tests.support.watch import Watched, endings, succeeds_once
 
 @pytest.mark.parametrize(
     ("route", "shape"),
-    [("whole-trials", {}), ("trials", {}), ("trials", {"parts": 5}), ("trials", {"parts": 2, "waves": 3})],
+    [("whole-trials", {}), ("trials", {}), ("trials", {"parts": 20}), ("trials", {"parts": 2, "waves": 3})],
 )
 def test_a_job_is_accepted_and_ends_once(trials, route, shape):
     response = trials.post(f"/v1/{route}", json=shape)

@@ -4,18 +4,15 @@ Run from the project's root: `python -m benchmarks.upload`.
 """
 
 import tempfile
-import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 
+from benchmarks.common import fastest, peak_memory, row
 from tests.support.processes import Service
 
 POLICIES = 1_000_000
-RUNS = 3
 
 
 def write_portfolio(path: Path, count: int) -> float:
@@ -39,34 +36,34 @@ def write_portfolio(path: Path, count: int) -> float:
     return float(policies["amount"].sum())
 
 
+def write_numbers(path: Path, count: int) -> float:
+    """Four short columns, three of them whole numbers, which is the case that pandas reads fastest."""
+    random = np.random.default_rng(1)
+    amounts = random.integers(1000, 50_000, count)
+    policies = {
+        "sex": random.choice(["male", "female"], count),
+        "age": random.integers(55, 95, count),
+        "amount": amounts,
+    }
+    pd.DataFrame(policies).to_csv(path, index_label="policy_id")
+    return float(amounts.sum())
+
+
 def measure() -> list[dict]:
+    rows = []
     with tempfile.TemporaryDirectory() as folder, Service(folder, job_processes=1) as service:
-        total = write_portfolio(path := Path(folder) / "policies.csv", POLICIES)
-        server, ours, theirs, peak = psutil.Process(service.process.pid), [], [], 0
-        for _ in range(RUNS):
-            start = time.perf_counter()
-            pd.read_csv(path)
-            theirs.append(time.perf_counter() - start)
-            with ThreadPoolExecutor(1) as pool:
-                start = time.perf_counter()
-                upload = pool.submit(service.upload, "/v1/portfolios", path)
-                while not upload.done():
-                    peak = max(peak, server.memory_info().rss)
-                    time.sleep(0.01)
-                ours.append(time.perf_counter() - start)
-            assert upload.result()["policies"] == POLICIES
-            assert abs(upload.result()["totals"]["amount"] - total) < 0.01
-        size = path.stat().st_size / 1e6
-    return [
-        {
-            "work": f"Upload, check and store {POLICIES:,} policies ({size:.0f} MB of CSV)",
-            "rival": "pandas.read_csv",
-            "ours_seconds": min(ours),
-            "rival_seconds": min(theirs),
-            "target": "at most 5 times as long, in under 1.5 GB",
-            "peak_bytes": peak,
-        }
-    ]
+        path = Path(folder) / "policies.csv"
+        for write, columns in ((write_numbers, "4 short columns"), (write_portfolio, "10 columns")):
+            total = write(path, POLICIES)
+            theirs, _ = fastest(lambda: len(pd.read_csv(path)))
+            with peak_memory(service) as peak:
+                ours, stored = fastest(lambda: service.upload("/v1/portfolios", path))
+            assert stored["policies"] == POLICIES
+            assert abs(stored["totals"]["amount"] - total) < 0.01
+            work = f"Upload, check and store {POLICIES:,} policies ({columns}, {path.stat().st_size / 1e6:.0f} MB)"
+            target = "at most 5 times as long, in under 1.5 GB"
+            rows.append(row(work, "pandas.read_csv", ours, theirs, target, peak_bytes=peak[0]))
+    return rows
 
 
 if __name__ == "__main__":

@@ -111,10 +111,12 @@ def read_curve(file: File, reading: Reading, curve: str | None, day: date | None
 
 def choose(table: Table, names: Sequence[str], wanted: str | None, field: str) -> int:
     """The position of the name asked for, or of the only one."""
+    if not names:
+        raise table.error("there is no column of rates")
     found = [i for i, name in enumerate(names) if wanted is None or key(name) == key(wanted)]
     if len(found) != 1:
         asked = f"there is no single {shown(wanted)}" if wanted else "there is more than one to read"
-        raise table.error(f"{asked}. Set `{field}` to one of: {', '.join(names[:100]) or '(none)'}", field)
+        raise table.error(f"{asked}. Set `{field}` to one of: {', '.join(names[:100])}", field)
     return found[0]
 
 
@@ -234,7 +236,8 @@ def _ecb(table: Table, curve: str | None, day: date | None) -> Quotes:
 
 def _needed(table: Table, wanted: str) -> Column:
     column = table.find([wanted])
-    assert column  # the header was known by it
+    if column is None:
+        raise table.error("a file of the ECB needs the columns DATA_TYPE_FM and OBS_VALUE")
     return column
 
 

@@ -80,7 +80,9 @@ def complete(document: dict[str, Any], targets: list[Target]) -> None:
             if target.access != "public":
                 in_url = target.access == "quote" and method == "GET"
                 operation["security"] = [{"bearer": []}, {"query": []}] if in_url else [{"bearer": []}]
-            for content in operation.get("requestBody", {}).get("content", {}).values():
+            for media_type, content in operation.get("requestBody", {}).get("content", {}).items():
+                if media_type == "multipart/form-data":
+                    content["schema"]["title"] = content["schema"]["title"].removesuffix("Options") + "Upload"
                 content["schema"] = _hoist(content["schema"], schemas)
     add_job_unions(schemas)
     result = document["paths"]["/v1/jobs/{id}/result"]["get"]["responses"]["200"]

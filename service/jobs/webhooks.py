@@ -111,7 +111,7 @@ def _attempt(hook: WebhookRow, body: str) -> None:
         outcome = f"The receiver answered {code}."
     except InputError as error:
         outcome = error.detail
-    except (httpx.HTTPError, TimeoutError) as error:
+    except Exception as error:  # Whatever it was, it counts as an attempt. Its message might quote the URL.
         outcome = f"The receiver gave no answer ({type(error).__name__})."
     finally:
         _senders.release()

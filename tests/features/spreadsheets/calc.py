@@ -40,7 +40,7 @@ for step in json.loads(sys.argv[3]):
         book.NullDate = Date(1, 1, 1904)
     for name, value in step.items():
         cell = book.Sheets[0].getCellRangeByName(name)
-        cell.setString(value) if isinstance(value, str) else cell.setValue(value)
+        cell.setFormula(value) if isinstance(value, str) else cell.setValue(value)
     book.calculateAll()
     seen.append(contents(book))
 print(json.dumps(seen))

@@ -61,6 +61,12 @@ def test_the_formulas_work_in_libreoffice_calc(service, calc, locale, mark, epoc
         "B25": 70.5,
         "B26": 0.6,
     }
+    policies = [{"policy_id": "1", "sex": "male", "age": 70}]
+    portfolio = service.create("/v1/portfolios", {"policies": policies})["id"]
+    job = service.finish("/v1/valuations", {"basis": "demo", "portfolio": portfolio})
+    typed["E22"] = (
+        f'=NUMBERVALUE(WEBSERVICE("{service.url}/v1/jobs/{job["id"]}/figure?field=cash_flows(1).amount");".")'
+    )
     opened, changed, wrong = calc(service.get("/v1/workbook").content, locale, [typed, {"B22": 3}])
     assert opened["Calls"][0][1] == mark
 
@@ -82,6 +88,7 @@ def test_the_formulas_work_in_libreoffice_calc(service, calc, locale, mark, epoc
         figure("discount-factors", maturity=10),
     ]
     assert list(results(changed).values()) == pytest.approx(expected, rel=1e-14)
+    assert changed["Quote"][21][4] == pytest.approx(job["result"]["cash_flows"][0]["amount"], rel=1e-14)
     assert "demonstration" in changed["Quote"][13][3]
     factors = [
         quote({"sex": sex, "age": 70, "escalation": 0.02512}, **day)["annuity_factor"] for sex in ("male", "female")

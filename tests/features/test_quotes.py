@@ -171,3 +171,13 @@ def test_a_batch_answers_row_by_row(service, demo):
         single = quote(service, policy, demo | COSTS)
         assert all(row[name] == single[name] for name in row if name not in ("policy_id", "errors"))
     assert service.create("/v1/quotes/batch", {"basis": "demo", "policies": [{}]})["failed"] == 1
+
+
+@pytest.mark.parametrize(
+    "change", [{"improvement_until": 1990}, {"age_shift": -5}, {"age_shift": 5}, {"male_share": 0.4}, {"multiplier": 3}]
+)
+def test_an_adjusted_model_simulates_around_its_central_value(service, demo, change):
+    basis = demo | {"mortality": demo["mortality"] | change}
+    answer = quote(service, MAN | {"age": 65.5}, basis, simulation=PATHS | {"risks": ["mortality"]})
+    found = answer["distribution"]
+    assert abs(found["mean"] - answer["present_value"]) <= 0.1 * found["standard_deviation"] + 1e-9

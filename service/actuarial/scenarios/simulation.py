@@ -69,7 +69,7 @@ class Scenarios:
             parameter_uncertainty=simulation.parameter_uncertainty,
             price_of_risk=simulation.price_of_risk,
             first_priced_year=year,
-            first_year=year - 1,
+            first_year=None if self.basis.mortality.adjustments else year - 1,  # an adjustment may look further back
             last_birth_year=year - self.youngest - min(self.basis.mortality.age_shift, 0),
         )
         return self.basis.mortality.simulate(self.draws, projection)

@@ -71,8 +71,8 @@ def demo(
 
 
 def _whole_job(bars: "Progress", simulation: dict[str, Any]) -> tuple["Job", bytes]:
-    # The first run compiles the kernels as they are imported.
-    bar = bars.add_task("Loading the data and the portfolio", total=None)
+    # The kernels compile as they are imported, unless an earlier run has cached them.
+    bar = bars.add_task("Loading (a first run compiles)", total=None)
     from service import features
     from service.features.bases.routes import BasisRequest, store_basis
     from service.features.datasets import create_sample_dataset

@@ -17,7 +17,7 @@ from service.features.jobs import JobId, succeeded_job
 from service.jobs.kinds import KINDS
 from service.reports.csv_text import byte_order_mark, csv_chunks
 from service.reports.files import report_file, workbook_file
-from service.reports.notes import Note, note_of
+from service.reports.notes import Note, label, note_of
 from service.reports.record import load_record
 from service.reports.workbook import MEDIA_TYPE as XLSX
 from service.storage.tables import JobRow
@@ -27,7 +27,7 @@ router = APIRouter(prefix="/jobs/{id}", tags=["jobs"])
 
 class JobTable(Schema):
     name: str = Field(description="For `/v1/jobs/{id}/tables/{table}`")
-    description: str = Field(description="What it holds")
+    description: str = Field(description="What it holds, or its first columns")
 
 
 class JobTables(Schema):
@@ -60,8 +60,12 @@ async def list_job_tables(id: JobId, wait: Wait) -> JobTables:
 
     def listed() -> list[JobTable]:
         record = load_record(job.id, note_for(job.kind))
-        about = {name: table.note.meaning for name, table in record.tables.items() if table.rows}
-        about |= dict.fromkeys(record.attachments, "Too large for the result")
+        about = {
+            name: table.note.meaning or label(", ".join([*table.columns][:4]))
+            for name, table in record.tables.items()
+            if table.rows
+        }
+        about |= dict.fromkeys(record.attachments, "Kept apart from the result")
         return [JobTable(name=name, description=description) for name, description in about.items()]
 
     return JobTables(items=await to_thread.run_sync(listed))

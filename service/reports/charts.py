@@ -11,7 +11,7 @@ import matplotlib as mpl
 import numpy as np
 from markupsafe import Markup
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
@@ -134,7 +134,7 @@ def _axis(axis: Axis, label: str, ends: Iterable[float], *, whole: bool = False)
     top, (low, high) = max(map(abs, ends)), sorted(ends)
     scale, word = next((pair for pair in _SCALES if top >= max(pair[0], 20_000)), (1, ""))
     scale = 0.01 if label.endswith("(%)") else scale
-    locator = MaxNLocator(7 if axis.axis_name == "x" else 8, integer=whole, steps=[1, 2, 5, 10])
+    locator = MaxNLocator(7 if isinstance(axis, XAxis) else 8, integer=whole, steps=[1, 2, 5, 10])
     step = np.diff(locator.tick_values(low, high))[0] / scale
     decimals = int(np.clip(np.ceil(-np.log10(step) - 1e-6), 0, 12))
     separator = "" if "year" in label.lower() and top < 3000 else ","

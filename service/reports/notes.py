@@ -26,7 +26,7 @@ _SHARE = re.compile(
 # These tell a programmer when a field is there, or how to write it.
 _FOR_PROGRAMMERS = re.compile(
     r"With (`|an? |individual)|If \w+( for)?$|As |In the order|For (each|a \w+$)|By sex|Whose|At each level|The index:"
-    r"|A probability:|How many$|Money$|Its name$|The Monte Carlo error of the figure"
+    r"|A probability:|How many$|Money$|Its name$|Labels the answer|The Monte Carlo error of the figure"
 )
 
 
@@ -129,7 +129,7 @@ def error_format(errors: Iterable[Any], of: Format) -> Format:
 
 def formats_for(columns: Mapping[str, list[Any]], notes: Note, prefix: str = "") -> dict[str, Format]:
     """A standard error follows the figure that it belongs to."""
-    formats, last = {}, Format()
+    formats, last = dict[str, Format](), Format()
     for name, values in columns.items():
         if name.endswith("standard_error"):
             formats[name] = error_format(values, formats.get(name.removesuffix("_standard_error"), last))

@@ -18,7 +18,7 @@ from service.storage.things import load_document, lookup, referred_to
 FIGURES = "figures"
 _FIGURES_NOTE = Note("Every single value in the result", {"name": Note("Its path in the result")})
 # Of a stored thing's summary: what is personal, is said elsewhere, or describes its file rather than its content.
-_NOT_ASSUMPTIONS = {"birth_dates", "warnings", "cautions", "request", "fields", "groups", "files", "columns"}
+_NOT_ASSUMPTIONS = {"birth_dates", "warnings", "cautions", "upload", "fields", "groups", "files", "columns"}
 
 
 @dataclass(frozen=True)
@@ -126,7 +126,9 @@ def _about(session: Session, given: Document) -> Document:
     if thing is None:
         return {"erased": True}
     about: Document = without_long_lists({k: v for k, v in thing.summary.items() if k not in _NOT_ASSUMPTIONS})
-    if thing.kind == "model":
+    if thing.kind in ("portfolio", "dataset"):
+        about.pop("request", None)
+    elif thing.kind == "model":
         fitted = load_document(session, thing).get("request") or {}
         about |= {"estimator": fitted.get("model", {}).get("method"), "dynamics": fitted.get("dynamics")}
         for dataset in referred_to(session, thing):

@@ -25,7 +25,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "title": {"bold": True, "font_size": 15, "font_color": _NAVY},
     "section": {"bold": True, "font_color": _NAVY, "bottom": 1, "bottom_color": _NAVY},
     "heading": {"bold": True, "font_color": "white", "bg_color": _NAVY, "text_wrap": True, "valign": "vcenter"},
-    "note": {"font_color": _GREY, "indent": 1},
+    "note": {"font_color": _GREY, "align": "left", "indent": 1},
     "cell": {},
 }
 
@@ -96,7 +96,7 @@ class _Writer:
 
 
 def _summary(writer: _Writer, record: Record) -> None:
-    writer.start("Summary", (44, 32, 90))
+    writer.start("Summary", (40, 24, 84))
     writer.sheet.hide_gridlines(2)
     writer.line([record.title], [writer.look("title")], 24)
     if headlines := kinds.headlines(record.job.kind, record.result):
@@ -115,7 +115,7 @@ def _summary(writer: _Writer, record: Record) -> None:
 
 
 def _assumptions(writer: _Writer, record: Record) -> None:
-    writer.start("Assumptions", (44, 32, 70, *[18] * 8))
+    writer.start("Assumptions", (44, 34, *[20] * 10))
     writer.sheet.hide_gridlines(2)
     writer.line(["Assumptions"], [writer.look("title")], 24)
     left = writer.look(align="left")
@@ -141,11 +141,11 @@ def _table(writer: _Writer, table: Table, rows: range) -> None:
     """Headings in the first row and nothing but data below, so that filters and pivot tables work at once."""
     samples = {name: plain(column[:200]) for name, column in table.columns.items()}
     longest = [max(len(table.formats[name](value)) for value in sample) for name, sample in samples.items()]
-    words = [max(map(len, label(name).split() or [""])) for name in samples]
+    words = [max(len(name) // 2 + 2, *map(len, label(name).split() or [""])) for name in samples]
     writer.start(label(table.name), (min(max(a + 3, b + 5, 12), 50) for a, b in zip(longest, words, strict=True)))
     sides = ["right" if any(map(is_number, sample)) else "left" for sample in samples.values()]
     headings = [writer.look("heading", align=side, indent=2 if side == "right" else 1) for side in sides]
-    writer.line([label(name) for name in samples], headings, 17 * min(3, max(len(n) // 12 + 1 for n in samples)) + 4)
+    writer.line([label(name) for name in samples], headings, 34)
     writer.sheet.freeze_panes(1, 0)
     writer.sheet.repeat_rows(0)
     writer.sheet.autofilter(0, 0, len(rows), len(samples) - 1)

@@ -122,14 +122,14 @@ def test_from_files_to_a_report(page):
     upload("curves", "curve.csv", name)
     upload("datasets", "experience.csv", name)
     page.get_by_text("Calibrate a model").click()
-    fill(page, {"Dataset": stored, "Name for the model": name, "Model": "CBD", "Ages": "60 to 90"})
+    fill(page, {"Name for the model": name, "Model": "CBD", "Ages": "60 to 90"})
     press(page, "Calibrate")
     page.get_by_text("Store a basis on it").click()
-    fill(page, {"Name": name, "Mortality model": stored, "Or curve": stored})
+    fill(page, {"Name": name, "Or curve": stored})
     press(page, "Store")
     upload("portfolios", "portfolio.csv", name)
-    page.get_by_text("Value a portfolio").click()
-    fill(page, {"Portfolio": stored, "Basis": stored, "Valuation date": "2026-01-01", "Simulated paths": "2000"})
+    page.get_by_text("Value it").click()
+    fill(page, {"Basis": stored, "Valuation date": "2026-01-01", "Simulated paths": "2000"})
     page.get_by_label("Value of each policy").check()
     press(page, "Value")
 
@@ -138,7 +138,9 @@ def test_from_files_to_a_report(page):
     assert download.value.path().read_text().splitlines()[1].startswith("A001,")
     page.get_by_text("Open the report").click()
     page.get_by_role("img", name="Distribution of the liability").wait_for()
-    assert stored in page.inner_text("header")
+    assert {f"{kind}: {stored}" for kind in ("Basis", "Model", "Curve", "Portfolio")} <= set(
+        page.locator("h3").all_inner_texts()
+    )
 
     page.goto("/console/stored")
     links = [link.get_attribute("href") for link in page.get_by_role("link", name=stored).all()]

@@ -121,7 +121,7 @@ def test_each_list_downloads_with_every_digit_as_csv_and_in_the_workbook(service
             expected = [row[column] for row in rows]
             assert [float(row[column]) if row[column] else None for row in downloaded] == expected
             # XlsxWriter keeps 16 digits.
-            assert [row[column] for row in written] == pytest.approx(expected, rel=1e-15, abs=0)
+            assert [row[column] for row in written] == [value and float(f"{value:.16g}") for value in expected]
 
 
 def test_single_figures_and_nested_lists_are_tables_too(service, jobs):
@@ -185,3 +185,42 @@ def test_only_a_job_that_succeeded_has_them(trials, what):
     assert trials.get(f"/v1/jobs/unknown/{what}").status_code == 404
     slow = trials.create("/v1/trials", {"seconds": 0.2})
     assert trials.get(f"/v1/jobs/{slow['id']}/{what}?wait=60").status_code == 200
+
+
+_SMALL = {"dataset": "demo", "ages": [60, 75], "years": [1985, 2007]}
+_TABLE = {"mortality": {"table": {"male": "soa:1595"}}, "interest": {"rate": 0.04}}
+_MIXED = {"mortality": {"models": [{"model": "demo", "weight": 1}]}, "interest": {"rate": 0}}
+_ONE = {"basis": "demo", "simulation": {"paths": 1000, "confidence": [0.9]}}
+_MAN = {"sex": "male", "age": 65}
+
+
+@pytest.mark.parametrize(
+    ("route", "body"),
+    [
+        ("valuations", {"basis": _MIXED, "cash_flow_period": "month", "portfolio": [_MAN]}),
+        ("valuations", {"basis": _TABLE, "simulation": {"paths": 1000}, "portfolio": [_MAN | {"amount": 0}]}),
+        ("calibrations", _SMALL | {"model": {"type": "cbd"}, "dynamics": {"type": "auto"}, "auto_start": {}}),
+        ("calibrations", _SMALL | {"model": {"type": "m7"}}),
+        ("calibrations", _SMALL | {"model": {"type": "li_lee"}}),
+        ("rate-calibrations", {"model": {"type": "vasicek", "r0": 0.02, "a": 0.2, "b": 0.03, "sigma": 0}}),
+        (
+            "projections",
+            {"mortality": _TABLE["mortality"], "years": [2100, 2100], "table_years": [], "birth_years": []},
+        ),
+        ("projections", _ONE | {"sex": "male", "ages": [119, 120]}),
+        ("backtests", _SMALL | {"first_origin": 2006, "candidates": {"only": {}}}),
+        ("derivatives", {"basis": _TABLE, "contract": _MAN | {"type": "longevity_bond"}}),
+        (
+            "derivatives",
+            _ONE | {"contract": _MAN | {"type": "survivor_cap", "tranches": [{"attachment": 0, "exhaustion": 0.01}]}},
+        ),
+        ("linked-annuities", _ONE | _MAN | {"term_years": [1, 2], "designs": [{"floor": 1, "cap": 1}]}),
+        ("pools", _ONE | {"cohorts": [{"sex": "male", "age": 110}]}),
+    ],
+)
+def test_a_bare_or_extreme_result_still_has_a_report_and_a_workbook(service, route, body):
+    if "portfolio" in body:
+        body = body | {"portfolio": service.create("/v1/portfolios", {"policies": body["portfolio"]})["id"]}
+    job = service.finish(f"/v1/{route}", body)
+    assert not re.search(r">[^<]*\b(None|nan|inf)\b", fetch(service, job, "report").text)
+    assert openpyxl.load_workbook(io.BytesIO(fetch(service, job, "workbook").content))["Summary"].max_row > 3

@@ -16,7 +16,10 @@ PAGE_ROWS = 30
 
 @page(pages, "GET", "/new/{route}")
 async def request_form(visit: Visit, route: str) -> Response:
-    return await _show(visit, _form(route), _form(route).defaults())
+    """A link may choose a stored thing: `?dataset=ID`."""
+    form = _form(route)
+    chosen = {box.name: visit.request.query_params.get(box.name, "") for box in form.boxes if box.stored}
+    return await _show(visit, form, form.defaults() | chosen)
 
 
 @page(pages, "POST", "/new/{route}", "write")
@@ -57,4 +60,7 @@ def _form(route: str) -> Form:
 
 async def _show(visit: Visit, form: Form, typed: Mapping[str, str], refusal: Refusal | None = None) -> Response:
     stored = {box.stored: (await visit.read(f"/v1/{box.stored}"))["items"] for box in form.every_box if box.stored}
+    for box in form.boxes:  # What was chosen may be older than all of those.
+        if box.stored and (chosen := typed.get(box.name)) and chosen not in {each["id"] for each in stored[box.stored]}:
+            stored[box.stored].append({"id": chosen, "name": None})
     return visit.show("request.html", refusal, form=form, typed=typed, stored=stored)

@@ -24,13 +24,13 @@ COLLECTIONS = {
     "models": ("type", "sexes", "ages", "years"),
     "datasets": ("sexes", "ages", "years"),
     "tables": ("kind", "title", "sexes"),
-    "curves": ("type", "date"),
+    "curves": ("request.type", "last_liquid_point", "request.extrapolation.type"),
     "rate-models": ("parameters.type", "parameters.a", "parameters.sigma"),
     "rate-histories": ("observations", "dates"),
     "schedules": ("cron", "time_zone", "paused", "next_due_at"),
 }
 _OVERVIEW_ROWS, _PAGE_ROWS = 8, 50
-_SHOWN_APART = ("id", "name", "version", "created_at", "created_by", "warnings", "cautions", "diagnostics")
+_SHOWN_APART = ("id", "name", "version", "created_at", "created_by", "sha256", "warnings", "cautions", "upload")
 
 
 def _upload(title: str, about: str, options: type[UploadOptions]) -> Form:
@@ -94,6 +94,11 @@ async def stored_thing(visit: Visit, collection: str, id: str) -> Response:
     if collection == "curves":
         rows = zip(*(about.pop(key) for key in ("maturities", "zero_rates", "discount_factors")), strict=True)
         about["rates"] = [{"maturity": t, "zero_rate": rate, "discount_factor": factor} for t, rate, factor in rows]
+    elif collection == "models":  # Its parameters are drawn in its calibration's report.
+        diagnostics = about.get("diagnostics") or {}
+        about = {key: about.get(key) for key in ("link", "first_year", "last_age", "closure", "request")}
+        about["fits"] = [{"sex": sex} | fit for sex, fit in diagnostics.get("fits", {}).items()]
+        about["dynamics"] = diagnostics.get("dynamics")
     parts = list(outline(without_long_lists(about), Note()))
     return visit.show("thing.html", collection=collection, thing=thing, parts=parts)
 

@@ -12,9 +12,9 @@ from service.actuarial.compiled import INT, kernel, reads, writes
 from service.actuarial.types import Bools, Floats, Ints
 
 Bytes = NDArray[np.uint8]
-Offsets = NDArray[np.int32]
+Offsets = NDArray[np.uint32]  # unsigned, which spares the kernels a test for negative indices
 _TAB, _NEWLINE, _SPACE, _QUOTE, _MINUS, _ZERO = b'\t\n "-0'
-_SPANS = (reads(1, np.uint8), reads(1, np.int32), reads(1, np.int32))
+_SPANS = (reads(1, np.uint8), reads(1, np.uint32), reads(1, np.uint32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +29,15 @@ class Cells:
     @classmethod
     def of(cls, texts: Sequence[str], typed: Floats | None = None) -> "Cells":
         buffer = np.frombuffer("\0".join([*texts, ""]).encode(), np.uint8)
-        ends = np.flatnonzero(buffer == 0).astype(np.int32)
-        return cls(buffer, np.append(0, ends + 1)[:-1].astype(np.int32), ends, typed)
+        ends = np.flatnonzero(buffer == 0).astype(np.uint32)
+        return cls(buffer, np.append(0, ends + 1)[:-1].astype(np.uint32), ends, typed)
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def __getitem__(self, rows: slice | NDArray[Any]) -> "Cells":
-        return Cells(self.buffer, self.starts[rows], self.ends[rows], None if self.typed is None else self.typed[rows])
+        starts, ends = np.ascontiguousarray(self.starts[rows]), np.ascontiguousarray(self.ends[rows])
+        return Cells(self.buffer, starts, ends, None if self.typed is None else self.typed[rows])
 
     def at(self, row: int) -> str:
         return self.buffer[self.starts[row] : self.ends[row]].tobytes().decode()
@@ -57,11 +58,21 @@ class Cells:
     def texts(self) -> list[str]:
         return self.packed().tobytes().decode().split("\0") if len(self) else []
 
+    def _digests(self) -> Ints:
+        digests = np.empty(len(self), np.int64)
+        _digest(self.buffer, self.starts, self.ends, digests)
+        return digests
+
+    def may_repeat(self) -> bool:
+        """False if no two cells are alike. Where all differ, sorting hashes is far quicker than numbering them."""
+        ordered = np.sort(self._digests())
+        return bool((ordered[1:] == ordered[:-1]).any())
+
     @cached_property
     def distinct(self) -> tuple[Ints, "Cells"]:
         """Each cell's position among the distinct ones, and those, in order of appearance."""
-        codes, firsts = np.empty((2, len(self)), np.int64)
-        slots = np.full(1 << (2 * len(self)).bit_length(), -1, np.int32)
+        codes, firsts = self._digests(), np.empty(len(self), np.int64)
+        slots = np.zeros(1 << (2 * len(self)).bit_length(), np.uint32)
         return codes, self[firsts[: _number_distinct(self.buffer, self.starts, self.ends, slots, codes, firsts)]]
 
     def holding(self, characters: str) -> Bools:
@@ -94,7 +105,7 @@ def split(text: bytes, separator: str, lines: int, capacity: int) -> tuple[Cells
 
     A space as separator stands for any run of them. It stops after `capacity` cells, and then counts that many.
     """
-    buffer, bounds = np.empty(len(text), np.uint8), np.zeros(capacity + 1, np.int32)
+    buffer, bounds = np.empty(len(text), np.uint8), np.zeros(capacity + 1, np.uint32)
     firsts = np.zeros(lines + 1, np.int64)
     rows = _split(np.frombuffer(text, np.uint8), ord(separator), buffer, bounds, firsts)
     if rows < 0:
@@ -102,7 +113,7 @@ def split(text: bytes, separator: str, lines: int, capacity: int) -> tuple[Cells
     return Cells(buffer, bounds[:-1], bounds[1:]), firsts[: rows + 1]
 
 
-@kernel(reads(1, np.uint8), INT, writes(1, np.uint8), writes(1, np.int32), writes(1, np.int64))
+@kernel(reads(1, np.uint8), INT, writes(1, np.uint8), writes(1, np.uint32), writes(1, np.int64))
 def _split(text: Bytes, separator: int, buffer: Bytes, bounds: Offsets, firsts: Ints) -> int:
     size, at, used, cells, rows = len(text), 0, 0, 0, 0
     while at <= size and cells + 1 < len(bounds):
@@ -154,28 +165,34 @@ def _find_bytes(buffer: Bytes, starts: Offsets, ends: Offsets, wanted: Bytes, fo
             found[cell] |= wanted[buffer[at]]
 
 
-@kernel(*_SPANS, writes(1, np.int32), writes(1, np.int64), writes(1, np.int64))
+@kernel(*_SPANS, writes(1, np.int64))
+def _digest(buffer: Bytes, starts: Offsets, ends: Offsets, digests: Ints) -> None:
+    for cell in range(len(starts)):
+        digest = np.uint64(0xCBF29CE484222325)
+        for at in range(starts[cell], ends[cell]):
+            digest = (digest ^ np.uint64(buffer[at])) * np.uint64(0x9E3779B97F4A7C15)
+        digests[cell] = digest
+
+
+@kernel(*_SPANS, writes(1, np.uint32), writes(1, np.int64), writes(1, np.int64))
 def _number_distinct(buffer: Bytes, starts: Offsets, ends: Offsets, slots: Offsets, codes: Ints, firsts: Ints) -> int:
-    """A hash table with linear probing, never more than half full."""
+    """Replaces digests by codes, through a table with linear probing whose slots hold a code plus one."""
     count, mask = 0, len(slots) - 1
     for cell in range(len(starts)):
-        start, length = starts[cell], ends[cell] - starts[cell]
-        digest = np.uint64(0xCBF29CE484222325)
-        for at in range(start, start + length):
-            digest = (digest ^ np.uint64(buffer[at])) * np.uint64(0x9E3779B97F4A7C15)
-        slot = int(digest >> np.uint64(32)) & mask
-        while slots[slot] >= 0:
-            other, same = firsts[slots[slot]], 0
-            if ends[other] - starts[other] == length:
-                while same < length and buffer[starts[other] + same] == buffer[start + same]:
-                    same += 1
-                if same == length:
-                    break
+        start, end, slot = starts[cell], ends[cell], codes[cell] >> 32 & mask
+        while slots[slot]:
+            other = firsts[slots[slot] - 1]
+            same = ends[other] - starts[other] == end - start
+            if same:
+                for offset in range(end - start):
+                    same &= buffer[starts[other] + offset] == buffer[start + offset]
+            if same:
+                break
             slot = (slot + 1) & mask
-        if slots[slot] < 0:
-            slots[slot], firsts[count] = count, cell
+        if not slots[slot]:
+            slots[slot], firsts[count] = count + 1, cell
             count += 1
-        codes[cell] = slots[slot]
+        codes[cell] = slots[slot] - 1
     return count
 
 
@@ -187,7 +204,7 @@ def _read_numbers(buffer: Bytes, starts: Offsets, ends: Offsets, decimal: int, t
         negative = end > start and buffer[start] == _MINUS
         whole, power, digits, run = 0.0, 1.0, 0, 0
         plain, grouped, fraction = end - start <= 40, False, False
-        for at in range(start + negative, end if plain else start):
+        for at in range(np.uint32(start + negative), end if plain else start):
             byte = buffer[at]
             if _ZERO <= byte <= _ZERO + 9:
                 whole, power = whole * 10 + (byte - _ZERO), power * 10 if fraction else power

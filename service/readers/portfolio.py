@@ -74,9 +74,9 @@ def read_portfolio(files: Sequence[File], reading: Reading, mapping: Mapping[str
 
 
 def repeated_ids(ids: Cells) -> list[str]:
-    codes, distinct = ids.distinct
-    if len(distinct) == len(ids):
+    if not ids.may_repeat() or len(ids.distinct[1]) == len(ids):
         return []
+    codes, distinct = ids.distinct
     repeated = distinct[np.bincount(codes) > 1]
     return [f"{len(repeated):,} policy ids, such as {shown(repeated.at(0))}, are on several rows. Every row is valued."]
 

@@ -135,7 +135,7 @@ def _text_sheet(name: str, text: bytes, max_cells: int) -> Sheet:
     check_limit(name, lines, limits.MAX_ROWS, "rows")
     separator = _separator(re.sub(r'"[^"]*"', '""', text[:200_000].decode(errors="ignore")).split("\n", 300)[:300])
     try:
-        cells, firsts = split(text, separator, lines, min(text.count(separator.encode()) + lines, max_cells + 1))
+        cells, firsts = split(text, separator, lines, min(len(text), max_cells) + 1)
     except QuoteError as error:
         raise InputError(f"{name} opens a quotation mark in row {error} and does not close it.", field="file") from None
     widths = np.diff(firsts)
@@ -144,6 +144,9 @@ def _text_sheet(name: str, text: bytes, max_cells: int) -> Sheet:
         raise LimitError(f"{name} has more cells than the limit of {max_cells:,}.")
     columns = []
     for index in range(widths.max()):
+        if widths.min() == widths.max():
+            columns.append(cells[index : firsts[-1] : widths[0]])
+            continue
         column = cells[np.minimum(firsts[:-1] + index, len(cells) - 1)]
         columns.append(Cells(column.buffer, column.starts, np.where(index < widths, column.ends, column.starts)))
     return Sheet(name, "", columns, separator, widths)

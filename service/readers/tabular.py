@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import islice
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from service.readers.limits import FAULTS_SHOWN
 from service.readers.sheets import Reading, Sheet
 from service.readers.values import DateOrder, DecimalMark, shown
 
-Vote = TypeVar("Vote")
 MISSING = frozenset({"", ".", "..", "...", "-", ":", "na", "n/a", "#n/a", "nan", "null", "nd"})
 _EMPTY = frozenset({""})
 UNIT_DIVISORS = {"decimal": 1, "percent": 100, "per_mille": 1000}
@@ -170,19 +168,17 @@ class Column:
         self.fault(self.blank(), "a value is needed")
         return self
 
-    def _proven(self, prove: Callable[[str], Vote | None], marks: str) -> Vote | None:
-        """What most of the values with any of these marks prove, if any does. The others will then be faults."""
-        marked = self.cells[self.cells.holding(marks)]
+    def _decimal_mark(self, small: bool) -> DecimalMark | None:
+        """What most of the values that prove a mark prove, the others then being faults; or else the file's."""
+        marked = self.cells[self.cells.holding(".,")]
         for some in (marked[:2000], marked):
-            if votes := Counter(islice(filter(None, map(prove, some.distinct[1].texts())), 500)):
+            if votes := Counter(islice(filter(None, map(values.decimal_mark, some.distinct[1].texts())), 500)):
                 return votes.most_common(1)[0][0]
-        return None
+        return self.table.decimal if len(marked) and not small else None
 
     def numbers(self, *, small: bool = False, missing: frozenset[str] = _EMPTY) -> Floats:
-        """See `parse_number`. The decimal mark is the user's, or the column's, or the file's."""
-        mark = self.table.reading.decimal or self._proven(values.decimal_mark, ".,")
-        if mark is None and not small and self.cells.holding(".,").any():
-            mark = self.table.decimal
+        """See `parse_number`."""
+        mark = self.table.reading.decimal or self._decimal_mark(small)
         # Where commas or spaces separate the cells, a point is a decimal point unless something says otherwise.
         unproven = ("." if self.table.sheet.separator in (",", " ") else "", "")
         numbers = self.cells.plain_numbers(*{"point": (".", ","), "comma": (",", "."), None: unproven}[mark])

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Literal
 
@@ -126,6 +127,9 @@ def parse_date(text: str, order: DateOrder | None = None, *, birth: bool = False
     A two-digit year is the latest that is not in the future, unless a `birth` could as well be a century earlier.
     """
     text = text.strip()
+    if len(text) == 10 and text[4] == text[7] == "-" and "1800" <= text < "2200":
+        with suppress(ValueError):
+            return date.fromisoformat(text)
     if serial := _SERIAL.fullmatch(text):
         days = int(serial[1])
         if days <= 2200:

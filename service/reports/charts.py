@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from io import StringIO
 from typing import Any
@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from service.actuarial.types import Floats
 from service.reports.csv_text import Column
 from service.reports.exhibits import Band, Bars, Chart, HeatMap, Line, Mark, Plot
-from service.reports.notes import format_for
+from service.reports.notes import Format
 
 # Apart in lightness as well as in hue, for grey print and for colour-blind readers.
 PALETTE = ("#1f4e85", "#d9822b", "#2a9d8f", "#9b2d4f", "#7fa8d4", "#6b4c9a", "#8a8f29", "#4a4038")
@@ -130,14 +130,17 @@ def _tint(colour: str, strength: float) -> str:
     return to_hex((red, green, blue))
 
 
-def _axis(axis: Axis, label: str, ends: Iterable[float], *, whole: bool = False) -> None:
-    top, (low, high) = max(map(abs, ends)), sorted(ends)
-    scale, word = next((pair for pair in _SCALES if top >= max(pair[0], 20_000)), (1, ""))
+def _scale(ends: Iterable[float]) -> tuple[float, str]:
+    return next((pair for pair in _SCALES if max(map(abs, ends)) >= max(pair[0], 20_000)), (1, ""))
+
+
+def _axis(axis: Axis, label: str, ends: Sequence[float], *, whole: bool = False) -> None:
+    (low, high), (scale, word) = sorted(ends), _scale(ends)
     scale = 0.01 if label.endswith("(%)") else scale
     locator = MaxNLocator(7 if isinstance(axis, XAxis) else 8, integer=whole, steps=[1, 2, 5, 10])
     step = np.diff(locator.tick_values(low, high))[0] / scale
     decimals = int(np.clip(np.ceil(-np.log10(step) - 1e-6), 0, 12))
-    separator = "" if "year" in label.lower() and top < 3000 else ","
+    separator = "" if "year" in label.lower() and high < 3000 else ","
     axis.set_major_locator(locator)
     axis.set_major_formatter(
         FuncFormatter(lambda value, _: f"{value / scale:z{separator}.{decimals}f}".replace("-", "\N{MINUS SIGN}"))
@@ -151,18 +154,21 @@ def _bars(axes: Axes, bars: Bars) -> None:
     starts = _floats(bars.starts)[shown] if bars.starts else 0
     colours = [_colour(bars.colours[n] if bars.colours else int(values[n] < 0)) for n in shown]
     drawn = axes.barh(range(len(shown)), values[shown], 0.62, starts, color=colours)
-    form = format_for(values.tolist(), "share" if bars.x_label.endswith("(%)") else "")
-    axes.bar_label(drawn, [form(bars.values[n]) for n in shown], padding=3)
     axes.set_yticks(range(len(shown)), [_short(bars.names[n], 48 if bars.wide else 24) for n in shown])
     axes.tick_params(axis="y", labelcolor="#1d2733")
     axes.invert_yaxis()
     axes.grid(axis="x")
     # Room for the figures at the ends of the bars.
     ends = np.concatenate([starts + values[shown], starts + 0 * values[shown]])
-    room = (np.ptp(ends) or 1) * (0.12 if bars.wide else 0.36)
+    room = (np.ptp(ends) or 1) * (0.08 if bars.wide else 0.28)
     axes.set_xlim(ends.min() - room * (values.min() < 0), ends.max() + room * (values.max() >= 0))
     if ends.min() <= 0 <= ends.max():
         axes.axvline(0, color="#aab2bc", linewidth=0.6)
+    # In the unit of the axis.
+    scaled = (values[shown] / _scale(axes.get_xlim())[0]).tolist()
+    is_share, top = bars.x_label.endswith("(%)"), max(map(abs, scaled)) or 1
+    form = Format(int(np.clip(2 - np.floor(np.log10(top * 100**is_share)), is_share, 8)), is_share)
+    axes.bar_label(drawn, [form(value) for value in scaled], padding=3)
     left_out = f"; the largest {MOST_BARS} of {len(values):,}" * (len(values) > MOST_BARS)
     _axis(axes.xaxis, bars.x_label, axes.get_xlim())
     axes.set_xlabel(axes.get_xlabel() + left_out)

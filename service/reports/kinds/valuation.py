@@ -17,7 +17,7 @@ from service.reports.exhibits import (
     tail,
     with_error,
 )
-from service.reports.notes import number, percent
+from service.reports.notes import number
 from service.reports.outline import Document
 from service.reports.record import Record
 
@@ -25,12 +25,13 @@ _RISKS = {"mortality": "Mortality trend", "individual": "Individual deaths", "in
 
 
 def headlines(result: Document) -> Iterator[Headline]:
-    yield Headline("Present value", result["present_value"], "Of the benefits, on the central scenario")
+    yield Headline("Present value", result["present_value"], "Net, on the central scenario")
     if distribution := result["distribution"]:
         yield with_error("Mean", distribution["mean"], distribution["standard_error"])
         quantile = tail(distribution)
-        note = f"{percent(quantile['loading'])} over the mean; error {number(quantile['standard_error'])}"
-        yield Headline(f"Reserve at {level_name(quantile['level'])}", quantile["value"], note)
+        level = level_name(quantile["level"])
+        yield with_error(f"Reserve at {level}", quantile["value"], quantile["standard_error"])
+        yield Headline(f"Loading at {level}", quantile["loading"], "Over the mean, for the whole run-off", percent=True)
     yield Headline("Policies", result["policies"], f"Paying {number(result['amount'])} a year")
     yield Headline("Modified duration", result["sensitivity"]["modified_duration"], "Years")
     if solvency := result["solvency"]:

@@ -47,7 +47,7 @@ def test_a_published_fit_gives_the_rates_of_its_own_formula(service):
     document = json.loads(MEN.read_text())
     request = {"model": service.create("/v1/models", document)["id"], "ages": [65, 69], "years": [2008, 2008]}
     index = document["indices"][0]
-    q = np.exp(document["a"]["male"][14] + index["b"]["male"][14] * (-0.0128 * 59 + 0.9967 * index["k"][-1]))
+    q = np.exp(document["a"]["male"][14] + index["b"]["male"][14] * (-0.012778 * 59 + 0.996698 * index["k"][-1]))
     found = service.run_job("/v1/projections", request)["death_probabilities"]
     assert [row["central"] for row in found] == pytest.approx([q] * 5, rel=1e-12)
 

@@ -39,7 +39,8 @@ class LeeCarter(Structure):
         elif self.family == "normal":
             terms = unit_sum(decompose(sample.outcomes, sample.weights, 1))
         else:
-            terms = unit_sum(maximise(sample, cells, Unknowns(True, True), start or first_guess(sample)).centred())
+            found = maximise(sample, cells, Unknowns(True, True), start or first_guess(sample), refit=start is not None)
+            terms = unit_sum(found.centred())
         if self.adjust == "none":
             return terms
         terms = self._adjusted(cells, terms)

@@ -11,12 +11,14 @@ import numpy as np
 
 from service.actuarial.models.cells import Cells, Sample
 from service.actuarial.models.structure import Terms
-from service.actuarial.types import Floats
+from service.actuarial.types import Floats, Ints
 from service.errors import ConvergenceError
 
 MOST_ITERATIONS = 200
 # The largest change in any eta. Convergence is quadratic, so the error left after such a step is far smaller.
 TOLERANCE = 1e-6
+# A bootstrap refit starts beside its maximum, and an error of about the square of this is lost in its sampling noise.
+REFIT_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,9 @@ class Unknowns:
     cohort_degree: int | None = None  # g, with no polynomial trend up to this degree
 
 
-def maximise(sample: Sample, cells: Cells, unknowns: Unknowns, start: Terms, offset: Floats | float = 0.0) -> Terms:
+def maximise(
+    sample: Sample, cells: Cells, unknowns: Unknowns, start: Terms, offset: Floats | float = 0.0, refit: bool = False
+) -> Terms:
     """The maximum-likelihood terms, from a start that meets the constraints on g."""
     problem = _Problem(sample, cells, unknowns)
     terms = start if unknowns.cohort_degree is None else replace(start, g=problem.start_cohorts(start.g))
@@ -47,7 +51,7 @@ def maximise(sample: Sample, cells: Cells, unknowns: Unknowns, start: Terms, off
             break
         moved = np.abs(trial_eta - eta) * (sample.weights > 0)
         terms, eta, loss = trial, trial_eta, trial_loss
-        if moved.max() < TOLERANCE * length:
+        if moved.max() < (REFIT_TOLERANCE if refit else TOLERANCE) * length:
             return replace(terms, parameters=step.parameters, iterations=iteration)
         if eta[sample.weights > 0].min() < -40:
             break
@@ -106,7 +110,7 @@ class _Problem:
         )
 
     def _solve(self, terms: Terms, score: Floats, w: Floats, curvature: float) -> Terms:
-        from scipy.linalg import cho_factor, cho_solve
+        from scipy.linalg.lapack import dposv
 
         a, b, k = self.a, self.b, terms.k[0]
         indices, years = terms.k.shape
@@ -116,12 +120,12 @@ class _Problem:
         constraints = []
         if self.unknowns.level:
             gradient[a], dense[a, a], cross[a] = score.sum(axis=1), w.sum(axis=1), wb
-            constraints.append(self._rows(a, terms.b))
+            constraints.append(self._basis(a, terms.b))
         if self.unknowns.loading:
             gradient[b], dense[b, b], cross[b] = score @ k, w @ k**2, wb * k[:, None]
             cross[b, :, 0] -= curvature * score
             dense[a, b] = dense[b, a] = w @ k
-            constraints.append(self._rows(b, terms.b[:, :1]))
+            constraints.append(self._basis(b, terms.b[:, :1]))
         if self.unknowns.cohort_degree is not None:
             x, t, g = self.x, self.t, self.cell_g
             gradient += np.bincount(g, score[x, t], self.size)
@@ -131,24 +135,24 @@ class _Problem:
                 dense[a[x], g] = dense[g, a[x]] = w[x, t]
             if self.unknowns.loading:
                 dense[b[x], g] = dense[g, b[x]] = w[x, t] * k[t]
-            constraints.append(self._rows(self.g, self.polynomials))
+            constraints.append(self._basis(self.g, self.polynomials))
 
         # With each year's block L L', whitening by inverse(L) turns the elimination into one matrix product.
-        whiten = np.linalg.inv(np.linalg.cholesky(wb.transpose(1, 2, 0) @ terms.b))
-        cross = (cross.transpose(1, 0, 2) @ whiten.mT).transpose(1, 0, 2).reshape(self.size, years * indices)
+        blocks = wb.transpose(1, 2, 0) @ terms.b
+        whiten = blocks**-0.5 if indices == 1 and blocks.all() else np.linalg.inv(np.linalg.cholesky(blocks))
+        cross = np.einsum("mti,tji->mtj", cross, whiten).reshape(self.size, years * indices)
         period = (whiten @ (score.T @ terms.b)[..., None]).ravel()
         move, free = np.zeros(self.size), self.size
         if self.size:
-            basis = np.linalg.qr(np.hstack(constraints))[0]
+            basis, diagonal = np.hstack(constraints), dense.diagonal()
             schur, pull = dense - cross @ cross.T, gradient - cross @ period
             # P S P + Q D Q', for the projection P = I - Q Q': it is S on the subspace, and definite off it.
             side = schur @ basis
-            side -= basis @ (basis.T @ side + np.diag(np.diag(dense) @ basis**2)) / 2
-            schur -= side @ basis.T + basis @ side.T
-            factor = cho_factor(schur, check_finite=False)
-            if (np.diag(factor[0]) ** 2 < 1e-11 * np.diag(dense)).any():
+            side -= basis @ (basis.T @ side + np.diag(diagonal @ basis**2)) / 2
+            half = side @ basis.T
+            factor, move, failed = dposv(schur - half - half.T, pull - basis @ (basis.T @ pull))
+            if failed or not (factor.diagonal() ** 2 > 1e-11 * diagonal).all():
                 raise np.linalg.LinAlgError
-            move = cho_solve(factor, pull - basis @ (basis.T @ pull), check_finite=False)
             free -= basis.shape[1]
 
         step = Terms(
@@ -164,7 +168,8 @@ class _Problem:
             step.g[self.estimated] = move[self.g]
         return step
 
-    def _rows(self, rows: np.ndarray, columns: Floats) -> Floats:
+    def _basis(self, rows: Ints, columns: Floats) -> Floats:
+        """An orthonormal basis of constraints on some of the dense unknowns."""
         full = np.zeros((self.size, columns.shape[1]))
-        full[rows] = columns
+        full[rows] = np.linalg.qr(columns)[0] if columns.shape[1] > 1 else columns / (np.linalg.norm(columns) or 1)
         return full

@@ -35,6 +35,12 @@ def test_weighted_least_squares_is_the_same_by_svd_and_by_newton():
     assert terms.eta(cells) == pytest.approx(polished.eta(cells), abs=1e-8)
 
 
+def test_a_refit_stops_early_but_within_a_thousandth_of_its_distance_from_the_start():
+    first, second = (cells_of(experience_of(RATES, 1e4, seed), POISSON)["male"] for seed in (4, 5))
+    start, exact = POISSON.fit(first), POISSON.fit(second).eta(second)
+    assert np.abs(POISSON.fit(second, start).eta(second) - exact).max() < 1e-3 * np.std(start.eta(first) - exact)
+
+
 def test_cbd_is_a_glm_for_each_year():
     structure = CBD("binomial", "logit")
     cells = cells_of(NOISY, structure)["male"]

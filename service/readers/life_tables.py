@@ -184,7 +184,8 @@ def _table(grid: Grid, measure: Stated, label: str, reading: Reading) -> Grid:
         if age < 90:
             raise InputError(f"{label}: q is 1 at age {age}, and below 1 at later ages.", field="file")
         reading.warn(f"{label}: q is 1 at age {age}, so the rates at later ages are not used.")
-    if (share := _share_at_end(table)) > _NEGLIGIBLE_SURVIVORS and (measure == "lx" or not (q >= 1).any()):
+    ends_itself = (grid.values[-1] == 0).any() if measure == "lx" else (q >= 1).any()
+    if not ends_itself and (share := _share_at_end(table)) > _NEGLIGIBLE_SURVIVORS:
         reading.warn(
             f"{label} ends while {share:.2%} of those aged {_start_age(table)} are alive. It is closed with q = 1 at"
             f" age {table.ages[-1]}, which understates annuities, most of all at high ages."

@@ -199,7 +199,8 @@ def _parse(name: str, column: Column, scale: float | None) -> tuple[Floats, floa
         return column.scaled(1 / (scale or 1)), scale
     values = column.numbers(small=term == "age" or term.endswith("_years"))
     column.fault(column.signed(), "is a percentage, which this column cannot be")
-    return values if scale is None else values / 12 if scale == 1 / 12 else values * scale, scale
+    with np.errstate(over="ignore"):  # the rules refuse what is too large
+        return values if scale is None else values / 12 if scale == 1 / 12 else values * scale, scale
 
 
 def _settle(table: Table, columns: dict[str, Floats], sources: Mapping[str, Column]) -> None:

@@ -23,6 +23,8 @@ from service.readers.workbook import read_workbook
 RateUnit = Literal["decimal", "percent", "per_mille"]
 
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may be a decimal mark
+# Python has other codecs, such as punycode, that no file is saved in and that take quadratic time.
+_CHARACTER_SETS = re.compile("ascii|big5|cp|euc|gb|iso|koi8|mac|shift|utf")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
@@ -100,6 +102,8 @@ def to_utf8(file: File, reading: Reading) -> bytes:
     if encoding == "utf-8-sig":
         content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     try:
+        if encoding and not _CHARACTER_SETS.match(codecs.lookup(encoding).name):
+            raise LookupError
         return _regular(content.decode(encoding or "utf-8")).encode()
     except (LookupError, ValueError):
         if encoding:

@@ -47,7 +47,7 @@ def test_nothing_is_stored_of_a_bad_file(service):
 def test_a_bad_json_policy_is_named(service):
     policies = [{"sex": "male", "age": 65}, {"policy_id": 7, "sex": "male", "age": 65, "escalation": 3}]
     (fault,) = service.post("/v1/portfolios", json={"policies": policies}).json()["errors"]
-    assert (fault["field"], fault["policy_id"]) == ("policies[1].escalation", "7")
+    assert (fault["field"], fault["policy_id"]) == ("policies.1.escalation", "7")
 
 
 @pytest.mark.parametrize(

@@ -48,6 +48,8 @@ def test_closing_a_table_early_is_reported():
     read(text("age,qx\n98,0.2\n99,0.5"), reading := Reading())
     assert "40.00%" in reading.warnings[0]
     assert "age 100" in reading.warnings[0]
+    read(text("age,lx\n98,100\n99,80\n100,0"), reading := Reading())
+    assert reading.warnings == []
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def test_encodings_and_separators(encoding, separator):
 
 def test_a_stated_encoding():
     assert read_sheets(text("a,Москва", encoding="cp1251"), Reading(encoding="cp1251"))[0].row(0)[1] == "Москва"
-    for encoding in ("nonsense", "zlib", "ascii"):
+    for encoding in ("nonsense", "zlib", "unicode_escape", "ascii"):
         with pytest.raises(InputError, match="not text in the encoding"):
             read_sheets(text("a,é"), Reading(encoding=encoding))
 

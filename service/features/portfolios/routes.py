@@ -53,7 +53,7 @@ def _from_policies(policies: list[PortfolioPolicy]) -> Portfolio:
     broken = sorted((at, column, message) for column, message, rows in broken_rules(contracts) for at in rows.tolist())
     if broken:
         faults = [
-            Fault(message, f"policies[{at}].{field_of(column)}", policy_id=ids[at])
+            Fault(message, f"policies.{at}.{field_of(column)}", policy_id=ids[at])
             for at, column, message in broken[:FAULTS_SHOWN]
         ]
         count = f" There are {len(broken):,} faults in all." if len(broken) > 1 else ""

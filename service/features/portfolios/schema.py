@@ -64,6 +64,8 @@ class PortfolioPolicy(Policy):
         flat = [name for name in data if name.startswith("spouse_") or name in ("reversion", "continuation")]
         spouse = {name.removeprefix("spouse_"): data[name] for name in flat if data[name] is not None}
         single = spouse.items() <= {"reversion": 0, "continuation": 1}.items()
+        if not single and "sex" not in spouse:
+            raise ValueError("spouse_sex is missing, though the policy has other terms for a spouse")
         return {name: data[name] for name in data if name not in flat} | {"spouse": None if single else spouse}
 
 

@@ -22,7 +22,13 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 
 POLICIES = 5000
-CALIBRATION = {"dataset": "canada", "name": "canada", "ages": [50, 89], "years": [1970, 2007]}
+CALIBRATION = {
+    "dataset": "canada",
+    "name": "canada",
+    "ages": [50, 89],
+    "years": [1970, 2007],
+    "model": {"type": "lee_carter"},
+}
 LABEL = (
     "This is a demonstration: made-up policies, Canadian population mortality that ends in 2007, and illustrative "
     "interest rates."

@@ -48,7 +48,7 @@ def draw(chart: Chart) -> tuple[Markup, list[Key]]:
     with mpl.rc_context(_STYLE | {"svg.hashsalt": chart.title}), warnings.catch_warnings():
         # The browser has the glyphs that the font used for layout lacks.
         warnings.filterwarnings("ignore", "Glyph")
-        height = max(1.3, 0.6 + 0.26 * min(len(chart.names), MOST_BARS)) if isinstance(chart, Bars) else 2.6
+        height = 0.6 + 0.26 * min(len(chart.names), MOST_BARS) if isinstance(chart, Bars) else 2.6
         figure = Figure(figsize=(8.6 if chart.wide else 4.2, height), layout="constrained")
         axes, keys = figure.add_subplot(), []
         if isinstance(chart, Plot):
@@ -116,7 +116,7 @@ def _layer(axes: Axes, layer: Line | Band | Mark) -> Key:
         shape = axes.fill_between(edges, np.outer(np.nan_to_num(y), [0, 1, 1, 0]).ravel(), color=tint, linewidth=0)
         shape.sticky_edges.y.append(0)
         return Key(layer.label, tint, "patch")
-    strokes = {"solid": "-", "dashed": "--", "dots": "o", "joined": "o-"}
+    strokes = {"solid": "-", "dashed": "--", "dots": "o", "joined": "o-" if len(x) <= 25 else "-"}
     axes.plot(x, y, strokes[layer.style], color=colour, markersize=3.2, markeredgewidth=0, clip_on=False)
     return Key(layer.label, colour, layer.style)
 

@@ -9,6 +9,8 @@ MODELS = {
     "lee_carter": "Lee-Carter", "cbd": "CBD", "principal_components": "Principal components", "apc": "APC",
     "renshaw_haberman": "Renshaw-Haberman", "m6": "M6", "m7": "M7", "plat": "Plat", "li_lee": "Li-Lee",
 }  # fmt: skip
+# In the others, b is a fixed shape.
+_FITTED_RESPONSES = ("lee_carter", "principal_components", "renshaw_haberman", "li_lee")
 
 
 def headlines(result: Document) -> Iterator[Headline]:
@@ -29,7 +31,7 @@ def charts(record: Record) -> Iterator[Chart]:
         lines = [line(label(term), rows, "at", "value", _colour(term)) for term, rows in terms.items()]
         yield Plot(f"Period index {name}", "Calendar year", f"{name}(t)", lines)
         loads = by([row for row in symbols["b"] if row["term"] in terms], "term")
-        if len({round(row["value"], 12) for rows in loads.values() for row in rows}) > 1:
+        if result["request"]["model"]["type"] in _FITTED_RESPONSES:
             lines = [
                 line(label(term), rows, "at", "value", _colour(term))
                 for term, both in loads.items()
@@ -38,16 +40,10 @@ def charts(record: Record) -> Iterator[Chart]:
             yield Plot(f"Response of each age to {name}", "Age", f"b{name[1:]}(x)", lines)
     if cohorts := symbols.get("g"):
         yield _by_sex("Cohort effect", "Year of birth", "g(t \N{MINUS SIGN} x)", cohorts)
-    note = "A pattern here is a cohort effect that the model leaves out."
-    yield _by_sex(
-        "Mean residual by cohort",
-        "Year of birth",
-        "Scaled residual",
-        where(result["residual_groups"], by="cohort"),
-        "value",
-        "mean",
-        note,
-    )
+    else:
+        note = "A pattern here is a cohort effect that the model leaves out."
+        groups = where(result["residual_groups"], by="cohort")
+        yield _by_sex("Mean residual by cohort", "Year of birth", "Scaled residual", groups, "value", "mean", note)
     if starts := result["start_years"]:
         yield Plot(
             "Choice of the first year",

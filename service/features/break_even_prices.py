@@ -88,7 +88,7 @@ class BreakEvenRequest(FitOptions, DataOptions):
 
 class BreakEvenPrice(Schema):
     sex: Sex = Field(description="Whose index")
-    lambda_: float = Field(serialization_alias="lambda", description="The first index's price of risk")
+    lambda_: float = Field(alias="lambda", description="The first index's price of risk")
     standard_error: float = Field(description="Its sampling error, if the years' gains are independent")
     second_lambda: float = Field(description="The second index's")
     mean_premium: float = Field(description="Money: the mean of the years' premiums, and so of the model's bias")
@@ -178,7 +178,7 @@ def _solve(request: BreakEvenRequest, forwards: Forwards, seen: Floats) -> tuple
     premiums, gains = request.notional * (expected - quoted), request.notional * (seen - quoted)
     price = BreakEvenPrice(
         sex=sex,
-        lambda_=first,
+        **dict[str, Any]({"lambda": first}),
         standard_error=standard_error(seen - quoted) / abs(slope),
         second_lambda=sum(request.prices(first)[1:]),
         mean_premium=premiums.mean(),

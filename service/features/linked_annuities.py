@@ -167,10 +167,11 @@ def _load(session: Session, request: LinkedAnnuityRequest) -> _Study:
     end = min(each.central().ages(sex).stop for each in (basis.mortality, reference.mortality))
     terms = sorted(set(request.term_years or [max(end - 1 - age, 1)]))
     group, references = Group(sex, age, request.valuation_date.year, terms[-1]), {}
-    ages = range(age, age + group.years)
+    ages, field = range(age, age + group.years), "term_years" if request.term_years else "age"
+    central_reading(basis.mortality, sex, ages, group.q, field if age in basis.mortality.central().ages(sex) else "age")
     for index in sorted({design.index for design in request.designs}):
         read = partial(group.longevity, index)
-        central_reading(basis.mortality, sex, ages, read, "term_years" if request.term_years else "age")
+        central_reading(basis.mortality, sex, ages, read, field)
         references[index] = central_reading(reference.mortality, sex, ages, read, "reference", "The reference")
         if not references[index].min() > 1e-100:
             raise InputError("On the reference nobody lives to the last payment.", field="reference")

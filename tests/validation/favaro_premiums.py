@@ -12,8 +12,6 @@ Misprint: in table 20 the men's 15-year swap at lambda 0 has a minus sign.
 import json
 from functools import partial
 
-import numpy as np
-
 from tests.validation import Figure
 from tests.validation.favaro_dynamics import MEN, WOMEN
 
@@ -52,11 +50,9 @@ def figures(service):
     canada = service.create("/v1/datasets/samples/canada", None)["id"]
     women = service.run_job("/v1/calibrations", WOMEN | {"dataset": canada, "dynamics": {"type": "ar1", "trend": True}})
     document = json.loads(MEN.read_text())
-    printed, (index,) = service.create("/v1/models", document)["id"], document["indices"]
-    k = np.array(index["k"])
-    trend, persistence = np.linalg.lstsq(np.column_stack([np.arange(2, len(k) + 1), k[:-1]]), k[1:])[0]
-    index["dynamics"] |= {"trend": trend, "ar": [persistence]}
-    men = service.create("/v1/models", document | {"name": "favaro-men-unrounded"})["id"]
+    men = service.create("/v1/models", document)["id"]
+    document["indices"][0]["dynamics"] |= {"trend": -0.0128, "ar": [0.9967]}
+    printed = service.create("/v1/models", document | {"name": "favaro-men-as-printed"})["id"]
     rounded = 1e4 * _swap(service, "male", printed, 0, "marginal", [20])["premium"]
     return [
         *_figures(service, "female", women["model"], 2),

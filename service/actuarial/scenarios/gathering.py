@@ -38,7 +38,7 @@ def gather(
 
 def require_finite(values: Floats) -> None:
     if not np.isfinite(values).all():
-        raise InputError("On some paths the rates reach 0 or 1, and leave the result undefined.", field="basis")
+        raise InputError("On some paths the rates are missing or extreme, and the result is undefined.", field="basis")
 
 
 def group_survivors(scenarios: Scenarios, q: Floats, lives: int, stream: int) -> Floats:
@@ -46,6 +46,7 @@ def group_survivors(scenarios: Scenarios, q: Floats, lives: int, stream: int) ->
 
     `stream`, from 1, tells groups apart. A portfolio's deaths take 0.
     """
+    require_finite(q)
     drawn = "individual" in scenarios.simulation.risks
     alive = np.full((len(q) + 1, BLOCK_PATHS if drawn else q.shape[1]), float(lives))
     generator = scenarios.draws.generator(Stream.DEATHS, stream)

@@ -6,6 +6,7 @@ from functools import cached_property
 from math import ceil
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from service.actuarial.products.derivatives import Derivative
@@ -46,6 +47,8 @@ class Sample:
     deflators: Floats
     # The index on the same random numbers, under a market price of risk.
     redraw: Callable[[tuple[float, ...]], Floats] | None = None
+    # Called at each date's work, so that a long pricing can be stopped.
+    checkpoint: Callable[[], None] = lambda: None
 
     @property
     def dates(self) -> int:
@@ -55,8 +58,14 @@ class Sample:
     def discount(self) -> Floats:
         return self.basis.interest.discount(self.derivative.times)
 
+    @cached_property
+    def orders(self) -> list[NDArray[np.int32]]:
+        """Each date's paths, from the lowest index to the highest."""
+        return [np.argsort(row).astype(np.int32) for row in self.index]
+
     def flow(self, date: int) -> Floats:
         """A date's payment to the hedger on each path, discounted on today's curve."""
+        self.checkpoint()
         return np.asarray(self.discount[date] * self.derivative.payment(date, self.index[date]))
 
     @cached_property
@@ -135,4 +144,4 @@ def draw(derivative: Derivative, basis: Basis, simulation: Simulation, progress:
         return gather(basis, priced, years, youngest, lambda s: read(derivative, s), lambda _: progress(1))["index"]
 
     found = gather(basis, simulation, years, youngest, lambda scenarios: read(derivative, scenarios), progress)
-    return Sample(derivative, basis, found["index"], found["deflators"], redraw)
+    return Sample(derivative, basis, found["index"], found["deflators"], redraw, lambda: progress(1))

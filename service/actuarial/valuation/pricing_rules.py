@@ -5,6 +5,7 @@ The risk is measured on today's curve: interest rate risk can be hedged apart, s
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -45,18 +46,24 @@ class Wang:
     def margin(self, sample: Sample, parameter: float) -> Price:
         count, lambdas, betas = sample.index.shape[1], parameter * self.shape, self.betas(sample, parameter)
         edges, sensitivities = ndtri(np.arange(1, count) / count), np.zeros(sample.dates)
+        densities = np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
+
+        @lru_cache(maxsize=1)
+        def distortion(beta: float) -> tuple[Floats, Floats]:
+            """The weights of the ordered paths, and the distortion's slope between them."""
+            return wang_weights(count, beta), np.exp(beta * edges - beta**2 / 2)
 
         def price(date: int) -> Floats:
             flow, beta = sample.flow(date), betas[date]
             if not beta:
                 return np.zeros(count)
-            order = np.argsort(sample.index[date])[:: 1 if sample.derivative.priced_upward else -1]
-            ordered, influence = flow[order], np.zeros(count)
+            order = sample.orders[date][:: 1 if sample.derivative.priced_upward else -1]
+            (weights, slopes), ordered, influence = distortion(beta), flow[order], np.zeros(count)
             # The influence function of an L-statistic: the steps of the payment, weighted by the distortion's slope.
-            steps = np.diff(ordered) * np.exp(beta * edges - beta**2 / 2)
+            steps = np.diff(ordered) * slopes
             influence[order[1:]] = np.cumsum(steps)
-            sensitivities[date] = steps @ np.exp(-(edges**2) / 2) / np.sqrt(2 * np.pi)
-            return centred_on(float(wang_weights(count, beta) @ ordered), influence) - flow
+            sensitivities[date] = steps @ densities
+            return centred_on(float(weights @ ordered), influence) - flow
 
         margin = Price.of_dates(sample.dates, price)
         if not (self.correlated and parameter):

@@ -46,7 +46,7 @@ class Position(Schema):
     premium: float = Field(description="As for the derivative alone")
     present_value: float = Field(description="Money paid today for the position as struck")
     cost: float = Field(description="Money: that price less the expected value of what the position pays")
-    cost_standard_error: Error
+    cost_standard_error: float = Field(description="Its Monte Carlo error, for this notional")
 
 
 class ValueAtRisk(Schema):
@@ -73,7 +73,7 @@ class Hedge(Answer):
     trend_variance_reduction: float = Field(description="The same for the mortality risk alone")
     trend_variance_reduction_standard_error: Error
     cost: float = Field(description="Money: the sum of the positions' costs")
-    cost_standard_error: Error
+    cost_standard_error: float = Field(description="Its Monte Carlo error, for these notionals")
     instruments: list[Position] = Field(description="In the order asked")
     value_at_risk: list[ValueAtRisk] = Field(description="At each level of `simulation.confidence`")
     basis_risk: list[BasisRisk] = Field(description="The variance that remains, by its source")

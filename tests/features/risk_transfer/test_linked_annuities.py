@@ -95,6 +95,7 @@ def test_the_defaults_cover_the_whole_of_life_on_the_demo_basis(service):
         ({"term_years": [10, 60]}, "term_years", "beyond the table"),
         ({"term_years": 10, "designs": [{"level_years": 10}]}, "designs.0.level_years", "after the last payment"),
         ({"designs": [{"interest_index": True}]}, "designs", "model of rates"),
+        ({"age": 119, "valuation_date": "1900-01-01", "designs": [{"index": "life_expectancy"}]}, "age", "lacks"),
         ({"designs": [{}, {}]}, "designs", "different names"),
         ({"reference": {"table": {"female": "soa:1598"}}}, "reference", "no male"),
         ({"interest": {"vasicek": VASICEK | {"a": 0, "sigma": 0.25}}}, "basis", "too volatile"),

@@ -1,4 +1,4 @@
-"""How fast quotes are served. Needs `wrk` on the PATH. Run: python -m benchmarks.quotes"""
+"""How fast quotes are served. Needs `wrk` on the PATH."""
 
 import json
 import random
@@ -17,6 +17,7 @@ from urllib.parse import urlencode
 
 import httpx
 
+from benchmarks.common import row
 from tests.support.processes import Service, eventually, free_port
 
 TERMS = {"basis": "demo", "valuation_date": "2026-01-01"}
@@ -77,11 +78,17 @@ def measure() -> list[dict[str, Any]]:
         with _valuation_running(service, policies):
             busy = statistics.median(load(service.url, 1, "p99") for _ in range(ROUNDS))
     rows = [
-        ("GET /v1/quotes with a key, a request", "an empty FastAPI route", min(ours), min(empty), 0.5),
-        ("GET /v1/quotes while a valuation runs, p99", "the same when idle", busy, idle, 0.2),
-        (f"A batch of {LIVES:,} quotes", f"{LIVES:,} single POSTs", batch, singles, 30),
+        (
+            "GET /v1/quotes with a key, a request",
+            "an empty FastAPI route",
+            min(ours),
+            min(empty),
+            "at most 2 times as long",
+        ),
+        ("GET /v1/quotes while a valuation runs, p99", "the same when idle", busy, idle, "at most 5 times as long"),
+        (f"A batch of {LIVES:,} quotes", f"{LIVES:,} single POSTs", batch, singles, "30 times faster"),
     ]
-    return [dict(zip(("work", "rival", "ours_seconds", "rival_seconds", "target"), row, strict=True)) for row in rows]
+    return [row(*figures) for figures in rows]
 
 
 def _singles_and_batch(service: Service, policies: list[dict[str, Any]], paths: list[str]) -> tuple[float, float]:
@@ -99,9 +106,9 @@ def _singles_and_batch(service: Service, policies: list[dict[str, Any]], paths: 
 
     singles, quotes = timed("/v1/quotes", [{"policy": policy} for policy in policies])
     batches = [timed("/v1/quotes/batch", [{"policies": policies}]) for _ in range(ROUNDS)]
-    for path, quote, row in zip(paths, quotes, batches[0][1][0]["quotes"], strict=True):
+    for path, quote, line in zip(paths, quotes, batches[0][1][0]["quotes"], strict=True):
         connection.request("GET", path)
-        assert float(connection.getresponse().read()) == quote["annuity_factor"] == row["annuity_factor"]
+        assert float(connection.getresponse().read()) == quote["annuity_factor"] == line["annuity_factor"]
     connection.close()
     return singles, min(seconds for seconds, _ in batches)
 
@@ -132,12 +139,3 @@ def _valuation_running(service: Service, policies: list[dict[str, Any]]) -> Iter
     yield
     assert service.read(f"/v1/jobs/{job['id']}")["status"] == "running", "The valuation ended before the measurement"
     service.post(f"/v1/jobs/{job['id']}/cancel")
-
-
-if __name__ == "__main__":
-    for row in measure():
-        ratio = row["rival_seconds"] / row["ours_seconds"]
-        print(
-            f"{row['work']}: {1e3 * row['ours_seconds']:.3f} ms; {row['rival']}: {1e3 * row['rival_seconds']:.3f} ms; "
-            f"ratio {ratio:.2f}, target {row['target']:g}"
-        )

@@ -1,6 +1,7 @@
 """Prices by GET: one quote, or a grid of annuity factors."""
 
 from datetime import date
+from math import nan
 
 import numpy as np
 from fastapi import APIRouter, Request, Response
@@ -53,7 +54,13 @@ async def get_quote(request: Request) -> Response:
     query = Query.of(request)
     field, day, contract = query.choice("field", FIELDS), query.valuation_date(), query.contract()
     assumptions = await load_basis.get(query.text("basis"), "basis")
-    lives, prices = price_one(contract, assumptions.on(day), prefix="")
+    basis = assumptions.on(day)
+    # The usual question needs no premium, whose arithmetic on arrays of one takes longer than the annuity does.
+    if field == "annuity_factor" and query.given.keys().isdisjoint(("format", "premium")):
+        factor = nan if any(broken_rules(contract)) else _factor(contract, basis)
+        if factor >= 0:
+            return cells.bare(query, factor)
+    lives, prices = price_one(contract, basis, prefix="")
     if field in _PRICES and "format" not in query.given:
         return cells.bare(query, getattr(prices, _PRICES[field])[0])
     row = {name: getattr(prices, plural)[0] for name, plural in _PRICES.items()}
@@ -85,6 +92,10 @@ async def get_annuity_factors(request: Request) -> Response:
     factors = (await computed(lambda: _factors(grid, assumptions.on(day)))).reshape(len(ages), -1)
     rows = [{"age": age, **dict(zip(columns, row, strict=True))} for age, row in zip(ages, factors, strict=True)]
     return cells.table(query, rows)
+
+
+def _factor(contract: Contracts, basis: Basis) -> float:
+    return float(central_values(contract, lives_on(contract, basis.valuation_date), basis).annuity_factors[0])
 
 
 def _columns(query: Query) -> dict[str, Contracts]:

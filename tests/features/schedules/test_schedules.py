@@ -176,3 +176,15 @@ def test_a_spreadsheet_reads_only_published_figures_and_a_refused_run_is_announc
             assert (data["status"], data["schedule"]) == (ended["status"], service.read(path)["id"])
         service.create(f"/v1/portfolios/{too_old}/erase", None)
         assert "secret-1" not in service.get(f"{path}/runs").text and key not in service.log
+
+
+def test_a_celery_worker_values_a_due_run_and_its_webhook_is_called(start_service, postgres, redis):
+    with Receiver() as receiver:
+        hooks = {"webhook_hosts": receiver.host, "webhook_secrets": SECRETS[0]}
+        service = start_service(database_url=postgres.new_database(), broker_url=redis.url, **hooks)
+        service.start_worker().ready()
+        path = schedule(service, EACH_SECOND, webhook=f"http://{receiver.host}/200")[0]
+        first = eventually(lambda: history(service, path), every=0.2)[0]["job"]
+        service.post(f"{path}/pause")
+        assert service.wait(first)["status"] == "succeeded"
+        assert len(eventually(lambda: receiver.calls_for(first["id"]))) == 1

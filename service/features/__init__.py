@@ -6,7 +6,6 @@ A feature may define any of:
 - `pages`: an APIRouter, mounted at the root.
 - `JOB_KINDS`: its job kinds.
 - `on_start(session)`: run by `viager serve` after migrating, by one instance at a time.
-- `warm_up()`: run in each serving or job process before it takes work. Compile here; use no database.
 - `on_tick()`: run about once a second in each `viager serve`, on a thread of its own.
 - `on_job_end(session, job)`: run in the transaction that ends a job, however it ends.
 """
@@ -38,11 +37,9 @@ def load() -> None:
 
 
 def prepare_process() -> None:
-    """Load everything, and compile what would otherwise hold up the first request."""
+    """Load everything before taking work. Kernels compile as they are imported, so no request waits for that."""
     # What is loaded now stays. Collecting meanwhile would slow the start, and walking it later would pause quotes.
     gc.disable()
     load()
-    for step in declared("warm_up"):
-        step()
     gc.freeze()
     gc.enable()

@@ -1,15 +1,18 @@
 """What a process may remember about stored things."""
 
+import asyncio
 import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Generic, TypeVar
 
 from anyio import to_thread
 from sqlalchemy.orm import Session
 
-from service.storage.database import transaction
+from service.errors import ViagerError
+from service.storage.database import UNAVAILABLE, transaction
 from service.storage.things import Thing, find, last_change
 
 Value = TypeVar("Value")
@@ -25,6 +28,7 @@ class Decoded(Generic[Value]):
         self._kind, self._decode, self._size = kind, decode, size
         self._values: OrderedDict[str, Value] = OrderedDict()
         self._found: dict[str, tuple[float, str]] = {}
+        self._refreshing: dict[str, asyncio.Task[None]] = {}
         self._lock = threading.Lock()
 
     def __call__(self, session: Session, thing: Thing) -> Value:
@@ -41,11 +45,20 @@ class Decoded(Generic[Value]):
     async def get(self, reference: str, field: str | None = None) -> Value:
         """Find and decode for an `async` route: nearly always with no query and no thread."""
         asked, thing_id = self._found.get(reference, (0.0, ""))
-        if asked > last_change.get(self._kind, 0.0) and time.monotonic() - asked < NAME_SECONDS:
-            value = self._values.get(thing_id)
-            if value is not None:
-                return value
-        return await to_thread.run_sync(self._fetch, reference, field)
+        age, value = time.monotonic() - asked, self._values.get(thing_id)
+        if value is None or age >= NAME_SECONDS or asked <= last_change.get(self._kind, 0.0):
+            return await to_thread.run_sync(self._fetch, reference, field)
+        # A busy name is looked up again before it expires, once, so that no quote waits for it.
+        if age > NAME_SECONDS / 2 and reference not in self._refreshing:
+            self._refreshing[reference] = asyncio.create_task(self._refresh(reference))
+        return value
+
+    async def _refresh(self, reference: str) -> None:
+        try:
+            with suppress(ViagerError, *UNAVAILABLE):  # The name then expires, and a request meets the error itself.
+                await to_thread.run_sync(self._fetch, reference, None)
+        finally:
+            del self._refreshing[reference]
 
     def _fetch(self, reference: str, field: str | None) -> Value:
         asked = time.monotonic()

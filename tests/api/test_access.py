@@ -12,7 +12,7 @@ from service.api.app import create_app
 from tests.support.processes import Service, eventually
 
 SCOPES = ["quote", "write", "admin"]
-# What is not listed must demand `write`. This is written out apart from the routes, so that opening one takes two edits.
+# What is not listed must demand `write`. This is kept apart from the routes, so opening one takes two edits.
 # The console's pages are public, but show only what the API gives their visitor: see the second test.
 PUBLIC = re.compile(r"GET /(healthz|readyz|metrics|openapi.json|docs.*|console/.*|)|POST /console/sign-(in|out)")
 QUOTE = re.compile(

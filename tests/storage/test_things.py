@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from tests.support.processes import TRIALS, Service, eventually
+
 
 def bits(numbers):
     return struct.pack(f"{len(numbers)}d", *numbers)
@@ -76,3 +78,18 @@ def test_a_race_between_referring_and_deleting_has_one_winner(trials):
 def test_a_refused_request_stores_nothing(trials):
     assert trials.post("/v1/notes", json={"name": "unlucky", "numbers": [13]}).status_code == 422
     assert trials.create("/v1/notes", {"name": "unlucky"})["version"] == 1
+
+
+def test_a_remembered_name_follows_new_versions_from_any_instance(trials, tmp_path):
+    path = "/v1/notes/remembered/version"
+    for version in (1, 2):
+        trials.create("/v1/notes", {"name": "remembered"})
+        assert trials.read(path) == version
+    shared = {name: value for name, value in trials.env.items() if name in ("VIAGER_DATA_DIR", "VIAGER_DATABASE_URL")}
+    with Service(tmp_path, **TRIALS, **shared, job_processes=0) as other:
+        assert trials.read(path) == 2
+        other.create("/v1/notes", {"name": "remembered"})
+        eventually(lambda: trials.read(path) == 3, 5)
+        for _ in range(3):
+            other.delete("/v1/notes/remembered")
+        eventually(lambda: trials.get(path).status_code == 404, 5)

@@ -15,6 +15,7 @@ from service.features.common.schema import Answer, Name, Reference, Schema, Seed
 from service.features.common.stored import Stored, add_stored_routes
 from service.features.common.uploads import Upload, UploadOptions, upload_route
 from service.jobs.kinds import JobKind, Plan, Resolved, Split
+from service.storage.cache import Decoded
 from service.storage.database import after_commit
 from service.storage.things import find, load_arrays, load_document, store
 
@@ -157,3 +158,10 @@ def show_note(session, thing) -> Note:
 
 
 add_stored_routes(router, "/notes", "note", NoteSummary, show_note)
+
+remembered_version = Decoded("note", lambda session, thing: thing.version)
+
+
+@router.get("/notes/{id}/version")
+async def get_remembered_version(id: str) -> int:
+    return await remembered_version.get(id)

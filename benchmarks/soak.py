@@ -114,6 +114,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=600, help="after this, unfinished jobs count as lost")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that what was started is stopped.
     chance, started = random.Random(options.seed), time.monotonic()
     with tempfile.TemporaryDirectory() as folder, Postgres() as postgres, Redis() as redis:
         settings = {"database_url": postgres.new_database(), "broker_url": redis.url, "lease_seconds": LEASE}

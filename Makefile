@@ -2,8 +2,11 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# pystmomo is under the GPL, so it is kept off the service's path.
+RIVAL := .venv/rival
+LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: run test install lint validation soak
+.PHONY: run test install lint validation bench soak openapi freeze lock
 
 run: install
 	$(BIN)/viager serve --port $(PORT)
@@ -30,5 +33,20 @@ lint: install
 validation: install
 	$(BIN)/python -m tests.validation
 
+bench: install
+	@test -n "$$VIAGER_REFERENCE_DATA" || { echo "Set VIAGER_REFERENCE_DATA to the folder of reference files." >&2; exit 1; }
+	test -d $(RIVAL)/pystmomo || $(BIN)/pip install --quiet --no-deps --target $(RIVAL) pystmomo==0.1.1
+	PYTHONPATH=$(CURDIR)/$(RIVAL) $(BIN)/python -m benchmarks $(BENCHMARKS)
+
 soak: install
 	$(BIN)/python -m benchmarks.soak
+
+openapi: install
+	$(BIN)/python -m tests.release openapi
+
+freeze: install
+	$(BIN)/python -m tests.release freeze $(if $(UNRELEASED),--unreleased)
+
+lock:
+	$(LOCK) --extra dev --output-file requirements-dev.txt
+	$(LOCK) --constraints requirements-dev.txt --output-file requirements.txt

@@ -13,13 +13,10 @@ from service.jobs.signals import ring_by_pipes
 from workers import NICENESS
 
 
-def main(wake: int, work: int, ended: int) -> None:
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+def main(lifeline: int, wake: int, work: int, ended: int) -> None:
+    threading.Thread(target=_exit_with_parent, args=[lifeline], daemon=True).start()
     # Ctrl-C reaches the whole group, and the parent then stops us in good order.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    ready = os.dup(1)
-    os.dup2(2, 1)
-    logs.configure()
     features.prepare_process()
     ring_by_pipes(work, ended)
     os.nice(NICENESS)
@@ -29,7 +26,6 @@ def main(wake: int, work: int, ended: int) -> None:
     signalled, on_signal = os.pipe()
     os.set_blocking(on_signal, False)
     signal.set_wakeup_fd(on_signal)
-    os.write(ready, b"ready\n")
     while not stop.is_set():
         drain(stop.is_set)
         # The timeout finds work that another instance queued.
@@ -38,10 +34,11 @@ def main(wake: int, work: int, ended: int) -> None:
             os.read(wake, 1)
 
 
-def _exit_with_parent() -> None:
-    os.read(0, 1)
+def _exit_with_parent(lifeline: int) -> None:
+    os.read(lifeline, 1)
     os._exit(1)
 
 
 if __name__ == "__main__":
+    logs.configure()
     main(*map(int, sys.argv[1:]))

@@ -1,6 +1,7 @@
 """`viager serve`: from an empty database to a listening API, and back down."""
 
 import logging
+import os
 import signal
 import socket
 import sys
@@ -15,7 +16,7 @@ from service.api.access import is_loopback
 from service.api.app import create_app
 from service.errors import InputError
 from service.jobs import waiting
-from service.jobs.embedded import JobProcesses
+from service.jobs.embedded import JobProcesses, Work
 from service.jobs.sweeper import repeat, start_sweeper
 from service.settings import settings
 from service.storage import keys
@@ -31,7 +32,7 @@ class Server(uvicorn.Server):
         super().handle_exit(sig, frame)
 
 
-def serve(host: str, port: int) -> None:
+def serve(host: str, port: int, work: Work) -> None:
     # Uvicorn raises the signal again once it has stopped. As an exit, it lets the job processes be stopped too.
     for stop_signal in (signal.SIGTERM, signal.SIGINT):
         signal.signal(stop_signal, lambda *_: sys.exit(0))
@@ -44,22 +45,22 @@ def serve(host: str, port: int) -> None:
             )
     with ExitStack() as stack:
         listener = stack.enter_context(_bind(host, port))
+        os.register_at_fork(after_in_child=listener.close)
+        # First, so that the kernels are compiled and the code is loaded once for all the processes.
+        features.prepare_process()
         processes = None
         if settings().broker_url:
             from service.jobs.broker import ring_by_broker
 
             ring_by_broker()
         else:
-            processes = JobProcesses(settings().job_processes)
+            processes = JobProcesses(settings().job_processes, work)
             stack.callback(processes.stop)
-        features.prepare_process()
         for on_start in features.declared("on_start"):
             with transaction() as session:
                 take_turns(session, "start")
                 on_start(session)
         app = create_app(processes.ended[0] if processes else None)
-        if processes:
-            processes.wait_until_ready()
 
         stop = threading.Event()
         stack.callback(stop.set)

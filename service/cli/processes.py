@@ -21,9 +21,10 @@ def serve(
 ) -> None:
     """Migrate the database and serve the API, with local job processes unless a broker is set."""
     from service.api.server import serve
+    from workers import local
 
     logs.configure()
-    serve(host, port)
+    serve(host, port, local.main)
 
 
 @commands.command()

@@ -64,6 +64,12 @@ def test_a_job_that_always_kills_its_process_fails_and_blocks_nothing(local):
     assert "after 2 attempts" in local.wait(deadly)["error"]["detail"]
 
 
+def test_job_processes_leave_the_port_to_the_api(start_service):
+    service = start_service(**TRIALS, job_processes=2)
+    service.run_job("/v1/trials", {})
+    assert [child.net_connections() for child in service.children()] == [[], []]
+
+
 def test_jobs_yield_the_processor_to_the_api(local):
     local.run_job("/v1/trials", {})
     assert all(child.nice() > psutil.Process(local.process.pid).nice() for child in local.children())

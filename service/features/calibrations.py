@@ -57,7 +57,7 @@ class CalibrationResult(DiagnosticTables, Answer):
     closure: ClosureSpec
     """What gives the ages beyond"""
     replicates: int
-    """Bootstrap refits stored with the model"""
+    """How many bootstrap refits are stored with the model"""
     parameters: list[Parameter]
     """Every fitted value"""
 
@@ -94,14 +94,14 @@ def fit(
     diagnostics = diagnose(recipe.structure, calibration, list(starts))
     check_usable(calibration.model)
     names = list(calibration.estimates)
-    document = document_of(calibration.model, names, request=request, diagnostics=diagnostics, replicates=replicates)
+    document = document_of(calibration.model, names, request=request, diagnostics=diagnostics, refits=replicates)
     return Fitted(calibration, document, fit_warnings(recipe, calibration))
 
 
 def _resolve(session: Session, request: CalibrationRequest) -> Resolved[CalibrationRequest]:
     dataset = find(session, "dataset", request.dataset, "dataset")
     request, notes = complete(request.model_copy(update={"dataset": dataset.id}), load_experience(session, dataset))
-    return Resolved(request, [dataset], [*dataset.summary.get("warnings", ()), *notes])
+    return Resolved(request, [dataset], [*dataset.summary["cautions"], *notes])
 
 
 def _prepare(context: Context, request: CalibrationRequest) -> Plan:

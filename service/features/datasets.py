@@ -17,7 +17,7 @@ from service.features.common.routes import Database
 from service.features.common.schema import Schema
 from service.features.common.stored import Stored, add_stored_routes
 from service.features.common.uploads import Upload, UploadedFile, upload_route
-from service.readers.experience import read_experience
+from service.readers.experience import describe_gaps, read_experience
 from service.readers.sheets import File
 from service.storage.cache import Decoded
 from service.storage.things import Thing, load_arrays, store
@@ -72,6 +72,8 @@ class DatasetSummary(Stored):
     """Whether there are deaths and exposures, or only rates"""
     populations: list[PopulationSummary]
     """Counts and totals to reconcile with the files"""
+    cautions: list[str]
+    """Those of the warnings that are repeated with every fit: how the files were read"""
 
 
 @upload_route(router, "/datasets", DatasetOptions)
@@ -98,12 +100,14 @@ def _read_and_store(
     experience = read_experience(sent, reading, options.sex, options.measure)
     request = options.model_dump(mode="json") | {"name": name}
     return store_dataset(
-        session, name, experience, request=request, files=source_files(sent), warnings=reading.warnings, **about
+        session, name, experience, reading.warnings, request=request, files=source_files(sent), **about
     )
 
 
-def store_dataset(session: Session, name: str | None, experience: Experience, **about: Any) -> Thing:
-    """`about` adds to the summary: `files`, `credit`, `warnings`."""
+def store_dataset(
+    session: Session, name: str | None, experience: Experience, cautions: Sequence[str] = (), **about: Any
+) -> Thing:
+    """`about` adds to the summary: `request`, `files`, `credit`."""
     ages, widths, years = experience.ages, experience.widths, experience.years
     arrays: dict[str, Any] = {"ages": ages, "widths": widths, "years": years}
     populations = []
@@ -130,6 +134,8 @@ def store_dataset(session: Session, name: str | None, experience: Experience, **
         "years": years[[0, -1]].tolist(),
         "has_exposures": all(observed.exposures is not None for observed in experience.populations.values()),
         "populations": populations,
+        "cautions": list(cautions),
+        "warnings": [*cautions, *describe_gaps(experience)],
     }
     return store(session, "dataset", name=name, summary=summary | about, arrays=arrays)
 

@@ -80,7 +80,7 @@ def fit_selection(session: Database, request: SelectionRequest) -> SelectionFit:
         resolve_mortality(session, request.mortality),
     )
     experience = window(load_experience(session, dataset), request.sex, request.ages, request.years)
-    surface, warnings = reference.mortality.central(), list(reference.warnings)
+    surface, warnings = reference.mortality.central(), [*dataset.summary["cautions"], *reference.warnings]
     cells = np.concatenate([_cells(experience, sex, surface, warnings) for sex in experience.populations], axis=1)
     sexes, ages, deaths, exposures, rates = cells
     if not deaths.sum():

@@ -1,12 +1,13 @@
 """Deaths, exposures and rates by sex, age and year, from one file or several."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from service.actuarial.mortality.experience import Experience, Observations, Population
 from service.actuarial.types import Floats, Ints, Sex
+from service.actuarial.wording import spans
 from service.errors import InputError
 from service.readers.mortality import Series, for_sex, read_series, to_grid
 from service.readers.mortality_labels import Measure, Stated
@@ -17,6 +18,8 @@ def read_experience(
     files: Sequence[File], reading: Reading, sex: Sex | None = None, measure: Measure | None = None
 ) -> Experience:
     found = [one for file in files for one in read_series(read_sheets(file, reading), reading, measure)]
+    if len(countries := sorted({one.country for one in found if one.country})) > 1:
+        raise InputError(f"The files are of different populations: {'; '.join(countries)}.", field="file")
     groups: dict[Population, dict[Stated, list[Series]]] = defaultdict(lambda: defaultdict(list))
     for held, one in for_sex(found, sex):
         _check(one)
@@ -32,15 +35,21 @@ def read_experience(
     kept = slice(min(common) - years[0], max(common) - years[0] + 1)
     trimmed = {name: observed.cells(slice(None), kept) for name, observed in populations.items()}
     for name, observations in trimmed.items():
-        _check_values(name, observations, ages, years[kept], reading)
+        _check_values(name, observations, ages)
     return Experience(ages, widths, years[kept], trimmed)
 
 
-def spans(numbers: Iterable[int]) -> str:
-    """1914, 1915, 1916 and 1940 as "1914-1916, 1940"."""
-    ordered = np.array(sorted(numbers))
-    runs = np.split(ordered, np.flatnonzero(np.diff(ordered) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
+def describe_gaps(experience: Experience) -> list[str]:
+    """The years and cells that have no death rate."""
+    gaps = []
+    for name, observed in experience.populations.items():
+        missing = np.isnan(observed.rates)
+        if (empty := missing.all(axis=0)).any():
+            gaps.append(f"There are no data for {name} lives in {spans(experience.years[empty])}.")
+        if count := int(missing[:, ~empty].sum()):
+            where = spans(experience.ages[missing[:, ~empty].any(axis=1)])
+            gaps.append(f"{count:,} {name} cells have no death rate (missing, no exposure, or q = 1), at ages {where}.")
+    return gaps
 
 
 def _years(series: Series) -> set[int]:
@@ -127,18 +136,13 @@ def _observations(
         return Observations(np.where((exposures > 0) & np.isfinite(rates), rates, np.nan), deaths, exposures)
 
 
-def _check_values(name: Population, observations: Observations, ages: Ints, years: Ints, reading: Reading) -> None:
+def _check_values(name: Population, observations: Observations, ages: Ints) -> None:
     missing = np.isnan(observations.rates)
     if missing.all():
         raise InputError(f"No cell has a death rate for {name} lives.", field="file")
     adult = observations.rates[ages < 90][~missing[ages < 90]]
     if adult.size and np.median(adult) > 0.6:
-        cause = "in percent or per mille, set `rate_unit`" if observations.deaths is None else "swapped or scaled"
-        raise InputError(
-            f"Death rates below age 90 are typically {np.median(adult):.3g}. Are they {cause}?", field="file"
-        )
-    if (empty := missing.all(axis=0)).any():
-        reading.warn(f"There are no data for {name} lives in {spans(years[empty])}.")
-    if count := int(missing[:, ~empty].sum()):
-        where = spans(ages[missing[:, ~empty].any(axis=1)])
-        reading.warn(f"{count:,} {name} cells have no death rate (missing, no exposure, or q = 1), at ages {where}.")
+        cause = "Are the deaths and exposures swapped or scaled?"
+        if observations.deaths is None:
+            cause = "If in percent or per mille, set `rate_unit`."
+        raise InputError(f"Death rates below age 90 are typically {np.median(adult):.3g}. {cause}", field="file")

@@ -10,8 +10,8 @@ import numpy as np
 from service.actuarial.mortality.experience import Population
 from service.actuarial.mortality.table import Grid, YearType, closed, q_from_survivors
 from service.actuarial.types import Floats, Sex
+from service.actuarial.wording import spans
 from service.errors import InputError
-from service.readers.experience import spans
 from service.readers.mortality import Series, for_sex, read_series, to_grid
 from service.readers.mortality_labels import Measure, Stated
 from service.readers.sheets import File, Reading, read_sheets
@@ -61,8 +61,8 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
     for sex, one in for_sex(found, choices.sex):
         groups[sex or "unspecified"].append(one)
     measures = {population: _measure(series) for population, series in groups.items()}
-    scales = {measure == "improvement" for measure in measures.values()}
-    if len(scales) > 1:
+    is_scale = "improvement" in measures.values()
+    if is_scale and len(set(measures.values())) > 1:
         raise InputError("Send a table and an improvement scale in separate uploads.", field="file")
     grids, periods = {}, set()
     for population in sorted(groups, reverse=True):
@@ -71,9 +71,9 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
         periods.add(period)
         label = series[0].source.split(", sheet ")[0] + ("" if len(groups) == 1 else f" ({population})")
         grids[population] = (
-            _scale(grid, label, reading) if True in scales else _table(grid, measures[population], label, reading)
+            _scale(grid, label, reading) if is_scale else _table(grid, measures[population], label, reading)
         )
-    kind: Kind = "improvement" if True in scales else "mortality"
+    kind: Kind = "improvement" if is_scale else "mortality"
     return Tables(kind, grids, "; ".join(titles) or None, periods.pop() if len(periods) == 1 else None)
 
 
@@ -165,13 +165,11 @@ def _scale(grid: Grid, label: str, reading: Reading) -> Grid:
 
 def _table(grid: Grid, measure: Stated, label: str, reading: Reading) -> Grid:
     _check_gaps(grid, label)
-    q = (
-        -np.expm1(-grid.values)
-        if measure == "mx"
-        else q_from_survivors(grid.values)
-        if measure == "lx"
-        else grid.values
-    )
+    q = grid.values
+    if measure == "mx":
+        q = -np.expm1(-q)
+    elif measure == "lx":
+        q = q_from_survivors(q)
     if (wrong := ((q < 0) | (q > 1)).any(axis=1)).any():
         cause = "lx rises" if measure == "lx" else "q is not from 0 to 1"
         raise InputError(f"{label}: {cause} at ages {spans(np.array(grid.ages)[wrong])}.", field="file")

@@ -21,6 +21,7 @@ from service.readers.mortality_labels import (
     Measure,
     Stated,
     context,
+    country_named,
     heading_age,
     heading_year,
     is_header,
@@ -47,6 +48,7 @@ class Series:
     years: Ints | None
     year_type: YearType | None  # None where the file does not say
     values: Floats
+    country: str | None = None  # where the title names it
 
 
 def read_series(sheets: Sequence[Sheet], reading: Reading, measure: Measure | None) -> list[Series]:
@@ -82,7 +84,7 @@ def _blocks(table: Table) -> list[Table]:
 
 def _series(table: Table, measure: Measure | None) -> Iterator[Series]:
     sex, stated, year_type, period = context(table)
-    stated = measure or stated
+    stated, country = measure or stated, country_named(table.title)
     table = _without_totals(table)
     count = len(table.rows)
     age_column, sex_column, year_column = table.find(AGE), table.find(SEX), table.find(YEAR)
@@ -128,7 +130,7 @@ def _series(table: Table, measure: Measure | None) -> Iterator[Series]:
             if not np.isnan(cells[chosen]).all():
                 rows, x, n = (a[chosen].astype(np.int64) for a in (np.tile(table.rows, len(columns)), ages, widths))
                 t = None if years is None else years[chosen].astype(np.int64)
-                yield Series(table.sheet.label, name, part_measure, rows, x, n, t, year_type, cells[chosen])
+                yield Series(table.sheet.label, name, part_measure, rows, x, n, t, year_type, cells[chosen], country)
     table.check()
 
 

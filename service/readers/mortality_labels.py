@@ -141,6 +141,12 @@ def sex_named(text: str, *, letters: bool = False) -> Sex | None:
     return named.pop() if len(named) == 1 else None
 
 
+def country_named(title: str) -> str | None:
+    """The population of a Human Mortality Database file, whose title starts "Canada, Deaths (period 1x1)"."""
+    found = re.match(r"(.{1,80}?),? (Deaths|Exposure to risk|Death rates|Life tables) \(period \d+x\d+\)", title)
+    return found[1] if found else None
+
+
 def context(table: Table) -> tuple[Sex | None, Stated, YearType | None, int | None]:
     """The sex, measure, kind of year and period that a table's title, sheet name or file name gives."""
     texts = [table.title, table.sheet.name, PurePath(table.sheet.file).stem]

@@ -221,7 +221,7 @@ def _settle(table: Table, columns: dict[str, Floats], sources: Mapping[str, Colu
     for better, other in _EITHER:
         if {better, other} <= columns.keys() and (both := ~np.isnan(columns[better] + columns[other])).any():
             columns[other][both] = np.nan
-            table.reading.warn(f"{both.sum():,} rows have both {better} and {other}. Their {other} is not used.")
+            table.reading.warn(f"Where a row also has {better}, its {other} is not used: {both.sum():,} of the rows.")
     covered = [columns[name] > 0 for name in money[2:] if name in columns]
     if covered:
         amount = columns.setdefault("amount", np.full(len(table.rows), np.nan))
@@ -229,9 +229,11 @@ def _settle(table: Table, columns: dict[str, Floats], sources: Mapping[str, Colu
     heading = sources["amount"].name if "amount" in sources else "amount"
     says = re.search("amount$|annu[ae]l|year|ann?um|pa$|(month|mensuel)", "".join(words(heading)))
     if not says and (columns.get("frequency", np.ones(1)) > 1).any():
-        table.reading.warn(f"Column {shown(heading)} was read as the income of a year, not of one payment.")
+        table.reading.caution(f"Column {shown(heading)} was read as the income of a year, not of one payment.")
     if says and says[1] and "frequency" not in columns:
-        table.reading.warn(f"Column {shown(heading)} is monthly, but with no frequency the income is paid once a year.")
+        table.reading.caution(
+            f"Column {shown(heading)} is monthly, but with no frequency the income is paid once a year."
+        )
 
 
 def _check(table: Table, columns: Mapping[str, Floats], sources: Mapping[str, Column], ids: Cells) -> None:
@@ -261,7 +263,7 @@ def _groups(table: Table, read: list[Column]) -> dict[str, Cells]:
             groups[f"{name} ({position})" if name in groups else name] = column.cells
     samples = {name: cells[np.flatnonzero(~cells.blank())[:1000]].texts() for name, cells in groups.items()}
     if doubtful := [name for name, sample in samples.items() if sample and may_change_value(name, sample)]:
-        table.reading.warn(
+        table.reading.caution(
             f"{table.sheet.label}: these columns may change the value, but are not understood and serve only for"
             f" grouping: {', '.join(doubtful)}. Name any that is a term of the contract in `mapping`."
         )

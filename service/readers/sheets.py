@@ -57,10 +57,17 @@ class Reading:
     encoding: str | None = None
     sheet: str | None = None
     warnings: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
+
+    def caution(self, warning: str) -> None:
+        """A warning that every value made from the file should repeat. It must quote no cell."""
+        self.warn(warning)
+        if warning not in self.cautions:
+            self.cautions.append(warning)
 
 
 @dataclass(frozen=True)

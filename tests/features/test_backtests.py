@@ -83,3 +83,10 @@ def test_missing_years_are_not_scored(service):
 def test_what_cannot_be_backtested_is_refused_before_queueing(service, dataset, options, field):
     response = service.post("/v1/backtests", json={"dataset": dataset, "candidates": {"lc": SVD}} | options)
     assert (response.status_code, response.json()["errors"][0]["field"]) == (422, field)
+
+
+@pytest.mark.parametrize(("window", "start"), [(None, 1918), (40, 1908)])
+def test_the_default_years_reach_back_for_an_early_first_origin(service, window, start):
+    request = {"dataset": "demo", "first_origin": 1947, "last_origin": 1947, "window_years": window}
+    result = service.run_job("/v1/backtests", request | {"candidates": {"lc": SVD}})
+    assert result["request"]["years"] == [start, 2007]

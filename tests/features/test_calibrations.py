@@ -170,7 +170,7 @@ def test_an_explosive_process_is_warned_of_with_every_price(service):
 def test_a_bootstrap_depends_on_its_seed_and_not_on_its_parts(service, counts):
     def replicates(count, seed):
         result = calibrate(service, counts, sex="male", bootstrap={"replicates": count, "seed": seed}, **LEE_CARTER)
-        return service.read(f"/v1/models/{result['model']}")["replicates"]
+        return service.read(f"/v1/models/{result['model']}")["refits"]
 
     many = replicates(60, 1)
     assert len({json.dumps(each) for each in many}) == 60
@@ -246,3 +246,23 @@ def test_renshaw_haberman_converges_for_every_country(service, reference_data, c
     )
     for sex in ("male", "female"):
         assert cohorts[sex]["iterations"] < 30 and cohorts[sex]["deviance"] < nested[sex]["deviance"]
+
+
+@pytest.mark.parametrize(("model", "broken"), [("m6", True), ("cbd", False), ("lee_carter", False)])
+def test_a_forecast_that_breaks_with_the_past_is_warned_of_with_every_price(service, canada, model, broken):
+    fitted = calibrate(service, canada, sex="female", model={"type": model})["model"]
+    request = {"model": fitted, "ages": [65, 65], "years": [2007, 2032]}
+    projection = service.run_job("/v1/projections", request)
+    first, *_, last = (row["central"] for row in projection["period_life_expectancies"])
+    assert (last < first) == broken
+    assert warned(projection, f"at 65 falls by {12 * (first - last) / 25:.1f} months") == broken
+    assert bool(service.read("/v1/models", limit=1)["items"][0]["cautions"]) == broken
+
+
+def test_a_fit_repeats_how_its_file_was_read_but_not_the_gaps_that_it_avoids(service):
+    rates = lee_carter_rates()["male"]
+    cells = [f"{YEARS[t]},{AGES[x]},{'' if (x, t) == (29, 0) else m}" for (x, t), m in np.ndenumerate(rates)]
+    dataset = service.upload("/v1/datasets", ("made.csv", "\n".join(["year,age,rate", *cells]).encode()), sex="male")
+    result = calibrate(service, dataset["id"], ages=[60, 85])
+    assert warned(dataset, "no death rate") and not warned(result, "no death rate")
+    assert warned(result, "read as central rates")

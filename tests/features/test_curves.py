@@ -67,3 +67,15 @@ def test_refusals_name_the_cause(service, change, cause):
 def test_published_files_load_as_they_are(service, reference_data, file, form, one_year):
     curve = service.upload("/v1/curves", reference_data / "data/curves" / file, **form)
     assert curve["zero_rates"][0] == pytest.approx(one_year)
+
+
+def test_a_price_repeats_that_its_curve_runs_wild(service):
+    curve = service.create("/v1/curves", {"maturities": [9, 10], "rates": [0.02, 0.04]})
+    basis = {"mortality": {"table": "soa:1595"}, "interest": {"curve": curve["id"]}}
+    quote = service.create("/v1/quotes", {"basis": basis, "policy": {"sex": "male", "age": 65}})
+    assert f"stays at {1.04**10 / 1.02**9 - 1:.2%} for ever" in " ".join(quote["warnings"])
+
+
+def test_a_ufr_in_percent_is_refused_with_the_decimal(service):
+    response = service.post("/v1/curves", json=ZEROS | {"extrapolation": {"type": "smith_wilson", "ufr": 3.3}})
+    assert response.status_code == 422 and "0.033" in response.json()["detail"]

@@ -73,7 +73,7 @@ def test_a_published_fit_gives_the_rates_of_its_own_formula(service):
         ("linear_trend", {}, "linear_trend"),
         ("closure", {"from_age": 70}, "closure.from_age"),
         ("cohort", {"first_birth_year": 1958, "g": {"female": [0, 0]}, "dynamics": {}}, "cohort"),
-        ("replicates", [{"indices": [BY_HAND["indices"][0] | {"k": [0, 0]}]}], "replicates.0"),
+        ("refits", [{"indices": [BY_HAND["indices"][0] | {"k": [0, 0]}]}], "refits.0"),
     ],
 )
 def test_a_faulty_document_is_refused_by_field(service, path, value, field):

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from service.errors import InputError
-from service.readers.experience import read_experience
+from service.readers.experience import describe_gaps, read_experience
 from service.readers.sheets import Reading
 from tests.readers.files import text, workbook
 
@@ -18,8 +18,10 @@ def rows(header, line, **more):
     )
 
 
-def hmd(title, line):
-    return rows(f"Utopia, {title} (period 1x1), \tLast modified: 1 Jan 2024\n\n  Year  Age  Female  Male  Total", line)
+def hmd(title, line, country="Utopia"):
+    return rows(
+        f"{country}, {title} (period 1x1), \tLast modified: 1 Jan 2024\n\n  Year  Age  Female  Male  Total", line
+    )
 
 
 def matrix(values):
@@ -67,9 +69,9 @@ def test_a_life_table_gives_the_force_over_each_group():
 
 
 def test_missing_is_not_zero_and_a_gap_in_the_years_stays():
-    experience, warnings = read(text("year,age,deaths,exposure\n2000,60,0,10\n2002,60,.,10\n2003,60,1,0"), sex="female")
+    experience, _ = read(text("year,age,deaths,exposure\n2000,60,0,10\n2002,60,.,10\n2003,60,1,0"), sex="female")
     assert_array_equal(experience.populations["female"].rates, [[0, np.nan, np.nan, np.nan]])
-    assert "2001-2003" in warnings[0]
+    assert "2001-2003" in describe_gaps(experience)[0]
 
 
 def test_only_common_years_are_kept():
@@ -117,3 +119,8 @@ def test_m_or_q():
 def test_refusals_name_the_cause(content, cause):
     with pytest.raises(InputError, match=cause):
         read(text(content))
+
+
+def test_one_country_s_deaths_are_not_divided_by_another_s_exposures():
+    with pytest.raises(InputError, match=r"different populations: New Atlantis.*; Utopia"):
+        read(hmd("Deaths", " {} {} . {} 9"), hmd("Exposure to risk", " {0} {1} . {3} 9", "New Atlantis, Civilians"))

@@ -8,14 +8,19 @@ from service.actuarial.dynamics.estimation import Estimate
 from service.actuarial.models.calibration import Calibration, Recipe, last_eta
 from service.actuarial.models.cells import Cells, Family
 from service.actuarial.models.fitted import FittedModel
-from service.actuarial.models.selection import spans
 from service.actuarial.models.specification import centre
 from service.actuarial.models.structure import Structure, Terms
 from service.actuarial.mortality.closure import LEAST_SLOPE, group_centres, kannisto_slope
 from service.actuarial.mortality.links import q_of
-from service.actuarial.types import Floats
+from service.actuarial.mortality.predictor import LAST_AGE
+from service.actuarial.mortality.surface import life_expectancy, period_q
+from service.actuarial.types import Floats, Sex
+from service.actuarial.wording import spans
 
 OUTLIER_DEVIATIONS = 3
+TREND_YEARS = 25
+# Months of life expectancy a year. On five countries, models without cohorts stay within 0.5 of their past.
+TREND_TOLERANCE = 1
 PANDEMIC_YEARS = (2020, 2021)
 
 
@@ -100,7 +105,26 @@ def model_warnings(model: FittedModel) -> list[str]:
                 )
         elif model.closure.method == "linear" and np.diff(q_of(model.link, last_eta(model, sex)[used][[0, -1]])) <= 0:
             notes.append(f"The {sex} rates do not rise with age, so the linear closure lets them fall to age 120.")
-    return notes
+    return notes + [note for sex in model.sexes if (note := _broken_trend(model, sex))]
+
+
+def _broken_trend(model: FittedModel, sex: Sex) -> str | None:
+    """A close fit can still forecast nonsense: M6 and M7 often put so much curvature in g that mortality rises."""
+    first, last = model.period.first_year, model.last_year
+    if last - first < 5 or any(equation.shift for equation in model.period.equations):  # a forced drift is meant
+        return None
+    ages = range(max(65, int(model.ages[0])), LAST_AGE + 1)
+    then, now, later = (
+        life_expectancy(period_q(model.central(), sex, year, ages)).item() for year in (first, last, last + TREND_YEARS)
+    )
+    past, future = 12 * (now - then) / (last - first), 12 * (later - now) / TREND_YEARS
+    if abs(future - past) <= TREND_TOLERANCE and future > -TREND_TOLERANCE / 4:
+        return None
+    return (
+        f"The {sex} life expectancy at {ages[0]} {'rises' if future > 0 else 'falls'} by {abs(future):.1f} months a "
+        f"year in the first {TREND_YEARS} years of the forecast, against {past:+.1f} over {first}-{last}. Check the "
+        "model with a backtest before pricing on it."
+    )
 
 
 def fit_warnings(recipe: Recipe, calibration: Calibration) -> list[str]:

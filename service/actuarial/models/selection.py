@@ -7,10 +7,11 @@ import numpy as np
 
 from service.actuarial.models.cells import Cells
 from service.actuarial.models.structure import Structure
-from service.actuarial.mortality.experience import Experience, Observations
+from service.actuarial.mortality.experience import Experience
 from service.actuarial.mortality.predictor import LAST_AGE, Link
 from service.actuarial.mortality.ungrouping import ungroup
-from service.actuarial.types import SEXES, Bools, Floats, Ints, Sex
+from service.actuarial.types import SEXES, Bools, Ints, Sex
+from service.actuarial.wording import spans
 from service.errors import InputError
 
 LEAST_YEARS = 3
@@ -71,10 +72,10 @@ def observed_cells(experience: Experience, window: Window) -> tuple[dict[Sex, Ce
     cells = {}
     for sex in window.sexes:
         whole = experience.populations.get(sex) or experience.populations["unspecified"]
-        own = _take(whole, rows, years - experience.years[0])
+        own = whole.cells(rows, years - experience.years[0])
         if not window.flat:
             own = ungroup(own, starts, widths) if (widths > 1).any() else own
-            own = _take(own, ages - starts[0], np.arange(len(years)))
+            own = own.cells(ages - starts[0], slice(None))
         known = np.isfinite(own.rates) & (True if own.exposures is None else own.exposures > 0)
         exposures = None if own.exposures is None else np.where(known, own.exposures, 0)
         rates = np.where(known, own.rates, 0)
@@ -136,12 +137,6 @@ def require_positive(cells: Cells, link: Link, step: str) -> None:
         )
 
 
-def spans(values: Ints) -> str:
-    """Rising whole numbers, as "1914-1918, 1940"."""
-    runs = np.split(values, np.flatnonzero(np.diff(values) > 1) + 1)
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
-
-
 def _rows(experience: Experience, low: int, high: int, flat: bool) -> Ints:
     """The groups that hold the ages, and for ungrouping their neighbours too."""
     starts, widths = experience.ages, experience.widths
@@ -155,13 +150,6 @@ def _rows(experience: Experience, low: int, high: int, flat: bool) -> Ints:
         before = (starts + widths == covered[0]) & (widths > 0)
         rows = np.union1d(rows, np.flatnonzero(before | ((starts == covered[-1] + 1) & (widths > 0))))
     return rows
-
-
-def _take(observations: Observations, rows: Ints, columns: Ints) -> Observations:
-    def part(array: Floats | None) -> Floats | None:
-        return None if array is None else array[np.ix_(rows, columns)]
-
-    return Observations(observations.rates[np.ix_(rows, columns)], None, part(observations.exposures))
 
 
 def _clipped(cells: Cells, clip: int) -> Cells:

@@ -22,7 +22,7 @@ class Observations:
     deaths: Floats | None = None
     exposures: Floats | None = None
 
-    def cells(self, ages: Bools | slice, years: Bools | slice) -> "Observations":
+    def cells(self, ages: Bools | Ints | slice, years: Bools | Ints | slice) -> "Observations":
         return Observations(**{name: a[ages][:, years].copy() for name, a in vars(self).items() if a is not None})
 
 

@@ -14,8 +14,9 @@ from service.actuarial.backtesting.forecasts import MEASURES, Yardstick, measure
 from service.actuarial.draws import Draws
 from service.actuarial.models.calibration import calibrate
 from service.actuarial.models.cells import Cells
-from service.actuarial.models.selection import keep_years, spans
+from service.actuarial.models.selection import keep_years
 from service.actuarial.types import SEXES, Floats, Sex
+from service.actuarial.wording import spans
 from service.errors import ConvergenceError, InputError
 from service.features.backtests.schema import AnnuityError, BacktestRequest, BacktestResult, FanPoint, Score
 from service.features.common.job_routes import add_job_route
@@ -27,12 +28,14 @@ from service.storage.things import find
 
 router = APIRouter(tags=["Mortality models"])
 MOST_FITS = 3000
+_FIRST_WINDOW = 30  # years that the default `years` leave for the first fit, if the data have them
 
 
 def _resolve(session: Session, request: BacktestRequest) -> Resolved[BacktestRequest]:
     dataset = find(session, "dataset", request.dataset, "dataset")
     experience = load_experience(session, dataset)
-    request = request.with_ranges(experience)
+    earliest = request.first_origin and request.first_origin + 1 - (request.window_years or _FIRST_WINDOW)
+    request = request.with_ranges(experience, reaching=earliest)
     observed, notes = request.cells(experience)
     some = next(iter(observed.values()))
     (start, end), youngest = some.years[[0, -1]].tolist(), int(some.ages[0])
@@ -72,7 +75,7 @@ def _resolve(session: Session, request: BacktestRequest) -> Resolved[BacktestReq
             options.check(training_cells(observed, options.recipe().structure, origin, request.window_years))
             if request.parameter_uncertainty == "drift" and options.dynamics.type not in ("random_walk", "arima"):
                 raise InputError("The `drift` uncertainty needs a random walk or an ARIMA.", field="dynamics")
-    return Resolved(request, [dataset], notes)
+    return Resolved(request, [dataset], [*dataset.summary["cautions"], *notes])
 
 
 def _prepare(context: Context, request: BacktestRequest) -> Plan:

@@ -39,19 +39,16 @@ def create_curve(session: Session, given: Upload[CurveOptions] | CurveRequest) -
     else:
         options, reading = given.options, given.options.reading()
         quotes = read_curve(only_file(given.files), reading, options.curve, options.date)
-        request, warnings, liquid = (
-            _from_file(given, quotes, reading.warnings),
-            reading.warnings,
-            quotes.last_liquid_point,
-        )
+        warnings, liquid = reading.warnings, quotes.last_liquid_point
+        request = _from_file(given, quotes, warnings)
         summary = {"curve": quotes.curve, "date": quotes.day and quotes.day.isoformat()}
         summary |= {"files": source_files(given.files), "upload": options.model_dump(mode="json")}
     request, knots = fit_curve(request)
     tail = request.extrapolation
     end = tail.first_smoothing_point if isinstance(tail, Solvency2027Tail) else tail.last_liquid_point
     assert end is not None
-    warnings += _cautions(to_curve(tail, knots), request, end)
-    summary |= {"last_liquid_point": min(end, liquid or end), "warnings": warnings}
+    cautions = _cautions(to_curve(tail, knots), request, end)
+    summary |= {"last_liquid_point": min(end, liquid or end), "warnings": warnings + cautions, "cautions": cautions}
     document = request.model_dump(mode="json", exclude={"name"})
     thing = store(session, "curve", name=request.name, summary=summary, document=document, arrays={"knots": knots})
     return _detail(session, thing)
@@ -87,10 +84,10 @@ def _from_file(given: Upload[CurveOptions], quotes: Quotes, warnings: list[str])
 def _cautions(curve: Curve, request: CurveRequest, end: float) -> list[str]:
     cautions = []
     if max(request.rates) > 0.25:
-        cautions.append(f"Rates are decimals, and the highest is {max(request.rates):.0%} a year.")
+        cautions.append(f"Rates are decimals, and the curve's highest is {max(request.rates):.0%} a year.")
     forwards = _forward_rates(curve)
     if isinstance(request.extrapolation, FlatForward) and end < 60 and not -0.01 < forwards[-1] < 0.1:
-        cautions.append(f"The forward rate stays at {forwards[-1]:.2%} for ever beyond {end:g} years.")
+        cautions.append(f"The curve's forward rate stays at {forwards[-1]:.2%} for ever beyond {end:g} years.")
     return cautions
 
 

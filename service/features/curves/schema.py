@@ -120,6 +120,8 @@ class CurveSummary(Stored):
     """What was read"""
     upload: CurveOptions | None
     """The upload's form fields; null for JSON"""
+    cautions: list[str]
+    """Those of the warnings that are repeated with every price"""
 
 
 class CurveDetail(CurveSummary):

@@ -73,9 +73,9 @@ def model_of(document: ModelDocument) -> FittedModel:
     _require(document.last_age is None or document.last_age >= ages[-1], "last_age", "is below the last of `ages`")
     model = _model(document, document, "")
     model.closure.check(ages, model.last_age)
-    replicates = [_model(document, own, f"replicates.{n}.") for n, own in enumerate(document.replicates)]
+    replicates = [_model(document, own, f"refits.{n}.") for n, own in enumerate(document.refits)]
     for n, replicate in enumerate(replicates):
-        _require(_shape(replicate) == _shape(model), f"replicates.{n}", "must have the model's sexes, terms and years")
+        _require(_shape(replicate) == _shape(model), f"refits.{n}", "must have the model's sexes, terms and years")
     return replace(model, replicates=tuple(replicates))
 
 

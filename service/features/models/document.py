@@ -109,8 +109,8 @@ class ModelDocument(Parameters):
     """The ages beyond"""
     linear_trend: LinearTrendDocument | None = None
     """If given, each path draws its own constant and trend, and `volatility` is that of the noise"""
-    replicates: list[Parameters] = Field([], max_length=MOST_REPLICATES)
-    """Bootstrap refits, each shaped as the model is"""
+    refits: list[Parameters] = Field([], max_length=MOST_REPLICATES)
+    """The bootstrap's refits, each shaped as the model is"""
     request: CalibrationRequest | None = None
     """The calibration that made it"""
     diagnostics: Diagnostics | None = None

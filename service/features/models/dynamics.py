@@ -27,6 +27,7 @@ class RandomWalkSpec(_Spec):
 
     kind = RandomWalk
     type: Literal["random_walk"]
+    """The kind of process"""
 
 
 class Ar1Spec(_Spec):
@@ -34,6 +35,7 @@ class Ar1Spec(_Spec):
 
     kind = AR1
     type: Literal["ar1"]
+    """The kind of process"""
     constant: bool = True
     """Whether there is a constant"""
     trend: bool = False
@@ -49,6 +51,7 @@ class ArimaSpec(_Spec):
 
     kind = Arima
     type: Literal["arima"]
+    """The kind of process"""
     order: tuple[_Order, Annotated[int, Field(ge=0, le=2)], _Order] = (1, 1, 0)
     """p, d and q"""
     constant: bool = True
@@ -60,6 +63,7 @@ class VarSpec(_Spec):
 
     kind = VAR1
     type: Literal["var"]
+    """The kind of process"""
 
 
 class TrendOptions(Schema):
@@ -75,6 +79,7 @@ class LinearTrendSpec(_Spec, TrendOptions):
 
     kind = LinearTrend
     type: Literal["linear_trend"]
+    """The kind of process"""
 
 
 class AutoSpec(_Spec):
@@ -82,6 +87,7 @@ class AutoSpec(_Spec):
 
     kind = Auto
     type: Literal["auto"]
+    """The kind of process"""
     criterion: Literal["aic", "bic"] = "bic"
     """What decides"""
     break_year: Year | None = None

@@ -81,7 +81,7 @@ class DataOptions(Schema):
     ages: AgeRange | None = None
     """First and last age. By default those of the data within 0-100 for Lee-Carter and Li-Lee, or else 50-95"""
     years: YearRange | None = None
-    """First and last calendar year. By default the data's last 60"""
+    """First and last calendar year. By default the data's last 60, and more if a backtest's first fit needs them"""
     year_weights: dict[Year, Annotated[float, Field(ge=0, le=1, strict=True)]] = Field({}, max_length=500)
     """Weights from 0 to 1 for some years, in the fit and in the dynamics; other years have 1"""
     age_groups: Literal["ungroup", "flat"] = "ungroup"
@@ -89,14 +89,17 @@ class DataOptions(Schema):
     rate_conversion: Literal["exponential", "identity"] = "exponential"
     """q = 1 - exp(-m), or q = m"""
 
-    def with_ranges(self, experience: Experience, model: StructureSpec | None = None) -> Self:
-        """With the default ages and years filled in."""
+    def with_ranges(
+        self, experience: Experience, model: StructureSpec | None = None, reaching: int | None = None
+    ) -> Self:
+        """With the default ages and years filled in. Default years go back as far as `reaching`, if the data do."""
         populations = [experience.populations.get(sex) for sex in choose_sexes(experience, self.sex)]
         seen = [np.isfinite((p or experience.populations["unspecified"]).rates).any(axis=0) for p in populations]
         common = experience.years[np.all(seen, axis=0)].tolist()
         if not common:
             raise InputError("The sexes have no year of data in common: give `sex`.", field="sex")
-        years = self.years or (max(common[0], common[-1] - DEFAULT_YEARS + 1), common[-1])
+        start = common[-1] - DEFAULT_YEARS + 1
+        years = self.years or (max(common[0], min(start, reaching or start)), common[-1])
         ages = self.ages or default_ages(experience, (model or StructureSpec).default_ages)
         return self.model_copy(update={"ages": ages, "years": years})
 

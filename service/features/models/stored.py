@@ -16,6 +16,7 @@ from service.features.common.stored import Stored, add_stored_routes
 from service.features.models.conversion import check_usable, model_of
 from service.features.models.diagnostics import Label
 from service.features.models.document import ModelDocument
+from service.features.models.options import ClosureSpec
 from service.storage.cache import Decoded
 from service.storage.things import Thing, load_document, store
 
@@ -32,10 +33,10 @@ class ModelSummary(Stored):
     """First and last fitted age. It values any age from the first (for CBD, ten years less) to 120"""
     years: tuple[int, int]
     """First and last year of data"""
-    closure: str
-    """The method that gives the ages beyond"""
+    closure: ClosureSpec
+    """What gives the ages beyond"""
     replicates: int
-    """Bootstrap refits stored with it"""
+    """How many bootstrap refits are stored with it"""
     cautions: list[str]
     """Those of the warnings that are repeated with every price"""
 
@@ -76,15 +77,15 @@ add_stored_routes(router, "/models", "model", ModelSummary, export_model)
 def store_model(
     session: Session, name: str | None, document: ModelDocument, warnings: Sequence[str], inputs: Iterable[Thing] = ()
 ) -> Thing:
-    model = model_of(document.model_copy(update={"replicates": []}))
+    model = model_of(document.model_copy(update={"refits": []}))
     cautions = model_warnings(model)
     summary = {
         "type": document.request.model.type if document.request and document.request.model else None,
         "sexes": list(model.sexes),
         "ages": [document.ages[0], model.last_age],
         "years": [document.first_year, model.last_year],
-        "closure": document.closure.method,
-        "replicates": len(document.replicates),
+        "closure": {"method": model.closure.method, "from_age": model.closure.first_age(model.last_age)},
+        "replicates": len(document.refits),
         "cautions": cautions,
         "warnings": list(dict.fromkeys([*warnings, *cautions])),
     }

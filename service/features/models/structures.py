@@ -56,6 +56,7 @@ class LeeCarterSpec(StructureSpec):
 
     kind, default_ages, least_squares = LeeCarter, (0, 100), "svd"
     type: Literal["lee_carter"]
+    """The structure"""
     method: Literal["poisson", "binomial", "svd", "approximate"] | None = Field(None, description=_METHOD)
     adjust: Adjustment = "none"
     """Solve each year's k again to match its deaths, or its life expectancy at the first age"""
@@ -67,6 +68,7 @@ class CbdSpec(_Estimated):
 
     kind, link = CBD, "logit"
     type: Literal["cbd"]
+    """The structure"""
     clip_cohorts: Clip = 0
 
 
@@ -75,6 +77,7 @@ class PrincipalComponentsSpec(StructureSpec):
 
     kind, link = PrincipalComponents, "logit"
     type: Literal["principal_components"]
+    """The structure"""
     components: int = Field(2, ge=1, le=5)
     """How many"""
 
@@ -84,6 +87,7 @@ class ApcSpec(_WithCohorts):
 
     kind = APC
     type: Literal["apc"]
+    """The structure"""
 
 
 class RenshawHabermanSpec(_WithCohorts):
@@ -91,6 +95,7 @@ class RenshawHabermanSpec(_WithCohorts):
 
     kind = RenshawHaberman
     type: Literal["renshaw_haberman"]
+    """The structure"""
     hunt_villegas: bool = True
     """Allow g no linear trend. Without this the fit often has no maximum"""
 
@@ -100,6 +105,7 @@ class M6Spec(_WithCohorts):
 
     kind, link = M6, "logit"
     type: Literal["m6"]
+    """The structure"""
 
 
 class M7Spec(_WithCohorts):
@@ -107,6 +113,7 @@ class M7Spec(_WithCohorts):
 
     kind, link = M7, "logit"
     type: Literal["m7"]
+    """The structure"""
 
 
 class PlatSpec(_WithCohorts):
@@ -114,6 +121,7 @@ class PlatSpec(_WithCohorts):
 
     kind, link = Plat, "logit"
     type: Literal["plat"]
+    """The structure"""
 
 
 class LiLeeSpec(_Estimated):
@@ -121,6 +129,7 @@ class LiLeeSpec(_Estimated):
 
     kind, default_ages = LiLee, (0, 100)
     type: Literal["li_lee"]
+    """The structure"""
 
 
 ModelSpec = Annotated[

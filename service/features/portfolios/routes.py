@@ -34,13 +34,14 @@ def create_portfolio(session: Session, given: Upload[PortfolioOptions] | Portfol
     about: dict[str, Any]
     if isinstance(given, PortfolioJson):
         portfolio = _from_policies(given.policies)
-        about = {"request": None, "files": [], "warnings": repeated_ids(portfolio.ids)}
+        about = {"request": None, "files": [], "warnings": repeated_ids(portfolio.ids), "cautions": []}
     else:
         reading, mapping = given.options.reading(), given.options.mapping
         sources = {name: Source(**vars(one)) for name, one in mapping.items() if isinstance(one, ColumnSource)}
         portfolio = read_portfolio(given.files, reading, sources)
         request = given.options.model_dump(mode="json") | {"name": given.name}
         about = {"request": request, "files": source_files(given.files), "warnings": reading.warnings}
+        about["cautions"] = reading.cautions
     return PortfolioSummary.of(store_portfolio(session, given.name, portfolio, **about, **_totals(portfolio)))
 
 

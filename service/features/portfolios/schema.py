@@ -121,3 +121,5 @@ class PortfolioSummary(Stored):
     """The terms that were given; the others take their defaults"""
     groups: list[str]
     """The other columns, by which results can be grouped"""
+    cautions: list[str]
+    """Those of the warnings that are repeated with every valuation"""

@@ -72,7 +72,7 @@ def resolve_tables(session: Session, spec: TableMortality, field: str = "mortali
             if sex not in scales:
                 raise InputError(f"There is a table for {sex} lives but no scale.", field=f"{field}.improvement.{sex}")
             scale = _grid(scales[sex], sex, warnings)
-            _check_scale(scales[sex].id, scale, grid, base_year, warnings)
+            _check_scale(scales[sex].label, scale, grid, base_year, warnings)
             grid = improved(grid, scale, base_year)
         grids[sex] = grid
     if isinstance(spec.improvement, TablesBySex) and (unused := sorted(scales.keys() - tables.keys())):
@@ -111,7 +111,7 @@ def _grid(found: FoundTable, sex: Sex, warnings: list[str]) -> Grid:
         return grids[sex]
     ((held, grid),) = grids.items()
     if held != "unspecified":
-        warnings.append(f"{found.id} is for {held} lives, and is used for {sex} lives.")
+        warnings.append(f"{found.label} is for {held} lives, and this basis uses it for any {sex} life too.")
     return grid
 
 
@@ -129,20 +129,20 @@ def _period(
     """The table for the year asked for. Improvement needs one year's rates, by default the base year's."""
     if grid.year_type == "birth" and base_year is not None:
         raise InputError(
-            f"{found.id} is generational, so it has its improvement already.", field=f"{field}.improvement"
+            f"{found.label} is generational, so it has its improvement already.", field=f"{field}.improvement"
         )
     if grid.year_type != "calendar":
         if year not in (None, found.tables.period):
-            raise InputError(f"{found.id} has no calendar years to choose {year} from.", field=f"{field}.year")
+            raise InputError(f"{found.label} has no calendar years to choose {year} from.", field=f"{field}.year")
         return grid
     chosen, last = year or base_year, grid.years[-1]
     if chosen is None:
         if last < 2100:
-            warnings.append(f"{found.id} ends in {last}. Later years keep that year's rates, with no improvement.")
+            warnings.append(f"{found.label} ends in {last}. Later years keep that year's rates, with no improvement.")
         return grid
     if chosen not in grid.years or np.isnan(grid.period(chosen).values).all():
         raise InputError(
-            f"{found.id} has no rates for {chosen}. Set `year` to one that it has, from {grid.first_year} to {last}.",
+            f"{found.label} has no rates for {chosen}. Set `year` to one of its own, {grid.first_year} to {last}.",
             field=f"{field}.year",
         )
     return closed(grid.period(chosen))

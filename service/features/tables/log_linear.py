@@ -8,11 +8,11 @@ from service.actuarial.mortality.experience import Population
 from service.actuarial.mortality.log_linear import CLOSING_AGE, fit_log_linear
 from service.actuarial.mortality.table import closed
 from service.actuarial.types import Sex
+from service.actuarial.wording import spans
 from service.errors import InputError
 from service.features.common.schema import AgeRange, Name, Reference, Schema, YearRange
 from service.features.datasets import load_experience, window
 from service.features.tables.stored import store_table
-from service.readers.experience import spans
 from service.readers.life_tables import Tables
 from service.storage.things import Thing, find
 
@@ -61,7 +61,7 @@ def project_log_linear(session: Session, request: LogLinearRequest) -> tuple[Thi
     experience = window(load_experience(session, dataset), request.sex, ages, request.years)
     if (experience.widths > 1).any() or (np.diff(experience.ages) > 1).any() or ages[1] >= CLOSING_AGE:
         raise InputError(f"A projection needs every single age in its range, below {CLOSING_AGE}.", field="ages")
-    grids, terms, warnings = {}, [], []
+    grids, terms, warnings = {}, [], list(dataset.summary["cautions"])
     for sex, observed in experience.populations.items():
         if (zero := (observed.rates == 0).any(axis=1)).any():
             raise InputError(

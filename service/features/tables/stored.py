@@ -22,6 +22,11 @@ class FoundTable:
     warnings: list[str]
     thing: Thing | None = None  # the Society's are not stored
 
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return (self.thing and self.thing.name) or self.id
+
 
 def describe(tables: Tables) -> dict[str, Any]:
     populations = [

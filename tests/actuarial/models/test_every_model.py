@@ -114,7 +114,7 @@ def test_export_then_import_gives_the_same_rates_to_the_bit(name):
     base = calibrated(name)
     refits = tuple(replicate(Recipe(STRUCTURES[name]), base, "residual", 1, n)[0] for n in range(2))
     model = replace(base.model, replicates=refits)
-    text = document_of(model, (), replicates=[parameters_of(refit) for refit in refits]).model_dump_json()
+    text = document_of(model, (), refits=[parameters_of(refit) for refit in refits]).model_dump_json()
     imported = model_of(ModelDocument.model_validate_json(text))
     for uncertainty in ("none", "drift", "bootstrap"):
         surfaces = (m.simulate(Draws(1, 0), Projection(2080, None, uncertainty)) for m in (model, imported))

@@ -14,7 +14,7 @@ from service.actuarial.models.cells import Cells
 from service.actuarial.models.diagnostics import goodness
 from service.actuarial.models.lee_carter import LeeCarter
 from service.actuarial.models.renshaw_haberman import RenshawHaberman
-from service.actuarial.models.selection import usable_cells
+from service.actuarial.models.window import usable_cells
 
 REFITS = 1000
 LEE_CARTER = LeeCarter("poisson", "log")

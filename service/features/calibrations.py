@@ -14,7 +14,7 @@ from service.actuarial.models.bootstrap import replicate
 from service.actuarial.models.calibration import Calibration, calibrate, linearity
 from service.actuarial.models.cells import Cells
 from service.actuarial.models.diagnostics import fit_warnings
-from service.actuarial.models.selection import usable_cells
+from service.actuarial.models.window import usable_cells
 from service.actuarial.mortality.experience import Experience
 from service.actuarial.types import Sex
 from service.errors import InputError

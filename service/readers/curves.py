@@ -248,6 +248,8 @@ def _eiopa_table(sheet: Sheet, reading: Reading) -> Table | None:
 
 def _eiopa(table: Table, curve: str | None, day: date | None) -> Quotes:
     """A column for each currency: a code such as EUR_31_12_2025_SWP..., the parameters, then 150 annual zero rates."""
+    if table.reading.rate_unit not in (None, "decimal"):
+        raise table.error("EIOPA's rates are decimals, though they are displayed in percent", "rate_unit")
     first = table.names.index("Euro")
     labels, columns = table.columns[max(first - 1, 0)], [column for column in table.columns[first:] if column.name]
     codes = [column.texts()[0].lower().split("_") for column in columns]

@@ -20,6 +20,8 @@ def read_experience(
     found = [one for file in files for one in read_series(read_sheets(file, reading), reading, measure)]
     if len(countries := sorted({one.country for one in found if one.country})) > 1:
         raise InputError(f"The files are of different populations: {'; '.join(countries)}.", field="file")
+    if reading.rate_unit and not any(one.measure in ("mx", "qx", "rate", "unknown") for one in found):
+        raise InputError("rate_unit has no effect, as the files hold counts and no rates.", field="rate_unit")
     groups: dict[Population, dict[Stated, list[Series]]] = defaultdict(lambda: defaultdict(list))
     for held, one in for_sex(found, sex):
         _check(one)

@@ -266,3 +266,8 @@ def test_a_fit_repeats_how_its_file_was_read_but_not_the_gaps_that_it_avoids(ser
     result = calibrate(service, dataset["id"], ages=[60, 85])
     assert warned(dataset, "no death rate") and not warned(result, "no death rate")
     assert warned(result, "read as central rates")
+
+
+@pytest.mark.parametrize(("first_year", "few"), [(2001, True), (2000, False)])
+def test_a_short_history_is_warned_of(service, counts, first_year, few):
+    assert warned(calibrate(service, counts, years=[first_year, 2009]), "rest on only") == few

@@ -79,3 +79,9 @@ def test_a_price_repeats_that_its_curve_runs_wild(service):
 def test_a_ufr_in_percent_is_refused_with_the_decimal(service):
     response = service.post("/v1/curves", json=ZEROS | {"extrapolation": {"type": "smith_wilson", "ufr": 3.3}})
     assert response.status_code == 422 and "0.033" in response.json()["detail"]
+
+
+def test_eiopa_s_decimals_are_not_divided_by_a_hundred(service, reference_data):
+    workbook = reference_data / "data" / "curves" / "EIOPA_RFR_20251231_Term_Structures.xlsx"
+    response = service.try_upload("/v1/curves", workbook, curve="Euro", rate_unit="percent")
+    assert (response.status_code, response.json()["errors"][0]["field"]) == (422, "rate_unit")

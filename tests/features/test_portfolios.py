@@ -80,3 +80,10 @@ def test_lifelib_s_model_points(service, reference_data, library, mapping, coupl
     stored = service.upload("/v1/portfolios", file, mapping=json.dumps(mapping))
     assert (stored["policies"], stored["couples"]) == (len(pd.read_csv(file)), couples)
     assert f" {unread}," in stored["warnings"][-1]
+
+
+def test_a_valuation_repeats_the_columns_not_understood_and_no_policy_id(service):
+    portfolio = service.upload("/v1/portfolios", ("p.csv", b"id,sex,age,amount,count\nA7,M,65,1,20\nA7,M,70,1,5"))
+    assert len(portfolio["warnings"]) == 2
+    warnings = " ".join(service.run_job("/v1/valuations", ON | {"portfolio": portfolio["id"]})["warnings"])
+    assert "grouping: count" in warnings and "A7" not in warnings

@@ -124,3 +124,8 @@ def test_refusals_name_the_cause(content, cause):
 def test_one_country_s_deaths_are_not_divided_by_another_s_exposures():
     with pytest.raises(InputError, match=r"different populations: New Atlantis.*; Utopia"):
         read(hmd("Deaths", " {} {} . {} 9"), hmd("Exposure to risk", " {0} {1} . {3} 9", "New Atlantis, Civilians"))
+
+
+def test_a_unit_of_rates_is_refused_for_counts():
+    with pytest.raises(InputError, match="rate_unit has no effect"):
+        read_experience(LAYOUTS["long"](), Reading(rate_unit="percent"))

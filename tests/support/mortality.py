@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from service.actuarial.models.calibration import Recipe, calibrate
-from service.actuarial.models.selection import Window, observed_cells, usable_cells
+from service.actuarial.models.window import Window, observed_cells, usable_cells
 from service.actuarial.mortality.experience import Experience, Observations
 from service.actuarial.types import SEXES
 

@@ -8,8 +8,8 @@ import numpy as np
 from service.actuarial.draws import Draws
 from service.actuarial.models.cells import Cells
 from service.actuarial.models.fitted import FittedModel
-from service.actuarial.models.selection import keep_years, usable_cells
 from service.actuarial.models.structure import Structure
+from service.actuarial.models.window import keep_years, usable_cells
 from service.actuarial.mortality.surface import ParameterUncertainty, Projection, Surface, survivors
 from service.actuarial.types import SEXES, Bools, Floats, Ints, Sex
 

@@ -18,6 +18,7 @@ from service.actuarial.types import Floats, Sex
 from service.actuarial.wording import spans
 
 OUTLIER_DEVIATIONS = 3
+FEW_YEARS = 10
 TREND_YEARS = 25
 # Months of life expectancy a year. On five countries, models without cohorts stay within 0.5 of their past.
 TREND_TOLERANCE = 1
@@ -152,6 +153,8 @@ def fit_warnings(recipe: Recipe, calibration: Calibration) -> list[str]:
                 )
     if len(shocked := cells.years[np.isin(cells.years, PANDEMIC_YEARS) & (weights == 1)]):
         notes.append(f"The pandemic of {spans(shocked)} has full weight in the fit: see `year_weights`.")
+    if len(cells.years) < FEW_YEARS:
+        notes.append(f"The trend and the volatility rest on only {len(cells.years)} years of data.")
     if recipe.bandwidths:
         notes.append("Smoothing removes real yearly variation too, so the volatility is understated.")
     return notes + model_warnings(model)

@@ -14,7 +14,7 @@ from service.actuarial.backtesting.forecasts import MEASURES, Yardstick, measure
 from service.actuarial.draws import Draws
 from service.actuarial.models.calibration import calibrate
 from service.actuarial.models.cells import Cells
-from service.actuarial.models.selection import keep_years
+from service.actuarial.models.window import keep_years
 from service.actuarial.types import SEXES, Floats, Sex
 from service.actuarial.wording import spans
 from service.errors import ConvergenceError, InputError

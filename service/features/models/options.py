@@ -12,7 +12,7 @@ from service.actuarial.models.bootstrap import BootstrapMethod
 from service.actuarial.models.calibration import Recipe
 from service.actuarial.models.cells import Cells
 from service.actuarial.models.forced_drift import ForcedDrift
-from service.actuarial.models.selection import (
+from service.actuarial.models.window import (
     Window,
     choose_sexes,
     default_ages,

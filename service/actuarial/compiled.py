@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,8 +22,21 @@ def writes(dimensions: int, dtype: DTypeLike = np.float64) -> Any:
     return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
 
 
+def aligned(rows: int, columns: int) -> NDArray[np.float64]:
+    """An empty array that starts on a cache line, so that no vector load straddles two."""
+    memory = np.empty(rows * columns + 7)
+    start = -memory.__array_interface__["data"][0] // 8 % 8
+    return memory[start : start + rows * columns].reshape(rows, columns)
+
+
 def kernel(*arguments: Any) -> Callable[[Function], Function]:
-    return cast(Callable[[Function], Function], numba.njit(arguments, cache=True, **_OPTIONS))
+    def compiled(function: Function) -> Function:
+        try:
+            return cast(Function, numba.njit(arguments, cache=True, **_OPTIONS)(function))
+        except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+            return cast(Function, numba.njit(arguments, **_OPTIONS)(function))
+
+    return compiled
 
 
 def inline(function: Function) -> Function:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.actuarial.compiled import INT, inline, kernel, reads, writes
+from service.actuarial.compiled import INT, aligned, inline, kernel, reads, writes
 from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, invert
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 
@@ -36,7 +36,7 @@ class Predictor:
         return range(0) if np.isnan(self.level[0, SEXES.index(sex), 0]) else range(self.first_age, LAST_AGE + 1)
 
     def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
-        q = np.empty((len(ages), self.indices.shape[2]))
+        q = aligned(len(ages), self.indices.shape[2])
         origin = (LINKS.index(self.link), self.first_age, self.first_year, self.first_cohort)
         terms = (self.level, self.loadings, self.indices, self.cohort_loading, self.cohort_effects)
         cells = (np.ascontiguousarray(sexes), np.ascontiguousarray(ages), np.ascontiguousarray(years))

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from service.actuarial.compiled import FLOAT, INT, kernel, reads, writes
+from service.actuarial.compiled import FLOAT, INT, aligned, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.products.payments import both_alive, rated
 from service.actuarial.types import Floats, Ints
@@ -22,7 +22,7 @@ ROW = np.dtype(
     [("sex", np.int64), ("birth_year", np.int64), ("age", np.int64), ("multiplier", np.float64), ("stop", np.int64)]
 )
 _ROWS_AT_ONCE = 48  # so that their rates stay in the cache
-_GROUP = 24
+_GROUP = 16
 
 # Changes the rates of the year that ends at a node: (node, q of (rows, paths)) -> q.
 Shock = Callable[[int, Floats], Floats]
@@ -64,8 +64,8 @@ class Book:
 
     def node_values(self, surface: Surface, paths: int, theta: float, shock: Shock | None = None) -> Floats:
         """(nodes, paths), under the central curve."""
-        values = np.repeat(self.certain[:, None], paths, axis=1)
-        alive = np.ones((len(self.rows), paths))
+        values, alive = aligned(len(self.certain), paths), aligned(len(self.rows), paths)
+        values[:], alive[:] = self.certain[:, None], 1
         for node, batches in self._steps:
             for batch, cells in batches:
                 q = surface.q(*cells)

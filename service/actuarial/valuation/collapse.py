@@ -49,7 +49,7 @@ def work_per_path(contracts: Contracts, lives: Lives, basis: Basis) -> float:
 
 def _layout(contracts: Contracts, lives: Lives, basis: Basis) -> tuple[Any, Ints, Floats, Ints, Ints]:
     table = np.tensordot(basis.mortality.weights, basis.cohort_tables, 1)
-    rows, slots, mixes = _rows(contracts, lives, table, basis.valuation_date.year)
+    rows, slots, older = _rows(contracts, lives, table, basis.valuation_date.year)
     pairs, pair_slots = _pairs(slots, len(rows))
     if len(rows) > MAX_ROWS or len(pairs) > MAX_PAIRS:
         raise InputError(
@@ -57,18 +57,18 @@ def _layout(contracts: Contracts, lives: Lives, basis: Basis) -> tuple[Any, Ints
             f"{MAX_ROWS:,} and {MAX_PAIRS:,}. Round the mortality multipliers to fewer distinct values.",
             field="portfolio",
         )
-    return rows, slots, mixes, pairs, pair_slots
+    return rows, slots, older, pairs, pair_slots
 
 
 def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Floats) -> Book:
     """`discounted` is the contracts' exact central value by month."""
     end = basis.cohort_tables.shape[3]
-    rows, slots, mixes, pairs, pair_slots = _layout(contracts, lives, basis)
+    rows, slots, older, pairs, pair_slots = _layout(contracts, lives, basis)
     central = to_nodes(discounted)
     size = end - int(rows["age"].min()) + int(contracts["guarantee_years"].max()) + 4
     weights, on_both = np.zeros((2, len(rows), size)), np.zeros((len(pairs), size))
     horizon = end - int(rows["age"].min())
-    _add_weights(contracts, slots, mixes, pair_slots, horizon, basis.monthly_discount, weights, on_both)
+    _add_weights(contracts, slots, older, pair_slots, horizon, basis.monthly_discount, weights, on_both)
 
     node = np.arange(size)
     extinct = (node > end - rows["age"][:, None]) & (rows["stop"][:, None] == _NEVER)
@@ -85,39 +85,34 @@ def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Float
     return replace(book, certain=central - np.dot(basis.mortality.weights, on_grid))
 
 
-def _numbered(keys: Ints) -> tuple[Ints, Ints]:
-    """The distinct keys, sorted, and each key's position among them. -1 stays -1."""
-    positions, distinct = pd.factorize(np.append(keys, -1), sort=True)
-    return distinct[1:], positions[:-1].reshape(keys.shape) - 1
-
-
 def _rows(contracts: Contracts, lives: Lives, table: Floats, year: int) -> tuple[Any, Ints, Floats]:
-    """The rows, and for each contract and role its two rows and their shares: (contracts, 3, 2)."""
-    multipliers = np.sort(pd.unique(lives["multiplier"].ravel()))
-    keys, mixes = np.full((len(lives), 3, 2), -1), np.zeros((len(lives), 3, 2))
-    _row_keys(contracts, lives, multipliers, table, year, keys, mixes)
-    distinct, slots = _numbered(keys)
-    rows = np.empty(len(distinct), ROW)
-    multiplier, rows["sex"], born, rows["age"], rows["stop"] = np.unravel_index(
-        distinct, (len(multipliers), 2, 256, 256, 256)
-    )
-    rows["multiplier"], rows["birth_year"] = multipliers[multiplier], year - born
-    return rows, slots, mixes
+    """The rows in order, and for each contract and role its two rows, (contracts, 3, 2), and the second's share."""
+    slots, older = np.full((len(lives), 3, 2), -1, np.int32), np.zeros((len(lives), 3))
+    found = _find_rows(contracts, lives, table, year, slots, older)
+    order = np.lexsort(found.T[::-1])
+    _renumber(slots.reshape(-1), order)
+    rows = np.empty(len(found), ROW)
+    rows["multiplier"], code = found[order].T
+    rows["sex"], born, rows["age"], rows["stop"] = np.unravel_index(code.astype(np.int64), (2, 256, 256, 256))
+    rows["birth_year"] = year - born
+    return rows, slots, older
 
 
 def _pairs(slots: Ints, rows: int) -> tuple[Ints, Ints]:
-    """The pairs of rows, and for each couple in turn its pairs: (couples, annuitant or vested, 2, 2)."""
-    couples = slots[slots[:, _SPOUSE, 0] >= 0]
+    """The pairs of rows in order, and for each couple in turn its pairs: (couples, annuitant or vested, 2, 2)."""
+    couples = slots[slots[:, _SPOUSE, 0] >= 0].astype(np.int64)
     first, second = couples[:, :_SPOUSE, :, None], couples[:, _SPOUSE, None, None, :]
     low, high = np.minimum(first, second), np.maximum(first, second)
-    distinct, positions = _numbered(np.where(low < 0, -1, low * rows + high))
-    return np.stack(np.divmod(distinct, rows), axis=1), positions
+    keys = np.where(low < 0, -1, low * rows + high)
+    positions, distinct = pd.factorize(np.append(keys, -1), sort=True)
+    return np.stack(np.divmod(distinct[1:], rows), axis=1), positions[:-1].reshape(keys.shape) - 1
 
 
-@kernel(reads(1, CONTRACT), reads(2, LIFE), reads(1), reads(3), INT, writes(3, np.int64), writes(3))
-def _row_keys(
-    contracts: Contracts, lives: Lives, multipliers: Floats, table: Floats, year: int, keys: Ints, mixes: Floats
-) -> None:
+@kernel(reads(1, CONTRACT), reads(2, LIFE), reads(3), INT, writes(3, np.int32), writes(2))
+def _find_rows(contracts: Contracts, lives: Lives, table: Floats, year: int, slots: Ints, older: Floats) -> Floats:
+    """Number the rows as they are met, and give each one's multiplier and a code of its other fields."""
+    numbers = {(0.0, 0): 0}
+    numbers.clear()
     for i in range(len(contracts)):
         for role in range(3):
             life = lives[i, int(role == _SPOUSE)]
@@ -125,13 +120,24 @@ def _row_keys(
             if life.sex == NOBODY or (role == _VESTED and not (stop and contracts[i].guarantee_years)):
                 continue
             age, born = int(life.age), year - life.birth_year
-            cohort = (np.searchsorted(multipliers, life.multiplier) * 2 + life.sex) * 256 + born
             # Under uniform deaths, survival from age + past is this mix of survival from age and from age + 1.
             past, q = life.age - age, rated(table[life.sex, born, age], life.multiplier)
-            older = past * (1 - q) / (1 - past * q)
-            keys[i, role, 0], mixes[i, role, 0] = (cohort * 256 + age) * 256 + stop, 1 - older
-            if older > 1e-9:
-                keys[i, role, 1], mixes[i, role, 1] = (cohort * 256 + age + 1) * 256 + stop, older
+            older[i, role] = past * (1 - q) / (1 - past * q)
+            for side in range(2 if older[i, role] > 1e-9 else 1):
+                code = ((life.sex * 256 + born) * 256 + age + side) * 256 + stop
+                slots[i, role, side] = numbers.setdefault((life.multiplier, code), len(numbers))
+    found = np.empty((len(numbers), 2))
+    for (multiplier, code), number in numbers.items():
+        found[number, 0], found[number, 1] = multiplier, code
+    return found
+
+
+@kernel(writes(1, np.int32), reads(1, np.int64))
+def _renumber(slots: Ints, order: Ints) -> None:
+    rank = np.argsort(order)
+    for i in range(len(slots)):
+        if slots[i] >= 0:
+            slots[i] = rank[slots[i]]
 
 
 @inline
@@ -142,10 +148,10 @@ def _share_out(nodes: Floats, time: float, value: float) -> None:
 
 
 @inline
-def _scatter(target: Floats, positions: Ints, mixes: Floats, share: float, nodes: Floats) -> None:
+def _scatter(target: Floats, positions: Ints, older: float, share: float, nodes: Floats) -> None:
     for side in range(2):
         if positions[side] >= 0 and share:
-            line, scale = target[positions[side]], share * mixes[side]
+            line, scale = target[positions[side]], share * (older if side else 1 - older)
             for node in range(len(nodes)):
                 line[node] += scale * nodes[node]
 
@@ -162,11 +168,11 @@ def _fill_income(contract: Any, horizon: int, discount: Floats, income: Floats) 
         _share_out(income[_VESTED if j < guaranteed else _ANNUITANT], (first + j * step + lateness) / 12, value)
 
 
-@kernel(reads(1, CONTRACT), reads(3, np.int64), reads(3), reads(4, np.int64), INT, reads(1), writes(3), writes(2))
+@kernel(reads(1, CONTRACT), reads(3, np.int32), reads(2), reads(4, np.int64), INT, reads(1), writes(3), writes(2))
 def _add_weights(
     contracts: Contracts,
     slots: Ints,
-    mixes: Floats,
+    older: Floats,
     pair_slots: Ints,
     horizon: int,
     discount: Floats,
@@ -197,18 +203,18 @@ def _add_weights(
         for role in range(2):
             if slots[i, role, 0] >= 0:
                 for_x, for_y, for_both = shares(c, role == _VESTED)
-                _scatter(weights[0], slots[i, role], mixes[i, role], c.amount * for_x, income[role])
+                _scatter(weights[0], slots[i, role], older[i, role], c.amount * for_x, income[role])
                 if married:
-                    _scatter(weights[0], slots[i, _SPOUSE], mixes[i, _SPOUSE], c.amount * for_y, income[role])
+                    _scatter(weights[0], slots[i, _SPOUSE], older[i, _SPOUSE], c.amount * for_y, income[role])
                     for side in range(2):
-                        both = c.amount * for_both * mixes[i, role, side]
-                        _scatter(on_both, pair_slots[couple, role, side], mixes[i, _SPOUSE], both, income[role])
+                        both = c.amount * for_both * (older[i, role] if side else 1 - older[i, role])
+                        _scatter(on_both, pair_slots[couple, role, side], older[i, _SPOUSE], both, income[role])
 
         if c.endowment and c.deferral_years + c.term_years < horizon:
             lump[:] = 0
             t = c.deferral_years + c.term_years
             _share_out(lump, t, discount_at(discount, t))
-            _scatter(weights[0], slots[i, _ANNUITANT], mixes[i, _ANNUITANT], c.endowment, lump)
+            _scatter(weights[0], slots[i, _ANNUITANT], older[i, _ANNUITANT], c.endowment, lump)
         if c.death_benefit:
             lump[:] = 0
             for j in range(cover_periods(c, horizon)):
@@ -216,4 +222,4 @@ def _add_weights(
                 node = split(start)[0] + 1
                 lump[node] += (min(t, node) - start) * discount_at(discount, t)
                 lump[node + 1] += max(t - node, 0.0) * discount_at(discount, t)
-            _scatter(weights[1], slots[i, _ANNUITANT], mixes[i, _ANNUITANT], c.death_benefit, lump)
+            _scatter(weights[1], slots[i, _ANNUITANT], older[i, _ANNUITANT], c.death_benefit, lump)

@@ -100,7 +100,7 @@ def _check_name(name: str) -> str:
     return name
 
 
-def _check_rate(value: Any) -> Any:
+def check_rate(value: Any) -> Any:
     try:
         rate = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -129,7 +129,7 @@ Reference = Annotated[
     str, Field(min_length=1, max_length=120, description="An id, a name (its newest version), or name@version")
 ]
 Rate = Annotated[
-    float, Field(gt=-0.5, lt=1, description="A yearly rate as a decimal: 0.04 is 4%"), BeforeValidator(_check_rate)
+    float, Field(gt=-0.5, lt=1, description="A yearly rate as a decimal: 0.04 is 4%"), BeforeValidator(check_rate)
 ]
 Seed = Annotated[
     int,

@@ -6,13 +6,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from service.actuarial.interest.bootstrap import PERIODS_A_YEAR, Compounding
 from service.features.common.files import DatedFileOptions, SourceFile
-from service.features.common.schema import Name, Rate, Schema
+from service.features.common.schema import Name, Rate, Schema, check_rate
 from service.features.common.stored import Stored
 from service.readers.curves import RateType
 
 MAX_MATURITIES = 600
 Years = Annotated[float, Field(ge=0.001, le=200)]
-Ufr = Annotated[Rate, Field(ge=-0.05, le=0.2)]
+Ufr = Annotated[float, Field(ge=-0.05, le=0.2), BeforeValidator(check_rate)]
 Alpha = Annotated[float, Field(ge=0.001, le=1)]
 
 

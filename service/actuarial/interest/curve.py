@@ -18,7 +18,7 @@ class FlatCurve:
     rate: float  # annual effective
 
     def discount(self, times: Floats) -> Floats:
-        return np.exp(-np.log1p(self.rate) * times)
+        return np.asarray(np.exp(-np.log1p(self.rate) * times))
 
 
 def zero_rates(curve: Curve, times: Floats) -> Floats:

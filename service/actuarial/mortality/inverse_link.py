@@ -106,7 +106,7 @@ def invert(link: int, polynomials: Floats, row: Floats) -> None:
         centre, widest = _LOWEST + _STEP * int(position), 0
         for p in range(len(row)):
             # Positive floats are ordered as their bits are, and a maximum of integers vectorises.
-            widest = max(widest, np.float64(abs(row[p] - centre)).view(np.int64))
+            widest = max(widest, int(np.float64(abs(row[p] - centre)).view(np.int64)))
         width = np.int64(widest).view(np.float64) / _STEP
         if width < _WIDTHS:
             c = polynomials[link, int(position), int(width)]

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from service.actuarial.compiled import INT, inline, kernel, reads, writes
 from service.actuarial.products.contracts import CONTRACT, Contracts
@@ -24,6 +25,8 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.book import ROW, Book, pair_cost
 from service.errors import InputError
+
+Slots = NDArray[np.int32]
 
 MAX_ROWS = 40_000
 MAX_PAIRS = 250_000
@@ -47,7 +50,7 @@ def work_per_path(contracts: Contracts, lives: Lives, basis: Basis) -> float:
     return float(years.sum() + years[pairs].min(axis=1).sum() * pair_cost(basis.spouse_dependence))
 
 
-def _layout(contracts: Contracts, lives: Lives, basis: Basis) -> tuple[Any, Ints, Floats, Ints, Ints]:
+def _layout(contracts: Contracts, lives: Lives, basis: Basis) -> tuple[Any, Slots, Floats, Ints, Ints]:
     table = np.tensordot(basis.mortality.weights, basis.cohort_tables, 1)
     rows, slots, older = _rows(contracts, lives, table, basis.valuation_date.year)
     pairs, pair_slots = _pairs(slots, len(rows))
@@ -85,7 +88,7 @@ def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Float
     return replace(book, certain=central - np.dot(basis.mortality.weights, on_grid))
 
 
-def _rows(contracts: Contracts, lives: Lives, table: Floats, year: int) -> tuple[Any, Ints, Floats]:
+def _rows(contracts: Contracts, lives: Lives, table: Floats, year: int) -> tuple[Any, Slots, Floats]:
     """The rows in order, and for each contract and role its two rows, (contracts, 3, 2), and the second's share."""
     slots, older = np.full((len(lives), 3, 2), -1, np.int32), np.zeros((len(lives), 3))
     found = _find_rows(contracts, lives, table, year, slots, older)
@@ -98,7 +101,7 @@ def _rows(contracts: Contracts, lives: Lives, table: Floats, year: int) -> tuple
     return rows, slots, older
 
 
-def _pairs(slots: Ints, rows: int) -> tuple[Ints, Ints]:
+def _pairs(slots: Slots, rows: int) -> tuple[Ints, Ints]:
     """The pairs of rows in order, and for each couple in turn its pairs: (couples, annuitant or vested, 2, 2)."""
     couples = slots[slots[:, _SPOUSE, 0] >= 0].astype(np.int64)
     first, second = couples[:, :_SPOUSE, :, None], couples[:, _SPOUSE, None, None, :]
@@ -109,7 +112,7 @@ def _pairs(slots: Ints, rows: int) -> tuple[Ints, Ints]:
 
 
 @kernel(reads(1, CONTRACT), reads(2, LIFE), reads(3), INT, writes(3, np.int32), writes(2))
-def _find_rows(contracts: Contracts, lives: Lives, table: Floats, year: int, slots: Ints, older: Floats) -> Floats:
+def _find_rows(contracts: Contracts, lives: Lives, table: Floats, year: int, slots: Slots, older: Floats) -> Floats:
     """Number the rows as they are met, and give each one's multiplier and a code of its other fields."""
     numbers = {(0.0, 0): 0}
     numbers.clear()
@@ -133,7 +136,7 @@ def _find_rows(contracts: Contracts, lives: Lives, table: Floats, year: int, slo
 
 
 @kernel(writes(1, np.int32), reads(1, np.int64))
-def _renumber(slots: Ints, order: Ints) -> None:
+def _renumber(slots: Slots, order: Ints) -> None:
     rank = np.argsort(order)
     for i in range(len(slots)):
         if slots[i] >= 0:
@@ -148,7 +151,7 @@ def _share_out(nodes: Floats, time: float, value: float) -> None:
 
 
 @inline
-def _scatter(target: Floats, positions: Ints, older: float, share: float, nodes: Floats) -> None:
+def _scatter(target: Floats, positions: Slots | Ints, older: float, share: float, nodes: Floats) -> None:
     for side in range(2):
         if positions[side] >= 0 and share:
             line, scale = target[positions[side]], share * (older if side else 1 - older)
@@ -171,7 +174,7 @@ def _fill_income(contract: Any, horizon: int, discount: Floats, income: Floats) 
 @kernel(reads(1, CONTRACT), reads(3, np.int32), reads(2), reads(4, np.int64), INT, reads(1), writes(3), writes(2))
 def _add_weights(
     contracts: Contracts,
-    slots: Ints,
+    slots: Slots,
     older: Floats,
     pair_slots: Ints,
     horizon: int,

@@ -5,14 +5,12 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Generic, TypeVar
 
 from anyio import to_thread
 from sqlalchemy.orm import Session
 
-from service.errors import ViagerError
-from service.storage.database import UNAVAILABLE, transaction
+from service.storage.database import transaction
 from service.storage.things import Thing, find, last_change
 
 Value = TypeVar("Value")
@@ -28,7 +26,7 @@ class Decoded(Generic[Value]):
         self._kind, self._decode, self._size = kind, decode, size
         self._values: OrderedDict[str, Value] = OrderedDict()
         self._found: dict[str, tuple[float, str]] = {}
-        self._refreshing: dict[str, asyncio.Task[None]] = {}
+        self._lookups: dict[tuple[str, str | None], tuple[float, asyncio.Task[Value]]] = {}
         self._lock = threading.Lock()
 
     def __call__(self, session: Session, thing: Thing) -> Value:
@@ -45,20 +43,32 @@ class Decoded(Generic[Value]):
     async def get(self, reference: str, field: str | None = None) -> Value:
         """Find and decode for an `async` route: nearly always with no query and no thread."""
         asked, thing_id = self._found.get(reference, (0.0, ""))
-        age, value = time.monotonic() - asked, self._values.get(thing_id)
-        if value is None or age >= NAME_SECONDS or asked <= last_change.get(self._kind, 0.0):
-            return await to_thread.run_sync(self._fetch, reference, field)
-        # A busy name is looked up again before it expires, once, so that no quote waits for it.
-        if age > NAME_SECONDS / 2 and reference not in self._refreshing:
-            self._refreshing[reference] = asyncio.create_task(self._refresh(reference))
+        value = self._values.get(thing_id)
+        if value is None or not self._is_current(asked):
+            return await asyncio.shield(self._lookup(reference, field))
+        # A busy name is looked up again before it expires, so that no quote waits for it.
+        if time.monotonic() - asked > NAME_SECONDS / 2:
+            self._lookup(reference, field)
         return value
 
-    async def _refresh(self, reference: str) -> None:
-        try:
-            with suppress(ViagerError, *UNAVAILABLE):  # The name then expires, and a request meets the error itself.
-                await to_thread.run_sync(self._fetch, reference, None)
-        finally:
-            del self._refreshing[reference]
+    def _is_current(self, asked: float) -> bool:
+        return asked > max(time.monotonic() - NAME_SECONDS, last_change.get(self._kind, 0.0))
+
+    def _lookup(self, reference: str, field: str | None) -> asyncio.Task[Value]:
+        """The lookup under way, or a new one: requests that arrive together share a thread and a query."""
+        key = (reference, field)
+        if key in self._lookups and self._is_current(self._lookups[key][0]):
+            return self._lookups[key][1]
+
+        def forget(task: asyncio.Task[Value]) -> None:
+            self._lookups.pop(key, None)
+            if not task.cancelled():
+                task.exception()  # If nobody waited for it, the name expires and a request meets the error itself.
+
+        task = asyncio.create_task(to_thread.run_sync(self._fetch, reference, field))
+        task.add_done_callback(forget)
+        self._lookups[key] = (time.monotonic(), task)
+        return task
 
     def _fetch(self, reference: str, field: str | None) -> Value:
         asked = time.monotonic()

@@ -2,17 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing wrong with a request (`field`) or with a file (`row`, counted as a spreadsheet does, and `column`)."""
+    """One thing wrong with a request or with a file."""
+
+    __pydantic_config__: ClassVar = {"use_attribute_docstrings": True}
 
     message: str
+    """What is wrong"""
     field: str | None = None
+    """In a request: the path to it, such as `policy.age`"""
     row: int | None = None
+    """In a file: counted from 1, as a spreadsheet does"""
     column: str | None = None
+    """In a file: the column's heading"""
     policy_id: str | None = None
+    """The policy at fault, if it has an id"""
 
 
 class ViagerError(Exception):

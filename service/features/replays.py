@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 from sqlalchemy.orm import Session
 
 from service.errors import ConflictError
-from service.features.common.job_routes import Job, Wait, Webhook, accepted, load_result, show_job
+from service.features.common.job_routes import Job, Wait, Webhook, accepted, job_answers, load_result, show_job
 from service.features.common.routes import in_transaction
 from service.features.jobs import JobId
 from service.jobs import webhooks
@@ -17,13 +17,7 @@ from service.storage.things import lookup
 router = APIRouter(tags=["jobs"])
 
 
-@router.post(
-    "/jobs/{id}/replay",
-    status_code=202,
-    response_model=Job,
-    response_description="The new job, not yet ended",
-    responses={200: {"model": Job, "description": "The new job, which ended within `wait`"}},
-)
+@router.post("/jobs/{id}/replay", **job_answers(Job))
 async def replay_job(id: JobId, wait: Wait, webhook: Webhook) -> Response:
     """Start a new job with this one's resolved request: the same inputs, whatever their names now mean, and seed.
 

@@ -43,7 +43,7 @@ class JobEnded(BaseModel):
 
     type: str = Field(description="`job.` and the status")
     timestamp: datetime = Field(description="When the job ended")
-    data: EndedJob
+    data: EndedJob = Field(description="The job that ended")
 
 
 def check_url(text: str) -> httpx.URL:

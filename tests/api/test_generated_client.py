@@ -71,6 +71,17 @@ def test_names_are_clean_and_everything_is_described(document, operations):
     assert [name for name in document["components"]["schemas"] if not re.fullmatch("[A-Z][A-Za-z0-9]+", name)] == []
 
 
+def test_every_field_is_described(document):
+    schemas = document["components"]["schemas"]
+
+    def is_described(schema):
+        inner = [schemas[schema["$ref"].rpartition("/")[2]]] if "$ref" in schema else schema.get("anyOf", ())
+        return "description" in schema or "const" in schema or any(map(is_described, inner))
+
+    fields = {f"{name}.{key}": field for name in schemas for key, field in schemas[name].get("properties", {}).items()}
+    assert [name for name, field in fields.items() if not is_described(field)] == []
+
+
 def test_every_example_runs_and_every_job_comes_back_typed(call, document, operations):
     models, schemas = import_module("generated.models"), document["components"]["schemas"]
     with (EXAMPLES / "annuitants.csv").open("rb") as content:

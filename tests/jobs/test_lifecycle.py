@@ -117,7 +117,7 @@ def test_progress_moves_within_a_step(trials, tmp_path):
 
 def test_a_table_downloads_with_its_text_as_text(trials):
     job = trials.finish("/v1/trials", {"parts": 3})
-    assert job["tables"] == ["parts"]
+    assert [table["name"] for table in trials.read(f"/v1/jobs/{job['id']}/tables")["items"]] == ["figures", "parts"]
     header, *rows = (line.split(",") for line in trials.get(f"/v1/jobs/{job['id']}/tables/parts").text.splitlines())
     assert (header, [label for label, _ in rows]) == (["label", "sum"], ["'=0", "'=1", "'=2"])
     assert sum(float(value) for _, value in rows) == job["result"]["total"]

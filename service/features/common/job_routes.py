@@ -15,13 +15,13 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.errors import Fault
-from service.features.common.routes import in_transaction
+from service.features.common.routes import SOURCELESS, in_transaction
 from service.features.common.schema import Schema
 from service.jobs import waiting, webhooks
 from service.jobs.kinds import JobKind
 from service.jobs.lifecycle import UNFINISHED, Status, find_job, submit
 from service.storage.database import UNAVAILABLE
-from service.storage.tables import Document, JobRecordRow, JobRow, JobTableRow
+from service.storage.tables import Document, JobRecordRow, JobRow
 
 MAX_WAIT = 60
 
@@ -67,7 +67,6 @@ class JobSummary(Schema):
 class Job(JobSummary):
     request: dict[str, Any] = Field(description="The request as resolved: ids for names, and defaults filled in")
     warnings: list[str] = Field(description="Those known at submission; the result has them all")
-    tables: list[str] = Field(description="Tables too large for the result. `/v1/jobs/{id}/tables` lists them all")
     result: dict[str, Any] | None = Field(description="Set when the status is `succeeded`")
 
 
@@ -77,6 +76,7 @@ def result_model(kind: JobKind[Any, Any]) -> type[BaseModel]:
     model: type[BaseModel] = create_model(
         f"{_title(kind)}JobResult",
         __base__=kind.result,
+        __config__=SOURCELESS,
         __doc__=kind.result.__doc__,
         request=(kind.request, Job.model_fields["request"]),
         provenance=(Provenance, Field(description="What the result was computed from, and by")),
@@ -88,7 +88,7 @@ def result_model(kind: JobKind[Any, Any]) -> type[BaseModel]:
 def job_model(kind: JobKind[Any, Any]) -> type[BaseModel]:
     types = {"kind": Literal[kind.name], "request": kind.request, "result": result_model(kind) | None}
     fields: dict[str, Any] = {name: (types[name], Job.model_fields[name]) for name in types}
-    return create_model(f"{_title(kind)}Job", __base__=Job, **fields)
+    return create_model(f"{_title(kind)}Job", __base__=Job, __config__=SOURCELESS, **fields)
 
 
 def _title(kind: JobKind[Any, Any]) -> str:
@@ -102,11 +102,8 @@ def load_result(session: Session, job_id: str) -> Document | None:
 def show_job(session: Session, job: JobRow) -> Document:
     """The fields of `Job`. A stored result is passed on as it is, so that a later version can still show it."""
     record = session.get(JobRecordRow, job.id) or JobRecordRow(request={}, warnings=[])
-    shown = JobSummary.of(job).model_dump() | {"request": record.request, "warnings": record.warnings}
-    if job.status != "succeeded":
-        return shown | {"tables": [], "result": None}
-    tables = session.scalars(select(JobTableRow.name).where(JobTableRow.job_id == job.id).order_by(JobTableRow.name))
-    return shown | {"tables": tables.all(), "result": load_result(session, job.id)}
+    result = load_result(session, job.id) if job.status == "succeeded" else None
+    return JobSummary.of(job).model_dump() | {"request": record.request, "warnings": record.warnings, "result": result}
 
 
 async def _seconds_to_wait(
@@ -161,6 +158,16 @@ async def accepted(job: Document, wait: float) -> Response:
     return json_response(job, 202 if job["status"] in UNFINISHED else 200, {"Location": f"/v1/jobs/{job['id']}"})
 
 
+def job_answers(model: type[BaseModel]) -> dict[str, Any]:
+    """The options of a route that answers with `accepted`."""
+    return {
+        "status_code": 202,
+        "response_model": model,
+        "response_description": "The job, not yet ended",
+        "responses": {200: {"model": model, "description": "The job, which ended within `wait`"}},
+    }
+
+
 def add_job_route(router: APIRouter, path: str, kind: JobKind[Any, Any], description: str | None = None) -> None:
     """Add `POST path`, which submits a job of this kind."""
 
@@ -173,12 +180,4 @@ def add_job_route(router: APIRouter, path: str, kind: JobKind[Any, Any], descrip
         return await accepted(await in_transaction(start), wait)
 
     endpoint.__annotations__["request"] = kind.request
-    router.post(
-        path,
-        name=f"submit_{kind.name}",
-        description=description,
-        status_code=202,
-        response_model=job_model(kind),
-        response_description="The job, not yet ended",
-        responses={200: {"model": job_model(kind), "description": "The job, which ended within `wait`"}},
-    )(endpoint)
+    router.post(path, name=f"submit_{kind.name}", description=description, **job_answers(job_model(kind)))(endpoint)

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from anyio import CancelScope, CapacityLimiter, to_thread
 from fastapi import Depends, Query
-from pydantic import Field
+from pydantic import ConfigDict, Field
 from sqlalchemy import Select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
@@ -80,7 +80,13 @@ async def computed(work: Callable[[], Item]) -> Item:
     return await to_thread.run_sync(work, limiter=_calculators())
 
 
+# For a model made at run time. It has no source, and the search for that would take a second of every start.
+SOURCELESS = ConfigDict(use_attribute_docstrings=False)
+
+
 class Page(Schema, Generic[Item]):
+    model_config = SOURCELESS
+
     items: list[Item] = Field(description="Newest first")
     next_cursor: str | None = Field(description="Pass this as `cursor` for the next page; null on the last")
 

@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 from service import logs
 from service.errors import ConflictError, ViagerError
 from service.features.bases.schema import ValuationDate
-from service.features.common.job_routes import JobSummary, Wait, accepted, job_model, show_job
+from service.features.common.job_routes import JobSummary, Wait, accepted, job_answers, job_model, show_job
 from service.features.common.routes import Cursor, Database, Limit, Page, in_transaction, page_of
 from service.features.common.schema import Schema
 from service.features.schedules.runs import add_run, database_time, date_of, find_schedule, lock_schedule, terms_of
@@ -84,13 +84,7 @@ def resume_schedule(session: Database, id: ScheduleId) -> Schedule:
     return _shown(session, schedule)
 
 
-@router.post(
-    "/{id}/runs",
-    status_code=202,
-    response_model=job_model(VALUATION),
-    response_description="The job, not yet ended",
-    responses={200: {"model": job_model(VALUATION), "description": "The job, which ended within `wait`"}},
-)
+@router.post("/{id}/runs", **job_answers(job_model(VALUATION)))
 async def run_schedule(id: ScheduleId, wait: Wait, request: RunRequest | None = None) -> Response:
     """Run it now, even if it is paused. Its due times are unchanged."""
     day = request.valuation_date if request and request.model_fields_set else None

@@ -64,7 +64,7 @@ def add_run(
 
 
 def date_of(terms: ScheduleTerms, due: datetime) -> date:
-    return valuation_date(terms.valuation_date, terms.time_zone, due)
+    return valuation_date(terms.valuation_date_rule, terms.time_zone, due)
 
 
 def fire_due() -> None:

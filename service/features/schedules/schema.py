@@ -8,6 +8,7 @@ from pydantic import Field, create_model, field_validator, model_validator
 
 from service.features.bases.schema import today
 from service.features.common.job_routes import JobSummary
+from service.features.common.routes import SOURCELESS
 from service.features.common.schema import Answer, Name, Schema
 from service.features.schedules.timetable import DateRule
 from service.features.spreadsheets.paths import PublishedFields
@@ -20,7 +21,7 @@ _EXAMPLE: dict[str, Any] = {
     "name": "month-end",
     "cron": "0 6 1 * *",
     "time_zone": "Europe/Paris",
-    "valuation_date": "last_month_end",
+    "valuation_date_rule": "last_month_end",
     "valuation": {"basis": "demo", "portfolio": "portfolio"},
 }
 
@@ -30,6 +31,7 @@ else:
     ScheduledValuation = create_model(
         "ScheduledValuation",
         __base__=Schema,
+        __config__=SOURCELESS,
         __doc__="A valuation's request without its date. Names mean their newest versions at each run.",
         **{name: (f.annotation, f) for name, f in ValuationRequest.model_fields.items() if name != "valuation_date"},
     )
@@ -39,10 +41,10 @@ class ScheduleTerms(Schema):
     name: Name | None = Field(None, description="Serves in place of the id. No two schedules have the same")
     cron: str = Field(max_length=200, description="Minute, hour, day, month and weekday: `0 6 1 * *`")
     time_zone: str = Field("UTC", max_length=100, description="An IANA name, for `cron` and the valuation date")
-    valuation_date: DateRule = Field(
+    valuation_date_rule: DateRule = Field(
         "run_date", description="From the day on which a run is due. Each rule but `run_date` gives an earlier day"
     )
-    valuation: ScheduledValuation
+    valuation: ScheduledValuation = Field(description="What each run values")
     catch_up: Literal["latest", "all"] = Field(
         "latest", description="Of the due times that passed while no instance was up, which are run"
     )
@@ -82,7 +84,7 @@ class ScheduleRequest(ScheduleTerms):
     @classmethod
     def _has_no_date(cls, given: Any) -> Any:
         if isinstance(given, dict) and "valuation_date" in given:
-            raise ValueError("Each run's date comes from the schedule's own `valuation_date`, which is a rule")
+            raise ValueError("Each run's date comes from the schedule's `valuation_date_rule`")
         return given
 
     @model_validator(mode="after")

@@ -36,7 +36,7 @@ def test_each_run_takes_the_newest_versions_and_the_same_seed(service):
     curve(0.01)
     basis = {"mortality": {"model": "demo"}, "interest": {"curve": "scheduled"}}
     valuation = {"basis": basis, "simulation": {"paths": 100}}
-    path, name, _ = schedule(service, valuation=valuation, valuation_date="last_month_end", paused=True)
+    path, name, _ = schedule(service, valuation=valuation, valuation_date_rule="last_month_end", paused=True)
     first = service.run_job(f"{path}/runs", None)
     assert first["request"]["valuation_date"] == str(datetime.now(UTC).date().replace(day=1) - timedelta(1))
     newest = portfolio(service, name, 300), curve(0.04)["id"]
@@ -73,6 +73,7 @@ def test_pause_resume_and_replace(service):
         ),
         *(({"time_zone": zone}, "time_zone") for zone in ("Paris", "../UTC", "")),
         ({"valuation_date": "2026-01-01"}, "valuation_date"),
+        ({"valuation_date_rule": "2026-01-01"}, "valuation_date_rule"),
         ({"valuation": {"basis": "demo", "portfolio": "x", "valuation_date": "2026-01-01"}}, "valuation"),
         ({"valuation": {"basis": "demo", "portfolio": "nowhere"}}, "valuation.portfolio"),
         ({"published": ["distribution.average"]}, "published"),
@@ -109,7 +110,7 @@ def test_each_due_time_fires_once_among_schedulers_that_die(start_service, new_d
 
 def test_a_late_run_keeps_its_own_date(service):
     path, name, _ = schedule(
-        service, "30 2 1 * *", time_zone="Europe/Paris", valuation_date="last_month_end", catch_up="all"
+        service, "30 2 1 * *", time_zone="Europe/Paris", valuation_date_rule="last_month_end", catch_up="all"
     )
     engine, year = create_engine(f"sqlite:///{service.folder}/viager.db"), datetime.now(UTC).year - 1
     with engine.begin() as connection:  # As if the service had been down since then.

@@ -56,8 +56,7 @@ def create_app(ended_pipe: int | None = None) -> Application:
         title="Viager",
         version=version("viager"),
         description=DESCRIPTION,
-        docs_url=None,
-        redoc_url=None,
+        openapi_url=None,
         lifespan=lifespan,
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,
@@ -70,5 +69,5 @@ def create_app(ended_pipe: int | None = None) -> Application:
     for router in features.declared("pages"):
         app.include_router(router, include_in_schema=False)
     app.include_router(health.router)
-    openapi.add_docs_page(app)
+    openapi.add_docs(app)
     return app

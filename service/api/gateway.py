@@ -13,7 +13,7 @@ from contextlib import AsyncExitStack
 from urllib.parse import unquote_plus
 
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service import logs
@@ -92,6 +92,9 @@ def _needs_only_the_request(target: Target) -> bool:
 def _refusal(error: Exception, target: Target | None, scope: Scope) -> Response:
     """A problem document; or text with status 200, since a spreadsheet shows nothing of any other answer."""
     problem = problem_response(error)
+    is_form = target and target.parameters is None and b"text/html" in dict(scope["headers"]).get(b"accept", b"")
+    if is_form and problem.status_code == 401:  # Its key expired while the page was open. The first page asks for one.
+        return RedirectResponse("/", 303)
     if target and "errors" in (target.parameters or ()) and b"errors=text" in scope["query_string"].lower().split(b"&"):
         detail = json.loads(bytes(problem.body))["detail"]
         # It may quote the caller's text, and may be read as CSV: no later cell must start like a formula.

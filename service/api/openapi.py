@@ -3,14 +3,17 @@
 import base64
 import hashlib
 import re
+from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from fastapi import FastAPI
+from anyio import CapacityLimiter, to_thread
+from fastapi import FastAPI, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel
+from pydantic_core import to_json
 
 from service.api import idempotency
 from service.api.gateway import POLICY
@@ -34,7 +37,15 @@ IDEMPOTENCY_KEY = {
 _DESCRIPTIONS = {"list": "Newest first, in pages.", "get": "By its id, its name, or name@version."}
 
 
-def add_docs_page(app: FastAPI) -> None:
+def add_docs(app: FastAPI) -> None:
+    """In place of FastAPI's own, which would keep quotes waiting for the second that the document takes to build."""
+    document, building = cache(lambda: to_json(app.openapi())), CapacityLimiter(1)
+
+    @app.get("/openapi.json", include_in_schema=False)
+    @requires("public")
+    async def show_document() -> Response:
+        return Response(await to_thread.run_sync(document, limiter=building), media_type="application/json")
+
     page = get_swagger_ui_html(
         openapi_url="/openapi.json",
         title="Viager",

@@ -66,8 +66,8 @@ class Routes:
 def _target(route: Any) -> Target:
     path = route.path_format or route.path
     dependant = getattr(route, "dependant", None)
-    if dependant is None:  # Static files and the OpenAPI document.
-        return Target(route, path if route.methods else f"{route.path}/{{path}}", "public", None, False)
+    if dependant is None:  # Static files.
+        return Target(route, f"{route.path}/{{path}}", "public", None, False)
     extra = route.openapi_extra or {}
     parameters = _query_parameters(dependant) | {
         parameter["name"]: parameter.get("schema", {}).get("type") == "array"

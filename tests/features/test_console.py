@@ -235,6 +235,16 @@ def test_a_quote_key_quotes_and_sees_nothing_else(browser, locked):
         assert [page.goto(f"/console/{name}").status for name in PAGES] == [403] * len(PAGES)
 
 
+def test_a_form_posted_after_its_key_ended_asks_for_another(browser, locked):
+    key = locked.create("/v1/keys", {"name": "leaver", "scope": "write"})
+    with watched_page(browser, locked.url) as page:
+        sign_in(page, key["key"])
+        locked.delete(f"/v1/keys/{key['id']}")
+        press(page, "Quote")
+        assert "expired or revoked" in page.get_by_role("alert").inner_text()
+        assert page.get_by_label("Key").is_visible()
+
+
 def test_without_a_key_no_page_shows_what_is_stored(locked):
     basis = locked.read("/v1/bases/demo")["id"]
     job = locked.finish("/v1/projections", {"basis": "demo"})["id"]

@@ -1,7 +1,9 @@
 """The commands that run the service."""
 
+import compileall
 import logging
 import os
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -52,7 +54,8 @@ def migrate() -> None:
 
 @commands.command("warm-up")
 def warm_up() -> None:
-    """Compile the numerical kernels into their cache, so that the next start is quick."""
+    """Compile the numerical kernels and the bytecode into their caches, so that the next start is quick."""
+    compileall.compile_dir(Path(__file__).parents[1], quiet=2)
     features.prepare_process()
 
 

@@ -1,6 +1,7 @@
 """The analysis of change between two valuations."""
 
 from datetime import date
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -105,7 +106,8 @@ def resolve(session: Session, request: ChangeRequest) -> Resolved[ChangeRequest]
         for field, (assumptions, basis, holdings) in ends.items()
     }
     inputs = [thing for assumptions, _, holdings in ends.values() for thing in (*assumptions.inputs, holdings.thing)]
-    warnings = list(dict.fromkeys(note for assumptions, _, _ in ends.values() for note in assumptions.warnings))
+    notes = [[*assumptions.warnings, *holdings.thing.summary["cautions"]] for assumptions, _, holdings in ends.values()]
+    warnings = list(dict.fromkeys(chain(*notes)))
     warnings += _stale(before, after, opening.valuation_date, closing.valuation_date)
     return Resolved(ChangeRequest(**resolved), inputs, warnings)
 

@@ -79,3 +79,9 @@ def test_what_cannot_be_compared_is_refused_at_once(service):
     ):
         refused = service.post("/v1/analyses-of-change", json={"opening": now, "closing": closing})
         assert refused.status_code in (404, 422) and words in refused.json()["detail"]
+
+
+def test_a_portfolios_cautions_are_repeated(service):
+    stored = service.upload("/v1/portfolios", ("a.csv", b"sex,age,pension,frequency\nM,70,100,12\n"))
+    end = position(service) | {"portfolio": stored["id"]}
+    assert stored["cautions"] and set(stored["cautions"]) <= set(analyse(service, end, end)[0]["warnings"])

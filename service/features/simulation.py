@@ -20,7 +20,9 @@ MAX_PATHS = 5_000_000
 MAX_QUOTE_PATHS = 500_000
 RISKS: tuple[Risk, ...] = ("mortality", "individual", "interest")
 
-Level = Annotated[float, Field(gt=0, lt=1, description="A probability: 0.995 is 99.5%")]
+Level = Annotated[float, Field(ge=1e-9, le=1 - 1e-9, description="A probability: 0.995 is 99.5%")]
+CostOfCapital = Annotated[float, Field(ge=0, le=0.5, description="A yearly rate: 0.06 is 6%")]
+ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, int | float) else value)
 
 
 def _check_paths(paths: object) -> object:
@@ -32,13 +34,12 @@ def _check_paths(paths: object) -> object:
 
 
 class SimulationSpec(Schema):
-    paths: Annotated[int, Field(ge=2 * RUN_PATHS, le=MAX_PATHS), BeforeValidator(_check_paths)] = Field(
+    paths: Annotated[int, Field(ge=2, le=MAX_PATHS), BeforeValidator(_check_paths)] = Field(
         10_000, description="How many scenarios to draw"
     )
     seed: Seed
     risks: list[Risk] | None = Field(
         None,
-        min_length=1,
         max_length=3,
         description="What is random; by default all that apply and the basis can simulate",
     )
@@ -48,12 +49,17 @@ class SimulationSpec(Schema):
     lag: Literal["simulate", "central"] = Field(
         "simulate", description="How the years between the data's end and the valuation date are projected"
     )
-    confidence: Annotated[list[Level], BeforeValidator(lambda v: [v] if isinstance(v, float | int) else v)] = Field(
+    confidence: Annotated[list[Level], ONE_OR_MORE] = Field(
         [0.9, 0.95, 0.99, 0.995], min_length=1, max_length=50, description="The levels of the quantiles, in any order"
     )
     sampling: Literal["independent", "antithetic"] = Field(
         "independent", description="Antithetic pairs give a more precise mean from the same number of paths"
     )
+
+    @classmethod
+    def usual(cls) -> Self:
+        """Every default, and a fresh seed."""
+        return cls.model_validate({})
 
     def settings(self) -> Simulation:
         """For a spec that `resolve_simulation` has completed."""
@@ -79,7 +85,8 @@ def resolve_simulation(
     for risk in spec.risks or ():
         if risk in lacking:
             raise InputError(f"The {risk} risk cannot be simulated: {lacking[risk]}.", field="simulation.risks")
-    risks = [risk for risk in RISKS if risk in (spec.risks or default) and risk not in lacking]
+    asked = default if spec.risks is None else spec.risks
+    risks = [risk for risk in RISKS if risk in asked and risk not in lacking]
 
     if spec.parameter_uncertainty != "none" and "mortality" not in risks:
         raise InputError(
@@ -87,10 +94,14 @@ def resolve_simulation(
         )
     for model in assumptions.mortality.models:
         model.check(spec.parameter_uncertainty)
-    warnings = [] if risks else ["Nothing in this basis is random, so every path has the central value."]
+    warnings = [] if risks else ["No risk is simulated, so every path has the central value."]
     if risks and (thinnest := min(min(level, 1 - level) for level in spec.confidence)) * spec.paths < 9.99:
         warnings.append(f"Fewer than 10 paths lie beyond the outermost quantile; use {round(10 / thinnest):,} or more.")
-    return spec.model_copy(update={"risks": risks or None}), warnings
+    if risks and spec.paths < 2 * RUN_PATHS:
+        warnings.append(f"With fewer than {2 * RUN_PATHS} paths, the standard errors mean nothing.")
+    if spec.sampling == "antithetic" and risks == ["individual"]:
+        warnings.append("Antithetic sampling mirrors mortality and interest, not single deaths: it gains nothing here.")
+    return spec.model_copy(update={"risks": risks}), warnings
 
 
 class Quantile(Schema):

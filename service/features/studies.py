@@ -1,10 +1,10 @@
 """What the studies of derivatives, hedges, linked annuities and pools have in common."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from service.actuarial.interest.short_rate import integral_variance
 from service.actuarial.mortality.surface import Surface
@@ -15,8 +15,8 @@ from service.actuarial.types import Floats, Sex
 from service.actuarial.valuation.distribution import distribution, standard_error
 from service.errors import InputError
 from service.features.bases.assumptions import Assumptions
-from service.features.common.schema import Schema, new_seed
-from service.features.simulation import Level, SimulationSpec
+from service.features.common.schema import Schema
+from service.features.simulation import ONE_OR_MORE, Level, SimulationSpec
 
 # A study holds all its paths at once, and runs on one core.
 MAX_VALUES = 40_000_000  # 320 MB
@@ -27,18 +27,9 @@ Error = Annotated[float, Field(description="The Monte Carlo error of the figure 
 
 
 class FanSimulation(SimulationSpec):
-    confidence: list[Level] = Field(
+    confidence: Annotated[list[Level], ONE_OR_MORE] = Field(
         [0.05, 0.25, 0.5, 0.75, 0.95], min_length=1, max_length=9, description="The levels of the fans"
     )
-
-    @field_validator("confidence", mode="before")
-    @classmethod
-    def _listed(cls, levels: Any) -> Any:
-        return [levels] if isinstance(levels, float) else levels
-
-    @classmethod
-    def usual(cls) -> Self:
-        return cls(seed=new_seed())
 
 
 class FanPoint(Schema):

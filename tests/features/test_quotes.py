@@ -128,6 +128,7 @@ def test_adjustments_to_a_basis_match_their_equivalents(service):
         ({"basis": TABLE, "longevity_loading": {"type": "quantile"}}, 422, "longevity_loading", "model"),
         ({"simulation": {"parameter_uncertainty": "bootstrap"}}, 422, "simulation.parameter_uncertainty", "bootstrap"),
         ({"simulation": {"paths": 600_000}}, 422, "simulation.paths", "/v1/valuations"),
+        ({"simulation": {"confidence": [5e-324]}}, 422, "simulation.confidence.0", "greater than"),
         ({"simulation": {"paths": 10**9}}, 422, "simulation.paths", "/v1/valuations"),
     ],
 )
@@ -181,3 +182,45 @@ def test_an_adjusted_model_simulates_around_its_central_value(service, demo, cha
     answer = quote(service, MAN | {"age": 65.5}, basis, simulation=PATHS | {"risks": ["mortality"]})
     found = answer["distribution"]
     assert abs(found["mean"] - answer["present_value"]) <= 0.1 * found["standard_deviation"] + 1e-9
+
+
+def test_dear_paths_count_for_more(service, demo):
+    couple, many = MAN | {"spouse": MAN | {"reversion": 0.6}}, {"paths": 200_000}
+    dependent = ask(service, couple, demo | {"spouse_dependence": {"theta": 3}}, simulation=many)
+    assert "at most 50,000 paths" in dependent.json()["detail"]
+    bought = MAN | {"premium": 100, "death_benefit": 10}
+    solved = ask(service, bought, simulation=many, longevity_loading={"type": "quantile"})
+    assert "at most 125,000 paths" in solved.json()["detail"]
+
+
+@pytest.mark.parametrize("lump", [0, 20_000])
+def test_the_income_that_a_loaded_premium_buys_costs_that_premium(service, lump):
+    terms, policy = {"simulation": PATHS, "longevity_loading": {"type": "quantile"}}, MAN | {"death_benefit": lump}
+    bought = quote(service, policy | {"premium": 100_000}, **terms)
+    priced = quote(service, policy | {"amount": bought["amount"]}, **terms)
+    assert priced["premium"] == pytest.approx(100_000, rel=1e-10)
+    assert priced["distribution"]["mean"] == pytest.approx(bought["distribution"]["mean"], rel=1e-10)
+
+
+def test_with_no_risks_every_path_has_the_central_value(service):
+    answer = quote(service, simulation={"risks": []})
+    assert answer["distribution"]["mean"] == pytest.approx(answer["present_value"], rel=1e-12)
+    assert answer["distribution"]["standard_deviation"] == 0
+    assert service.create("/v1/quotes", answer["request"]) == answer
+
+
+@pytest.mark.parametrize(
+    ("simulation", "words"),
+    [({"paths": 2}, "errors mean nothing"), ({"risks": ["individual"], "sampling": "antithetic"}, "gains nothing")],
+)
+def test_a_simulation_of_little_use_is_answered_with_a_warning(service, simulation, words):
+    assert words in quote(service, simulation=simulation)["warnings"][-1]
+
+
+def test_a_loading_that_outweighs_the_value_is_named(service, demo):
+    # So short a history makes the value's mean far exceed its central value, and its low quantile nearly 0.
+    fit = {"dataset": "demo", "sex": "male", "ages": [60, 89], "years": [1998, 2007], "model": {"type": "cbd"}}
+    basis = demo | {"mortality": {"model": service.run_job("/v1/calibrations", fit)["model"]}}
+    loading, simulation = {"type": "quantile", "confidence": 0.01}, PATHS | {"parameter_uncertainty": "drift"}
+    response = ask(service, MAN | {"deferral_years": 50}, basis, longevity_loading=loading, simulation=simulation)
+    assert (response.status_code, response.json()["errors"][0]["field"]) == (422, "longevity_loading")

@@ -252,6 +252,7 @@ def test_policies_that_cannot_be_valued_stop_it_before_the_queue(service):
     [
         ({"group_by": ["colour"]}, "group_by"),
         ({"one_year_var": {}}, "one_year_var"),
+        ({"assets": {"bonds": [{"face": 1, "maturity_years": 150, "frequency": 12}] * 1200}}, "assets"),
         ({"risk_adjustment": {}, "simulation": {"risks": ["interest"]}}, "risk_adjustment"),
         ({"simulation": {"risks": ["interest"], "individual_method": "exact"}}, "simulation.individual_method"),
         ({"stresses": [{"name": "none"}]}, "stresses.0"),
@@ -265,3 +266,27 @@ def test_policies_that_cannot_be_valued_stop_it_before_the_queue(service):
 def test_what_makes_no_sense_is_refused(service, change, field):
     response = service.post("/v1/valuations", json={"basis": "demo", "portfolio": store(service, POLICIES)} | change)
     assert (response.status_code, response.json()["errors"][0]["field"]) == (422, field)
+
+
+def test_subtotals_by_a_term_that_some_policies_lack(value):
+    rows = value(group_by=["reversion", "term_years"])["subtotals"]
+    assert [(row["group"], row["policies"]) for row in rows] == [("0.6", 1), ("none", 4), ("none", 5)]
+
+
+def test_a_stress_brings_the_warnings_of_its_mortality(value, service):
+    select = {"table": "soa:3265"}
+    notes = service.create("/v1/bases", {"mortality": select, "interest": {"rate": 0.03}})["warnings"]
+    result = value(portfolio=store(service, POLICIES[:1]), stresses=[{"name": "select", "mortality": select}])
+    assert notes
+    assert set(notes) <= set(result["warnings"])
+
+
+def test_stresses_that_would_not_fit_in_memory_end_the_job(service):
+    rows = "policy_id,sex,age,amount,term_years\n" + "".join(f"{n},male,65,1,1\n" for n in range(120_000))
+    request = {
+        "basis": "demo",
+        "portfolio": service.upload("/v1/portfolios", ("many.csv", rows.encode()))["id"],
+        "simulation": {"paths": 100, "individual_method": "exact"},
+        "stresses": [{"name": f"s{n}", "rate_shift": 0.01} for n in range(20)],
+    }
+    assert "at most 17 stresses" in service.finish("/v1/valuations", request)["error"]["detail"]

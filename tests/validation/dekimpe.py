@@ -4,7 +4,8 @@ His reference table and curve are not published, so his own figures are shown fo
 come from an independent calculation on the set-up used here: Belgian men aged 60-100 in 1974-2006, Lee-Carter by SVD
 adjusted to deaths, and its central forecast as the reference. Men of 65 buy on 1 January 2010; we discount on the curve
 of a Vasicek model (0.02, 0.25, 0.04, 0.012), with 40,000 paths. Rebates are in percent. Flat rates of 2% to 4% move our
-figures by up to 5%, and the other calculation has a Monte Carlo error of its own, so they are held to a tenth.
+figures by up to 5%, and the other calculation has a Monte Carlo error of its own, so they are held to a tenth. That
+calculation is unpublished, and its code is not in this repository.
 """
 
 from tests.support.mortality import upload_country

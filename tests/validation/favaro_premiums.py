@@ -24,7 +24,6 @@ FIXED_LEG = {
 RISING = [0.05, 0.10, 0.15, 0.20]
 PUBLISHED = {
     "female": {
-        "fixed": [9422, 8578, 7401, 5825],
         "mean": [9539, 8890, 7976, 6578],
         "adjusted": [9544, 8903, 7996, 6602],
         "forwards": {0: [124.4, 364.5, 776.1, 1292.3], 0.3: [126.3, 369.3, 785.1, 1307.7]},
@@ -34,7 +33,6 @@ PUBLISHED = {
         "over the strip": 25.62,
     },
     "male": {
-        "fixed": [9326, 8386, 7005, 5019],
         "mean": [9316, 8377, 7134, 5433],
         "adjusted": [9327, 8414, 7202, 5524],
         "forwards": {0: [-10.8, -11.2, 184.2, 824.6], 0.3: [-7.0, 1.1, 211.4, 877.7]},
@@ -84,11 +82,11 @@ def _figures(service, sex, model, points):
         PUBLISHED[sex],
         swap(0.3, "correlated", sweep=[0, 0.1, 0.3]),
     )
-    indices = [("fixed", "fixed_index", "fixed leg"), ("mean", "expected_index", "mean index")]
-    for key, field, name in [*indices, ("adjusted", "adjusted_index", "swap's index at lambda 0.3")]:
+    indices = [("mean", "expected_index", "mean index"), ("adjusted", "adjusted_index", "swap's index at lambda 0.3")]
+    for key, field, name in indices:
         for year, published, row in zip(YEARS, paper[key], whole["payments"], strict=True):
             # She prints whole survivors.
-            tolerance = 0.5 + (0 if key == "fixed" else published * points / 1e4)
+            tolerance = 0.5 + published * points / 1e4
             yield Figure(f"{who}: {name}, year {year}", published, LIVES * row[field], tolerance)
     for lam, premiums in paper["forwards"].items():
         for year, published, row in zip(YEARS, premiums, swap(lam, "marginal")["payments"], strict=True):

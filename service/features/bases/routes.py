@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 from fastapi import APIRouter
 from pydantic import ConfigDict, Field
@@ -13,7 +14,7 @@ from service.storage.things import Thing, as_document, store
 
 router = APIRouter(tags=["bases"])
 
-_EXAMPLE = {
+_EXAMPLE: dict[str, Any] = {
     "name": "rp2000",
     "mortality": {
         "table": {"male": "soa:1595", "female": "soa:1598"},
@@ -27,7 +28,7 @@ _EXAMPLE = {
 class BasisRequest(BasisSpec):
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
-    name: Name | None = None
+    name: Name | None = Field(None, description="Storing under the same name again makes a new version")
     description: str | None = Field(None, max_length=2000, description="Free text: what it is for, who approved it")
 
 

@@ -60,7 +60,7 @@ Tranches = Annotated[
 ]
 
 
-class Running(Schema):
+class RunningTerms(Schema):
     """A contract that began before the valuation date. Its ages and years count from its start."""
 
     start_date: Annotated[date, AfterValidator(check_valuation_date)] = Field(description="When it began")
@@ -82,7 +82,7 @@ class ContractSpec(Schema):
         description="The index that is agreed: from a basis's `mortality`, or a number for each date, or one for all. "
         "By default the basis's central forecast",
     )
-    running: Running | None = Field(None, description="Marks to model a contract that has already begun")
+    running: RunningTerms | None = Field(None, description="Marks to model a contract that has already begun")
 
 
 class SurvivalSpec(ContractSpec):
@@ -134,7 +134,9 @@ class LongevityBond(ScheduledSpec):
 class SurvivorOption(ScheduledSpec):
     """On each date a cap pays the hedger the survival index's excess over the fixed leg, and a floor its shortfall."""
 
-    type: Literal["survivor_cap", "survivor_floor"]
+    type: Literal["survivor_cap", "survivor_floor"] = Field(
+        description="A cap pays for longer lives, and a floor for shorter"
+    )
     tranches: Tranches
 
 

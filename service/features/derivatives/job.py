@@ -17,18 +17,17 @@ from service.actuarial.valuation.derivatives import Price, Quotation, Sample, dr
 from service.actuarial.valuation.pricing_rules import ExponentialUtility
 from service.errors import InputError
 from service.features.bases.assumptions import Assumptions, resolve_basis
-from service.features.common.schema import new_seed
 from service.features.derivatives.contracts import Tranche
 from service.features.derivatives.pricing import DriftPricing, Priced, Pricing, RiskPricing, price, resolve_pricing
 from service.features.derivatives.schema import (
     BondValue,
+    DerivativePayment,
     DerivativePrice,
     DerivativeRequest,
-    Payment,
-    Strip,
+    DerivativeValue,
+    ForwardStrip,
     SweepValue,
     TrancheValue,
-    Value,
 )
 from service.features.derivatives.terms import resolve_terms
 from service.features.simulation import Distribution, SimulationSpec, resolve_simulation
@@ -49,9 +48,7 @@ def resolve(session: Session, request: DerivativeRequest) -> Resolved[Derivative
     pricing = resolve_pricing(request.pricing, derivative, assumptions, "pricing")
     priced, simulation = isinstance(pricing, RiskPricing) and not pricing.is_neutral, request.simulation
     if simulation or priced or derivative.layer:
-        simulation, notes = resolve_simulation(
-            simulation or SimulationSpec(seed=new_seed()), assumptions, _RISKS, _RISKS
-        )
+        simulation, notes = resolve_simulation(simulation or SimulationSpec.usual(), assumptions, _RISKS, _RISKS)
         if "mortality" not in (simulation.risks or ()):
             if priced:
                 raise InputError("A price of risk needs the mortality risk.", field="simulation.risks")
@@ -112,8 +109,8 @@ def run(context: Context, request: DerivativeRequest) -> DerivativePrice:
     if isinstance(priced.rule, ExponentialUtility):
         own = getattr(pricing, "buyer_risk_aversion", None)
         aversions = [priced.parameter if own is None else own]
-        buyer = Value(**figures(priced.rule.buyers_margin(sample, *aversions)))
-    solved = None if priced.implied is None else estimate("value", priced.implied, cluster, "error")["error"]
+        buyer = DerivativeValue(**figures(priced.rule.buyers_margin(sample, *aversions)))
+    solved = None if priced.implied is None else estimate("value", priced.implied, cluster)["value_standard_error"]
     return DerivativePrice(
         **figures(priced.margin),
         **estimate("expected_premium", quotation.premium(expected.paths), cluster),
@@ -125,7 +122,7 @@ def run(context: Context, request: DerivativeRequest) -> DerivativePrice:
         risk_parameter_standard_error=solved,
         bond=_bond(quotation, values, cluster),
         buyer=buyer,
-        strip=Strip(**figures(strip), **estimate("difference", priced.margin.paths - strip.paths, cluster)),
+        strip=ForwardStrip(**figures(strip), **estimate("difference", priced.margin.paths - strip.paths, cluster)),
         payments=_payments(sample, quotation, priced.margin, strip),
         tranches=[_tranche(sample, each, priced, cluster) for each in getattr(request.contract, "tranches", ())],
         sweep=[SweepValue(risk_parameter=each, **figures(priced.rule.margin(sample, each))) for each in sweep],
@@ -137,11 +134,11 @@ def run(context: Context, request: DerivativeRequest) -> DerivativePrice:
 def _bond(quotation: Quotation, values: Floats, cluster: int) -> BondValue | None:
     if not quotation.derivative.bond:
         return None
-    found = estimate("price", quotation.bond_price(values), cluster, "standard_error")
+    found = estimate("price", quotation.bond_price(values), cluster)
     return BondValue(**found, promised_value=quotation.promised(0), spread=quotation.spread(found["price"]))
 
 
-def _payments(sample: Sample, quotation: Quotation, margin: Price, strip: Price) -> list[Payment]:
+def _payments(sample: Sample, quotation: Quotation, margin: Price, strip: Price) -> list[DerivativePayment]:
     derivative, expected, rows = sample.derivative, sample.expected.by_date, []
     bond, dates = derivative.bond, sample.dates
     assert expected is not None and strip.by_date is not None
@@ -152,7 +149,7 @@ def _payments(sample: Sample, quotation: Quotation, margin: Price, strip: Price)
     for date, index in enumerate(sample.index):
         payment = derivative.payment(date, index).mean()
         rows.append(
-            Payment(
+            DerivativePayment(
                 time=derivative.times[date],
                 year=derivative.index.years[date - dates],
                 discount_factor=sample.discount[date],
@@ -174,7 +171,7 @@ def _tranche(whole: Sample, tranche: Tranche, priced: Priced, cluster: int) -> T
     most = (tranche.exhaustion - tranche.attachment) * sample.derivative.amounts @ sample.discount
     return TrancheValue(
         **dict(tranche),
-        **estimate("present_value", values, cluster, "standard_error"),
+        **estimate("present_value", values, cluster),
         expected_present_value=sample.expected.value,
         expected_loss=sample.expected.value / most,
         attachment_probability=(sample.outcomes() > 0).mean(),

@@ -17,6 +17,7 @@ from service.features.bases.assumptions import Assumptions
 from service.features.bases.schema import exactly_one
 from service.features.common.schema import Rate, Schema
 from service.features.derivatives.contracts import MAX_DATES
+from service.features.simulation import CostOfCapital
 
 _SOLVER_STEPS = 15
 
@@ -54,7 +55,7 @@ class RiskPricing(Schema):
     parameter_field: ClassVar[str]
     usual: ClassVar[float | None] = None
 
-    quote: MarketQuote | None = Field(None, description="Solve for the risk parameter that gives this")
+    market_quote: MarketQuote | None = Field(None, description="Solve for the risk parameter that gives this")
     sweep: list[Lambda] = Field([], max_length=50, description=f"{_SWEEP}; multiples of a `lambda` that is a list")
 
     @property
@@ -67,19 +68,21 @@ class RiskPricing(Schema):
 
     @property
     def is_neutral(self) -> bool:
-        return not any([self.quote, np.any(self.given or 0), *self.sweep, getattr(self, "buyer_risk_aversion", 0)])
+        return not any(
+            [self.market_quote, np.any(self.given or 0), *self.sweep, getattr(self, "buyer_risk_aversion", 0)]
+        )
 
     @property
     def evaluations(self) -> int:
-        return 1 + len(self.sweep) + _SOLVER_STEPS * bool(self.quote)
+        return 1 + len(self.sweep) + _SOLVER_STEPS * bool(self.market_quote)
 
     @model_validator(mode="after")
     def _one_parameter(self) -> Self:
         name = self.parameter_field.rstrip("_")
-        if self.quote and isinstance(self.given, float):
-            raise ValueError(f"Give {name} or a quote to solve it from, not both")
-        if self.given is None and self.usual is None and not (self.quote or self.sweep):
-            raise ValueError(f"Give {name}, or a quote to solve it from")
+        if self.market_quote and isinstance(self.given, float):
+            raise ValueError(f"Give {name} or a market_quote to solve it from, not both")
+        if self.given is None and self.usual is None and not (self.market_quote or self.sweep):
+            raise ValueError(f"Give {name}, or a market_quote to solve it from")
         return self
 
     def rule(self, dates: int) -> rules.Rule:
@@ -124,9 +127,9 @@ class DriftPricing(RiskPricing):
 class SharpePricing(RiskPricing):
     """The expected value plus a multiple of the present value's standard deviation."""
 
-    parameter_field, usual = "ratio", 0.25
+    parameter_field, usual = "sharpe_ratio", 0.25
     type: Literal["sharpe_ratio"]
-    ratio: Lambda | None = Field(None, description="That multiple, for the whole term; by default 0.25")
+    sharpe_ratio: Lambda | None = Field(None, description="That multiple, for the whole term; by default 0.25")
 
     def rule(self, dates: int) -> rules.Rule:
         return rules.SharpeRatio()
@@ -135,11 +138,11 @@ class SharpePricing(RiskPricing):
 class CapitalPricing(RiskPricing):
     """The expected value plus the cost of holding, each year, a quantile less the mean of the remaining payments."""
 
-    parameter_field, usual = "rate", 0.06
+    parameter_field, usual = "cost_of_capital", 0.06
     type: Literal["cost_of_capital"]
-    rate: Rate | None = Field(None, ge=0, description="The yearly cost of capital; by default 0.06")
+    cost_of_capital: CostOfCapital | None = Field(None, description="A yearly rate; by default 0.06, which is 6%")
     confidence: float = Field(0.995, gt=0.5, lt=1, description="The level of that quantile")
-    sweep: list[Annotated[Rate, Field(ge=0)]] = Field([], max_length=50, description=_SWEEP)
+    sweep: list[CostOfCapital] = Field([], max_length=50, description=_SWEEP)
 
     def rule(self, dates: int) -> rules.Rule:
         return rules.CostOfCapital(self.confidence)
@@ -168,13 +171,13 @@ EXPECTED_VALUE = ExpectedValue(type="expected_value")
 def resolve_pricing(spec: Pricing, derivative: Derivative, assumptions: Assumptions, field: str) -> Pricing:
     if isinstance(spec, ExpectedValue):
         return spec
-    if spec.given is None and not spec.quote:
+    if spec.given is None and not spec.market_quote:
         spec = spec.model_copy(update={spec.parameter_field: spec.sweep[0] if spec.usual is None else spec.usual})
     models, dates = assumptions.mortality.models, len(derivative.times)
     if not (models or spec.is_neutral):
         raise InputError("A table has no mortality risk to price: the basis needs a model.", field=field)
-    if spec.quote and spec.quote.spread is not None and not derivative.bond:
-        raise InputError("Only a bond has a spread: quote a premium or a price.", field=f"{field}.quote.spread")
+    if spec.market_quote and spec.market_quote.spread is not None and not derivative.bond:
+        raise InputError("Only a bond has a spread: quote a premium or a price.", field=f"{field}.market_quote.spread")
     if isinstance(spec.given, list):
         count, sex = len(spec.given), derivative.index.sex
         if isinstance(spec, WangPricing) and count != dates:
@@ -213,11 +216,11 @@ class Priced:
 
 def price(spec: Pricing, sample: Sample) -> Priced:
     rule = rules.DriftShift(np.ones(1)) if isinstance(spec, ExpectedValue) else spec.rule(sample.dates)
-    if isinstance(spec, ExpectedValue) or not spec.quote:
+    if isinstance(spec, ExpectedValue) or not spec.market_quote:
         parameter = 0.0 if isinstance(spec, ExpectedValue) else spec.parameter
         return Priced(rule, parameter, rule.margin(sample, parameter))
 
-    quote, quotation = spec.quote, Quotation(sample.derivative, sample.basis)
+    quote, quotation = spec.market_quote, Quotation(sample.derivative, sample.basis)
     if quote.premium is not None:
         quoted = quote.premium
     else:

@@ -32,7 +32,7 @@ class DerivativeRequest(Schema):
     )
 
 
-class Value(Schema):
+class DerivativeValue(Schema):
     premium: float = Field(
         description="The fixed leg's loading that makes the exchange fair; for a layer, its price over the fixed leg's"
     )
@@ -41,11 +41,11 @@ class Value(Schema):
     present_value_standard_error: Error
 
 
-class SweepValue(Value):
+class SweepValue(DerivativeValue):
     risk_parameter: float = Field(description="One of `pricing.sweep`")
 
 
-class Strip(Value):
+class ForwardStrip(DerivativeValue):
     """Each date priced as a contract of its own."""
 
     difference: float = Field(description="Money: the whole contract's present value less the strip's")
@@ -54,7 +54,7 @@ class Strip(Value):
 
 class BondValue(Schema):
     price: float = Field(description="Money: what the bond's holders pay")
-    standard_error: Error
+    price_standard_error: Error
     promised_value: float = Field(
         description="Money: the promised payments (a longevity bond's fixed leg) on the curve"
     )
@@ -65,13 +65,13 @@ class TrancheValue(Schema):
     attachment: float = Field(description="As asked")
     exhaustion: float = Field(description="As asked")
     present_value: float = Field(description="Money: the layer's price under the same rule and risk parameter")
-    standard_error: Error
+    present_value_standard_error: Error
     expected_present_value: float = Field(description="Money: with no price of risk")
     expected_loss: float = Field(description="That value, as a share of the most that the layer could pay")
     attachment_probability: float = Field(description="That the layer pays on at least one date")
 
 
-class Payment(Schema):
+class DerivativePayment(Schema):
     time: float = Field(description="Years from the valuation date")
     year: int = Field(description="The last calendar year whose mortality enters the index")
     discount_factor: float = Field(description="On today's curve")
@@ -86,7 +86,7 @@ class Payment(Schema):
     forward_premium: float = Field(description="The premium of this date as a contract of its own")
 
 
-class DerivativePrice(Value, Answer):
+class DerivativePrice(DerivativeValue, Answer):
     expected_premium: float = Field(description="The premium with no price of risk")
     expected_premium_standard_error: Error
     risk_premium: float = Field(description="The rest of the premium")
@@ -97,9 +97,9 @@ class DerivativePrice(Value, Answer):
     risk_parameter: float | None = Field(description="As given or solved; where `lambda` is a list, its multiple")
     risk_parameter_standard_error: float | None = Field(description="Its Monte Carlo error, if it was solved")
     bond: BondValue | None = Field(description="For a bond")
-    buyer: Value | None = Field(description="Under equivalent utility, the most that the hedger would pay")
-    strip: Strip
-    payments: list[Payment] = Field(description="One for each date to come")
+    buyer: DerivativeValue | None = Field(description="Under equivalent utility, the most that the hedger would pay")
+    strip: ForwardStrip
+    payments: list[DerivativePayment] = Field(description="One for each date to come")
     tranches: list[TrancheValue] = Field(description="In the order asked")
     sweep: list[SweepValue] = Field(description="In the order asked")
     distribution: Distribution | None = Field(description="Money: the present value of the hedger's net receipts")

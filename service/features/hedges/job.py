@@ -1,13 +1,11 @@
 """A hedge as a job. Block b measures it, on the paths of a valuation with the same seed; block b + blocks sizes it."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from math import ceil
 from typing import Any
 
 import numpy as np
 
-from service.actuarial.draws import BLOCK_PATHS
 from service.actuarial.scenarios.gathering import require_finite
 from service.actuarial.scenarios.simulation import Scenarios
 from service.actuarial.types import Floats
@@ -17,17 +15,14 @@ from service.actuarial.valuation.hedging import least_variance, receipts, trend_
 from service.actuarial.valuation.liability import Liability, liability, variance_split
 from service.features.derivatives.job import sample_of
 from service.features.derivatives.pricing import price
-from service.features.hedges.schema import BasisRisk, Hedge, HedgeRequest, Position, ValueAtRisk
+from service.features.hedges.schema import BasisRisk, Hedge, HedgePosition, HedgeRequest, ValueAtRisk
 from service.features.hedges.study import Study, load_study, resolve
 from service.features.simulation import Distribution
 from service.features.studies import estimate
 from service.features.valuations.holdings import load_holdings
-from service.features.valuations.packing import pack, unpack
+from service.features.valuations.parts import blocks_of, blocks_per_part, joined, pack, unpack
 from service.jobs.kinds import Context, JobKind, Plan, Split
 from service.storage.arrays import Arrays
-
-_PART_WORK = 3e8  # survival steps
-_MOST_PARTS = 2_000
 
 
 def _study(context: Context, request: HedgeRequest) -> Study:
@@ -41,18 +36,18 @@ def prepare(context: Context, request: HedgeRequest) -> Plan:
         holdings = load_holdings(session, request.portfolio, study.basis, checked=True)
     ready = liability(holdings.contracts, holdings.lives, study.basis, simulation)
     work = 2 * (ready.work_per_path(study.basis.spouse_dependence) + study.work)
-    per_part = max(int(_PART_WORK / work / BLOCK_PATHS), ceil(simulation.blocks / _MOST_PARTS))
+    per_part = blocks_per_part(simulation, work)
     arrays = {"blocks_per_part": np.array(per_part), "sexes": np.unique(holdings.lives["sex"])}
     return Plan(pack(ready, "base") | arrays, ceil(simulation.blocks / per_part))
 
 
 def part(context: Context, request: HedgeRequest, plan: Arrays, index: int) -> Arrays:
-    study, simulation, per_part = _study(context, request), request.simulation.settings(), int(plan["blocks_per_part"])
+    study, simulation = _study(context, request), request.simulation.settings()
     ready: Liability = unpack(plan, "base")
     twins, years = study.twins(plan["sexes"].tolist()), max(ready.book.years, study.years)
     youngest = min(ready.book.youngest, study.youngest)
-    blocks = range(index * per_part, min((index + 1) * per_part, simulation.blocks))
-    columns: defaultdict[str, list[Floats]] = defaultdict(list)
+    blocks = blocks_of(simulation, plan, index)
+    pieces = []
     for done, block in enumerate(blocks):
         context.progress(done / len(blocks))
         fresh, sizing = (
@@ -64,15 +59,14 @@ def part(context: Context, request: HedgeRequest, plan: Arrays, index: int) -> A
         # Single deaths are uncorrelated with any index, so leaving them out gives the same notionals with less noise.
         found["sizing_liability"] = Liability(ready.book).value(sizing).systematic
         found["sizing_receipts"] = receipts(study.derivatives, sizing)[1]
-        for name, column in found.items():
+        for column in found.values():
             require_finite(column)
-            columns[name].append(column[..., : simulation.paths_in(block)])
-    return {name: np.concatenate(pieces, axis=-1) for name, pieces in columns.items()}
+        pieces.append({name: column[..., : simulation.paths_in(block)] for name, column in found.items()})
+    return joined(pieces)
 
 
 def merge(context: Context, request: HedgeRequest, plan: Arrays, parts: Sequence[Arrays]) -> Hedge:
-    study, spec, parts = _study(context, request), request.simulation, list(parts)
-    paths = {name: np.concatenate([each[name] for each in parts], axis=-1) for name in parts[0]}
+    study, spec, paths = _study(context, request), request.simulation, joined(parts)
     cluster, given = spec.settings().cluster(study.basis), [each.contract.notional for each in request.instruments]
     free, notionals = np.array([n is None for n in given]), np.array([n or 0.0 for n in given])
     sizing = paths["sizing_receipts"]
@@ -94,7 +88,7 @@ def merge(context: Context, request: HedgeRequest, plan: Arrays, parts: Sequence
         values, cost = sample.expected.paths + priced.margin.paths, held * priced.margin.paths
         error = estimate("notional", next(solved), cluster)["notional_standard_error"] if free[number] else None
         positions.append(
-            Position(
+            HedgePosition(
                 name=instrument.name,
                 notional=notionals[number],
                 notional_standard_error=error,
@@ -127,7 +121,7 @@ def _reduction(before: Floats, after: Floats) -> Floats:
 
 def _value_at_risk(unhedged: Floats, hedged: Floats, level: float, cluster: int) -> ValueAtRisk:
     before, after = value_at_risk(unhedged, level), value_at_risk(hedged, level)
-    reduction = estimate("reduction", _reduction(before, after), cluster, "standard_error")
+    reduction = estimate("reduction", _reduction(before, after), cluster)
     return ValueAtRisk(confidence=level, unhedged=before.mean(), hedged=after.mean(), **reduction)
 
 

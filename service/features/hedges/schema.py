@@ -3,7 +3,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from service.features.bases.schema import BasisChoice, ValuationDate
-from service.features.common.schema import Answer, Name, Reference, Schema, new_seed
+from service.features.common.schema import Answer, Name, Reference, Schema
 from service.features.derivatives.contracts import Contract
 from service.features.derivatives.pricing import EXPECTED_VALUE, Pricing
 from service.features.simulation import Distribution, Level, SimulationSpec
@@ -19,7 +19,7 @@ _EXAMPLE: dict[str, Any] = {
 }
 
 
-class Instrument(Schema):
+class HedgeInstrument(Schema):
     name: Name | None = Field(None, description="Labels the answer; by default the type and the position in the list")
     contract: Contract = Field(description="With a `notional` it is held as it is; without, the best one is found")
     pricing: Pricing | None = Field(None, description="In place of the request's")
@@ -31,15 +31,15 @@ class HedgeRequest(Schema):
     basis: BasisChoice
     valuation_date: ValuationDate
     portfolio: Reference
-    instruments: list[Instrument] = Field(min_length=1, max_length=20, description="What the portfolio may hold")
+    instruments: list[HedgeInstrument] = Field(min_length=1, max_length=20, description="What the portfolio may hold")
     pricing: Pricing = EXPECTED_VALUE
     simulation: SimulationSpec = Field(
-        default_factory=lambda: SimulationSpec(seed=new_seed()),
+        default_factory=SimulationSpec.usual,
         description="The paths that measure the hedge; as many others size it. Interest is simulated only if asked",
     )
 
 
-class Position(Schema):
+class HedgePosition(Schema):
     name: str = Field(description="The instrument's")
     notional: float = Field(description="Money for each unit of the index; below 0 the portfolio sells protection")
     notional_standard_error: float | None = Field(description="Its Monte Carlo error; null if it was given")
@@ -54,7 +54,7 @@ class ValueAtRisk(Schema):
     unhedged: float = Field(description="Money: the liability's quantile less its mean")
     hedged: float = Field(description="Money: the same with the hedge")
     reduction: float = Field(description="1 - hedged / unhedged")
-    standard_error: Error
+    reduction_standard_error: Error
 
 
 class BasisRisk(Schema):
@@ -74,7 +74,7 @@ class Hedge(Answer):
     trend_variance_reduction_standard_error: Error
     cost: float = Field(description="Money: the sum of the positions' costs")
     cost_standard_error: float = Field(description="Its Monte Carlo error, for these notionals")
-    instruments: list[Position] = Field(description="In the order asked")
+    instruments: list[HedgePosition] = Field(description="In the order asked")
     value_at_risk: list[ValueAtRisk] = Field(description="At each level of `simulation.confidence`")
     basis_risk: list[BasisRisk] = Field(description="The variance that remains, by its source")
     unhedged: Distribution = Field(description="Money: the liability's present value")

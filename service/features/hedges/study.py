@@ -16,7 +16,7 @@ from service.features.bases.assumptions import Assumptions, resolve_basis
 from service.features.derivatives.job import check_pricing_size
 from service.features.derivatives.pricing import resolve_pricing
 from service.features.derivatives.terms import Terms, resolve_terms
-from service.features.hedges.schema import HedgeRequest, Instrument
+from service.features.hedges.schema import HedgeInstrument, HedgeRequest
 from service.features.simulation import resolve_simulation
 from service.features.studies import basis_warnings, check_rates, check_size, draw_work
 from service.features.valuations.holdings import load_holdings
@@ -94,11 +94,12 @@ def resolve(session: Session, request: HedgeRequest) -> Resolved[HedgeRequest]:
     least = min(derivative.index.ages.start for derivative in study.derivatives)
     notes = [note for terms in study.terms for note in terms.warnings]
     warnings = [*assumptions.warnings_for(lives), *basis_warnings(assumptions, least), *notes, *warnings]
+    warnings += holdings.thing.summary["cautions"]
     request = request.model_copy(update=resolved | {"simulation": simulation})
     return Resolved(request, inputs, list(dict.fromkeys(warnings)))
 
 
-def _instrument(request: HedgeRequest, study: Study, number: int) -> Instrument:
+def _instrument(request: HedgeRequest, study: Study, number: int) -> HedgeInstrument:
     given, terms = request.instruments[number], study.terms[number]
     pricing, field = given.pricing or request.pricing, f"instruments.{number}.pricing" if given.pricing else "pricing"
     pricing = resolve_pricing(pricing, study.derivatives[number], study.assumptions, field)
@@ -107,7 +108,7 @@ def _instrument(request: HedgeRequest, study: Study, number: int) -> Instrument:
             raise InputError("A hedge has one price: ask POST /v1/derivatives for this.", field=f"{field}.{name}")
     if getattr(terms.spec, "tranches", None):
         raise terms.refusal("tranches", "A hedge holds whole contracts: a Lin-Cox swap gives it one layer.")
-    quote, spec = getattr(pricing, "quote", None), terms.spec
+    quote, spec = getattr(pricing, "market_quote", None), terms.spec
     in_money = getattr(spec, "face", 0) or getattr(spec, "agreed_payment", 0) or (quote and quote.price is not None)
     if in_money and spec.notional is None:
         raise terms.refusal(

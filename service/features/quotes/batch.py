@@ -18,7 +18,7 @@ _STAND_IN = BatchPolicy.model_validate({"sex": "male", "age": 0})
 
 
 def batch(request: BatchRequest, assumptions: Assumptions) -> dict[str, Any]:
-    """A `Batch` as plain data: building ten thousand models would cost more than pricing them."""
+    """A `QuoteBatch` as plain data: building ten thousand models would cost more than pricing them."""
     errors: defaultdict[int, list[dict[str, str | None]]] = defaultdict(list)
     policies, ids = [], []
     given: Any

@@ -46,12 +46,15 @@ def price_one(
         if prices.premiums[0] >= 0 and prices.amounts[0] >= 0 and prices.annuity_factors[0] >= 0:
             return lives, prices
         wrong = [(column, message) for _, column, message in unpriced(contracts, lives, basis, prices)]
+        if not wrong:
+            raise InputError("This loading takes the premium below 0.", field="longevity_loading")
     faults = [Fault(message, prefix + (field_of(column) if prefix else column)) for column, message in wrong]
     raise InputError("; ".join(f"{fault.field}: {fault.message}" for fault in faults) + ".", errors=faults)
 
 
 def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
-    basis, stated = assumptions.on(request.valuation_date), to_contracts([request.policy])
+    policy = request.policy
+    basis, stated = assumptions.on(request.valuation_date), to_contracts([policy])
     lives, prices = price_one(stated, basis)
     spec, warnings = _simulation(request, assumptions)
 
@@ -63,6 +66,9 @@ def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
     @cache
     def simulated(amount: float) -> Floats:
         assert spec
+        if amount != 1 and policy.premium and not (policy.death_benefit or policy.endowment):
+            # Without lump sums the value is proportional to the income, so every trial income shares one simulation.
+            return amount * simulated(1.0)
         return _simulate(with_amount(amount), lives, basis, spec.settings())
 
     def loading_for(rule: Loading, amount: float) -> float:
@@ -116,15 +122,20 @@ def _simulation(request: QuoteRequest, assumptions: Assumptions) -> tuple[Simula
     needed = request.longevity_loading is not None and request.longevity_loading.type != "cost_of_capital"
     if not (request.simulation or needed):
         return None, []
-    given = request.simulation or SimulationSpec.model_validate({})
+    given = request.simulation or SimulationSpec.usual()
     spec, warnings = resolve_simulation(given, assumptions, default=("mortality", "interest"))
     if needed and "mortality" not in (spec.risks or ()):
         raise InputError("This loading needs the mortality risk, and a model.", field="longevity_loading")
     # A quote holds its request open, so dearer paths count for more.
+    policy = request.policy
     cost = max(len(assumptions.mortality.models), 1) * (10 if spec.parameter_uncertainty == "bootstrap" else 1)
+    if policy.spouse and assumptions.on(request.valuation_date).spouse_dependence:
+        cost += 9
+    if needed and policy.premium and (policy.death_benefit or policy.endowment):
+        cost *= 4  # each trial income is simulated anew
     if spec.paths * cost > MAX_QUOTE_PATHS:
         raise InputError(
-            f"A quote on this basis takes at most {MAX_QUOTE_PATHS // cost:,} paths. For more, store the policy as a "
+            f"A quote of this kind takes at most {MAX_QUOTE_PATHS // cost:,} paths. For more, store the policy as a "
             "portfolio and start a job with POST /v1/valuations.",
             field="simulation.paths",
         )

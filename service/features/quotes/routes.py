@@ -11,7 +11,7 @@ from service.features.bases.schema import BasisSpec
 from service.features.common.routes import Cursor, Database, Limit, Page, computed, in_transaction, page_of, requires
 from service.features.quotes.batch import batch
 from service.features.quotes.pricing import quote
-from service.features.quotes.schema import Batch, BatchRequest, Firm, Quote, QuoteRequest
+from service.features.quotes.schema import BatchRequest, FirmTerms, Quote, QuoteBatch, QuoteRequest
 from service.storage.tables import ThingRow, now
 from service.storage.things import Thing, find, remove, store
 
@@ -42,7 +42,7 @@ async def create_quote(request: QuoteRequest, response: Response) -> Quote:
     return answer
 
 
-@router.post("/quotes/batch", response_model=Batch)
+@router.post("/quotes/batch", response_model=QuoteBatch)
 @requires("quote")
 async def create_quote_batch(request: BatchRequest) -> Response:
     """Price up to 10,000 contracts on one basis. A row that cannot be priced has `errors`, and fails alone."""
@@ -77,7 +77,7 @@ def delete_firm_quote(session: Database, id: QuoteId) -> None:
     remove(session, find(session, "quote", id))
 
 
-def _make_firm(session: Session, answer: Quote, firm: Firm, assumptions: Assumptions) -> Quote:
+def _make_firm(session: Session, answer: Quote, firm: FirmTerms, assumptions: Assumptions) -> Quote:
     terms = {"reference": firm.reference, "expires_at": now() + timedelta(days=firm.valid_days)}
     kept = answer.model_copy(update=terms)
     return _shown(store(session, "quote", name=firm.reference, summary=kept, refers_to=assumptions.inputs))

@@ -7,7 +7,7 @@ from service.features.bases.schema import BasisChoice, ValuationDate
 from service.features.common.schema import Answer, Name, Schema
 from service.features.model_risk import ModelRisk
 from service.features.policy import Policy
-from service.features.simulation import Distribution, Level, SimulationSpec
+from service.features.simulation import CostOfCapital, Distribution, Level, SimulationSpec
 
 MAX_BATCH = 10_000
 
@@ -30,20 +30,20 @@ class CostOfCapitalLoading(Schema):
     """The cost of holding capital each year against a permanent fall in mortality. It needs no simulation."""
 
     type: Literal["cost_of_capital"]
-    cost_of_capital: float = Field(0.06, ge=0, le=0.5, description="A yearly rate: 0.06 is 6%")
+    cost_of_capital: CostOfCapital = 0.06
     longevity_shock: float = Field(0.2, gt=0, lt=1, description="The fall in every q: 0.2 is 20%")
 
 
 Loading = Annotated[QuantileLoading | WangLoading | CostOfCapitalLoading, Field(discriminator="type")]
 
 
-class Firm(Schema):
+class FirmTerms(Schema):
     reference: Name | None = Field(None, description="The caller's own, such as a proposal number")
     valid_days: float = Field(30, gt=0, le=366, description="From now until the quote expires")
 
 
 _EXAMPLE: dict[str, Any] = {"basis": "demo", "valuation_date": "2026-01-01"}
-_POLICY = {"sex": "male", "age": 65, "amount": 12000, "frequency": 12}
+_POLICY: dict[str, Any] = {"sex": "male", "age": 65, "amount": 12000, "frequency": 12}
 
 
 class QuoteRequest(Schema):
@@ -55,7 +55,7 @@ class QuoteRequest(Schema):
     simulation: SimulationSpec | None = Field(None, description="Adds the distribution of the present value")
     longevity_loading: Loading | None = Field(None, description="How to load the premium for longevity risk")
     cash_flows: bool = Field(False, description="Adds the expected payments, which sum to the present value")
-    firm: Firm | None = Field(None, description="Stores the quote, to be fetched later by its id")
+    firm: FirmTerms | None = Field(None, description="Stores the quote, to be fetched later by its id")
 
 
 class ExpectedPayment(Schema):
@@ -125,7 +125,7 @@ class BatchRow(Schema):
     errors: list[RowError] | None = Field(description="Null if the row was priced")
 
 
-class Batch(Answer):
+class QuoteBatch(Answer):
     quotes: list[BatchRow] = Field(description="In the order of the policies")
     failed: int = Field(description="How many rows have errors")
     request: BatchTerms = Field(description="With ids for names; the policies are not repeated")

@@ -6,7 +6,7 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.central import CentralValues
 from service.actuarial.valuation.sensitivities import by_month, rate_sensitivity, run_off
-from service.features.valuations.result import CashFlow, Funding, KeyRate, Reserve, Sensitivity, Subtotal
+from service.features.valuations.result import CashFlow, Funding, InterestSensitivity, KeyRate, RunOffReserve, Subtotal
 from service.features.valuations.schema import AssetsSpec, ValuationRequest
 
 
@@ -22,14 +22,14 @@ def cash_flows(central: CentralValues, months: int) -> list[CashFlow]:
     return [CashFlow(time=n * months / 12, amount=amounts[n], present_value=values[n]) for n in periods]
 
 
-def reserves(central: CentralValues, basis: Basis) -> list[Reserve]:
+def reserves(central: CentralValues, basis: Basis) -> list[RunOffReserve]:
     years = -(-np.flatnonzero(central.discounted).max(initial=0) // 12)
-    return [Reserve(time=t, reserve=value) for t, value in enumerate(run_off(central.discounted, basis, years))]
+    return [RunOffReserve(time=t, reserve=value) for t, value in enumerate(run_off(central.discounted, basis, years))]
 
 
-def sensitivity(discounted: Floats, basis: Basis, key_rates: list[float]) -> Sensitivity:
+def sensitivity(discounted: Floats, basis: Basis, key_rates: list[float]) -> InterestSensitivity:
     found, value = rate_sensitivity(discounted, basis, key_rates), discounted.sum()
-    return Sensitivity(
+    return InterestSensitivity(
         macaulay_duration=found.macaulay_duration,
         modified_duration=found.modified_duration,
         convexity=found.convexity,

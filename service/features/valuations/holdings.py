@@ -19,7 +19,10 @@ from service.storage.things import Thing, find
 
 MAX_GROUPS = 10_000
 _SHOWN = 100
-_TERMS = ("frequency", "mortality_multiplier", "escalation", "deferral_years", "guarantee_years")
+_TERMS = (
+    *("amount", "frequency", "mortality_multiplier", "escalation", "deferral_years", "term_years", "guarantee_years"),
+    *("death_benefit", "endowment", "spouse_mortality_multiplier", "reversion", "continuation"),
+)
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,7 @@ def group_of(session: Session, holdings: Holdings, column: str) -> tuple[Ints, l
     elif column in ("age", "birth_year", *_TERMS):
         values = contracts[column] if column in _TERMS else np.floor(lives[column][:, 0])
         distinct, codes = np.unique(values, return_inverse=True)
-        labels = [f"{value:.12g}" for value in distinct[: MAX_GROUPS + 1]]
+        labels = ["none" if np.isnan(value) else f"{value:.12g}" for value in distinct[: MAX_GROUPS + 1]]
     else:
         known = ", ".join([*own, *named, "age", "birth_year", *_TERMS])
         raise InputError(f"The portfolio has no column {column!r} to group by; it has {known}.", field="group_by")

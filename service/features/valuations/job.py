@@ -1,6 +1,5 @@
 """A valuation as a job: the central figures and the collapse once, then blocks of paths in parts."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from math import ceil
 from typing import Any
@@ -10,17 +9,17 @@ from numpy.typing import NDArray
 
 from service.actuarial.draws import BLOCK_PATHS
 from service.actuarial.scenarios.simulation import Scenarios
-from service.actuarial.types import Floats
 from service.actuarial.valuation.central import central_values
 from service.actuarial.valuation.collapse import to_nodes
 from service.actuarial.valuation.distribution import standard_error
 from service.actuarial.valuation.liability import Liability, liability
 from service.actuarial.valuation.premiums import running_expenses
+from service.errors import InputError
 from service.features.model_risk import model_risk
 from service.features.portfolios.stored import load_policy_ids
 from service.features.valuations import central as figures
 from service.features.valuations.holdings import Holdings, group_of, load_holdings
-from service.features.valuations.packing import pack, unpack
+from service.features.valuations.parts import blocks_of, blocks_per_part, joined, pack, unpack
 from service.features.valuations.result import IndividualDeaths, StressResult, Valuation
 from service.features.valuations.schema import ValuationRequest
 from service.features.valuations.simulated import with_paths
@@ -29,9 +28,8 @@ from service.features.valuations.study import Study, load_study, resolve
 from service.jobs.kinds import Context, JobKind, Plan, Split
 from service.storage.arrays import Arrays
 
-_PART_WORK = 3e8  # survival steps: about half a second
 _PATH_WORK = 2_000  # of drawing a path
-_MOST_PARTS = 2_000
+_MOST_PLAN_BYTES = 500_000_000
 _SAMPLED_BLOCKS = 4  # whose cash flows are kept, for the bands
 
 
@@ -64,7 +62,9 @@ def prepare(context: Context, request: ValuationRequest) -> Plan:
             stresses.append(StressResult(name=name, present_value=value, change=value - values.sum(), surplus=surplus))
         if spec:
             ready = liability(contracts, lives, on, study.simulation, spec.individual_method, own.discounted)
-            arrays |= pack(ready, f"stress{number - 1}" if number else "base")
+            packed = pack(ready, f"stress{number - 1}" if number else "base")
+            _check_room(packed, len(study.stressed))
+            arrays |= packed
             work += ready.work_per_path(basis.spouse_dependence)
             deaths = deaths or _individual_deaths(ready)
 
@@ -90,20 +90,18 @@ def prepare(context: Context, request: ValuationRequest) -> Plan:
         return Plan(arrays, 0)
     blocks = study.simulation.blocks
     # A run that may stop early takes small steps.
-    per_part = max(
-        min(int(_PART_WORK / work / BLOCK_PATHS), 4 if spec.target_error else blocks), ceil(blocks / _MOST_PARTS)
-    )
+    per_part = blocks_per_part(study.simulation, work, 4 if spec.target_error else None)
     return Plan(arrays | {"blocks_per_part": np.array(per_part)}, 1 if spec.target_error else ceil(blocks / per_part))
 
 
 def part(context: Context, request: ValuationRequest, plan: Arrays, index: int) -> Arrays:
     study = _study(context, request)
-    simulation, year, per_part = study.simulation, request.valuation_date.year, int(plan["blocks_per_part"])
+    simulation, year = study.simulation, request.valuation_date.year
     base: Liability = unpack(plan, "base")
     stressed = [(f"stress{n}", unpack(plan, f"stress{n}"), on) for n, on in enumerate(study.stressed)]
     book, assets = base.book, plan["assets"]
-    blocks = range(index * per_part, min((index + 1) * per_part, simulation.blocks))
-    columns: defaultdict[str, list[Floats]] = defaultdict(list)
+    blocks = blocks_of(simulation, plan, index)
+    pieces = []
     for done, block in enumerate(blocks):
         context.progress(done / len(blocks))
         scenarios = Scenarios(study.basis, simulation, block, max(book.years, len(assets) - 1), book.youngest)
@@ -120,11 +118,11 @@ def part(context: Context, request: ValuationRequest, plan: Arrays, index: int) 
             context.progress(done / len(blocks))
             found[name] = ready.value(Scenarios(on, simulation, block, ready.book.years, book.youngest)).total
         kept = simulation.paths_in(block)
-        for name, column in found.items():
-            columns[name].append(column[:kept])
-        columns["node_sums"].append(values.nodes[:, :kept].sum(axis=1, keepdims=True))
-        columns["node_sample"].append(values.nodes[:, : kept if block < _SAMPLED_BLOCKS else 0].copy())
-    return {name: np.concatenate(pieces, axis=-1) for name, pieces in columns.items()}
+        piece = {name: column[:kept] for name, column in found.items()}
+        piece["node_sums"] = values.nodes[:, :kept].sum(axis=1, keepdims=True)
+        piece["node_sample"] = values.nodes[:, : kept if block < _SAMPLED_BLOCKS else 0].copy()
+        pieces.append(piece)
+    return joined(pieces)
 
 
 def more(context: Context, request: ValuationRequest, plan: Arrays, parts: Sequence[Arrays]) -> int:
@@ -133,7 +131,7 @@ def more(context: Context, request: ValuationRequest, plan: Arrays, parts: Seque
     if not (spec and spec.target_error):
         return 0
     study, total = _study(context, request), np.concatenate([each["total"] for each in parts])
-    cluster = max(study.simulation.cluster(basis) for basis in (study.basis, *study.stressed))
+    cluster = study.cluster
     error, allowed = standard_error(total, cluster), spec.target_error * abs(total.mean())
     if error <= allowed:
         return 0
@@ -151,6 +149,13 @@ def merge(context: Context, request: ValuationRequest, plan: Arrays, parts: Sequ
     return with_paths(result, study, plan, parts) if request.simulation else result
 
 
+def _check_room(packed: Arrays, stresses: int) -> None:
+    """Each stress keeps a collapsed portfolio of its own, whose size is known only now."""
+    most = max(_MOST_PLAN_BYTES // sum(array.nbytes for array in packed.values()) - 1, 1)
+    if stresses > most:
+        raise InputError(f"Simulated like this, the portfolio takes at most {most} stresses a job.", field="stresses")
+
+
 def _individual_deaths(ready: Liability) -> IndividualDeaths | None:
     if not (ready.exact or ready.remainder):
         return None
@@ -160,9 +165,8 @@ def _individual_deaths(ready: Liability) -> IndividualDeaths | None:
 
 def _warnings(holdings: Holdings) -> list[str]:
     bought = int((~np.isnan(holdings.contracts["premium"])).sum())
-    return [f"{bought:,} policies state a premium, and are valued for the income that it buys on this basis."] * bool(
-        bought
-    )
+    note = f"{bought:,} policies state a premium, and are valued for the income that it buys on this basis."
+    return [note] if bought else []
 
 
 VALUATION = JobKind("valuation", ValuationRequest, Valuation, resolve, Split(prepare, part, merge, more))

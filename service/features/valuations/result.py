@@ -18,7 +18,7 @@ class CashFlow(Schema):
     upper: float | None = Field(None, description="Money: their 95% quantile, over the same")
 
 
-class Reserve(Schema):
+class RunOffReserve(Schema):
     time: int = Field(description="Years from the valuation date")
     reserve: float = Field(description="Money: the value then of later payments, on the central scenario")
 
@@ -37,7 +37,7 @@ class KeyRate(Schema):
     basis_point_value: float = Field(description="Money: the rise in value when this rate falls by one basis point")
 
 
-class Sensitivity(Schema):
+class InterestSensitivity(Schema):
     """Of the central value, to the annual effective zero rates."""
 
     macaulay_duration: float = Field(description="Years: the mean time of payment, weighted by present value")
@@ -46,7 +46,7 @@ class Sensitivity(Schema):
     key_rates: list[KeyRate] = Field(description="Their durations sum to the modified duration")
 
 
-class Variance(Schema):
+class VarianceSplit(Schema):
     mortality: float = Field(description="From the trend in mortality")
     individual: float = Field(description="From who happens to die")
     interest: float = Field(description="From interest rates")
@@ -62,7 +62,7 @@ class IndividualDeaths(Schema):
     exact_policies: int = Field(description="How many had every death drawn")
 
 
-class Bin(Schema):
+class HistogramBin(Schema):
     lower: float = Field(description="Money")
     upper: float = Field(description="Money")
     probability: float = Field(description="The share of paths between them")
@@ -78,7 +78,7 @@ class StressResult(Schema):
     distribution: Distribution | None = Field(None, description=_SIMULATED)
 
 
-class Capital(Schema):
+class LongevityCapital(Schema):
     time: int = Field(description="Years from the valuation date")
     capital: float = Field(description="Money")
 
@@ -89,7 +89,7 @@ class Solvency(Schema):
     interest_down: float | None = Field(description="Money: the loss when rates fall, net of assets")
     interest: float | None = Field(description="Money: the larger loss, or 0; null where the regime has no shocks")
     risk_margin: float = Field(description="Money: the cost of the longevity capital over the run-off")
-    longevity_capital: list[Capital] = Field(description="The longevity shock to each later year's reserve")
+    longevity_capital: list[LongevityCapital] = Field(description="The longevity shock to each later year's reserve")
 
 
 class TailMeasure(Schema):
@@ -103,7 +103,7 @@ class Funding(Schema):
     present_value: float = Field(description="Money: the assets, on the central curve")
     surplus: float = Field(description="Money: the assets less the liabilities")
     funding_ratio: float | None = Field(description="The assets over the liabilities")
-    sensitivity: Sensitivity = Field(description="Of the assets")
+    sensitivity: InterestSensitivity = Field(description="Of the assets")
     duration_gap: float | None = Field(
         description="Years: the assets' modified duration less the liabilities' times liabilities / assets"
     )
@@ -122,14 +122,16 @@ class Valuation(Answer):
     policies: int = Field(description="How many were valued")
     amount: float = Field(description="Money: their yearly income")
     distribution: Distribution | None = Field(None, description="Of the present value, with `simulation`")
-    variance: Variance | None = Field(None, description="Money squared; the three sum to the distribution's variance")
-    variance_shares: Variance | None = Field(None, description="The same, as shares that sum to 1")
+    variance: VarianceSplit | None = Field(
+        None, description="Money squared; the three sum to the distribution's variance"
+    )
+    variance_shares: VarianceSplit | None = Field(None, description="The same, as shares that sum to 1")
     pooling: list[Pooling] | None = Field(None, description="With individual deaths and another risk")
     individual_deaths: IndividualDeaths | None = Field(None, description="How they were drawn")
-    histogram: list[Bin] | None = Field(None, description=_SIMULATED)
+    histogram: list[HistogramBin] | None = Field(None, description=_SIMULATED)
     cash_flows: list[CashFlow] = Field(description="The benefits paid in each period")
-    run_off: list[Reserve] = Field(description="At each whole year, just after any payment due then")
-    sensitivity: Sensitivity
+    run_off: list[RunOffReserve] = Field(description="At each whole year, just after any payment due then")
+    sensitivity: InterestSensitivity
     subtotals: list[Subtotal] = Field(description="For each column of `group_by`")
     stresses: list[StressResult] = Field(description="In the order asked")
     model_risk: ModelRisk | None = Field(None, description="With a basis of weighted models")

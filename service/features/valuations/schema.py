@@ -6,7 +6,9 @@ from service.actuarial.valuation.individual import IndividualMethod
 from service.actuarial.valuation.solvency import RegimeName
 from service.features.bases.schema import BasisChoice, MortalitySpec, ValuationDate
 from service.features.common.schema import Name, Rate, Reference, Schema
-from service.features.simulation import Level, SimulationSpec
+from service.features.simulation import CostOfCapital, Level, SimulationSpec
+
+MAX_COUPONS = 2_000_000
 
 
 def _check_maturities(maturities: list[float], *columns: list[float]) -> None:
@@ -82,7 +84,7 @@ class SolvencySpec(Schema):
 
     regime: RegimeName | None = Field(None, description="By default, the EU's on the valuation date")
     longevity_shock: float | None = Field(None, gt=0, lt=1, description="The permanent fall in q: 0.2 is 20%")
-    cost_of_capital: float | None = Field(None, ge=0, le=0.5, description="A yearly rate: 0.06 is 6%")
+    cost_of_capital: CostOfCapital | None = Field(None, description="A yearly rate: 0.06 is 6%")
     taper: float | None = Field(None, gt=0, le=1, description="The capital of year t counts max(taper^t, taper_floor)")
     taper_floor: float | None = Field(None, ge=0, le=1, description="The least that a year's capital counts")
     interest_shocks: InterestShocksSpec | None = Field(None, description="Or `curve_up` with `curve_down`")
@@ -109,7 +111,7 @@ class AssetCashFlow(Schema):
     amount: float = Field(ge=-1e15, le=1e15, description="Money received")
 
 
-class Bond(Schema):
+class AssetBond(Schema):
     face: float = Field(gt=0, le=1e15, description="Money repaid at maturity")
     coupon: Rate = Field(0, description="A year's coupons as a share of the face: 0.03 is 3%")
     maturity_years: float = Field(gt=0, le=150, description="From the valuation date; coupon dates count back from it")
@@ -120,12 +122,14 @@ class AssetsSpec(Schema):
     """Payments without default risk, valued on the liabilities' scenarios."""
 
     cash_flows: list[AssetCashFlow] = Field([], max_length=20_000, description="Cash is a payment at time 0")
-    bonds: list[Bond] = Field([], max_length=20_000, description="Valued with accrued interest")
+    bonds: list[AssetBond] = Field([], max_length=20_000, description="Valued with accrued interest")
 
     @model_validator(mode="after")
     def _some_asset(self) -> Self:
         if not (self.cash_flows or self.bonds):
             raise ValueError("Give cash_flows, bonds or both")
+        if (coupons := sum(bond.maturity_years * bond.frequency for bond in self.bonds)) > MAX_COUPONS:
+            raise ValueError(f"The bonds have {coupons:,.0f} coupons, and the most is {MAX_COUPONS:,}: give cash_flows")
         return self
 
 

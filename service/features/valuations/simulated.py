@@ -11,7 +11,8 @@ from service.actuarial.valuation.liability import variance_split
 from service.actuarial.valuation.sensitivities import period_loadings
 from service.features.simulation import Distribution
 from service.features.valuations.central import months_in_period
-from service.features.valuations.result import Bin, CashFlow, Pooling, TailMeasure, Valuation, Variance
+from service.features.valuations.parts import joined
+from service.features.valuations.result import CashFlow, HistogramBin, Pooling, TailMeasure, Valuation, VarianceSplit
 from service.features.valuations.study import Study
 from service.storage.arrays import Arrays
 
@@ -22,10 +23,9 @@ _BINS = 50
 def with_paths(central: Valuation, study: Study, plan: Arrays, parts: Sequence[Arrays]) -> Valuation:
     request, spec = study.request, study.request.simulation
     assert spec
-    parts = list(parts)
-    paths = {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
+    paths = joined(parts)
     total, levels = paths["total"], spec.confidence
-    cluster = max(study.simulation.cluster(basis) for basis in (study.basis, *study.stressed))
+    cluster = study.cluster
     summary = Distribution.of(total, levels, cluster)
     more: dict[str, Any] = {"distribution": summary, "histogram": _histogram(total), **_variance(paths)}
     more["cash_flows"] = _with_bands(central.cash_flows, plan, paths, months_in_period(request))
@@ -59,20 +59,20 @@ def with_paths(central: Valuation, study: Study, plan: Arrays, parts: Sequence[A
     return central.model_copy(update=more)
 
 
-def _histogram(values: Floats) -> list[Bin]:
+def _histogram(values: Floats) -> list[HistogramBin]:
     low, high = values.min(), values.max()
     if high - low <= 1e-12 * abs(high):
-        return [Bin(lower=low, upper=high, probability=1)]
+        return [HistogramBin(lower=low, upper=high, probability=1)]
     counts, edges = np.histogram(values, _BINS, (low, high))
-    return [Bin(lower=edges[i], upper=edges[i + 1], probability=n / len(values)) for i, n in enumerate(counts)]
+    return [HistogramBin(lower=edges[i], upper=edges[i + 1], probability=n / len(values)) for i, n in enumerate(counts)]
 
 
 def _variance(paths: Arrays) -> dict[str, Any]:
     split = np.array(variance_split(paths["mortality"], paths["systematic"], paths["total"]))
     names = ("mortality", "interest", "individual")
-    found: dict[str, Any] = {"variance": Variance(**dict(zip(names, split, strict=True)))}
+    found: dict[str, Any] = {"variance": VarianceSplit(**dict(zip(names, split, strict=True)))}
     if split.any():
-        found["variance_shares"] = Variance(**dict(zip(names, split / split.sum(), strict=True)))
+        found["variance_shares"] = VarianceSplit(**dict(zip(names, split / split.sum(), strict=True)))
     if split[2] and split[:2].any():
         # Planchet and Juillard (2007), 3: copies share the systematic risk, and average the individual one away.
         found["pooling"] = [

@@ -9,7 +9,7 @@ from service.actuarial.valuation.collapse import collapse
 from service.actuarial.valuation.solvency import InterestShocks, longevity_capital, risk_margin
 from service.features.valuations.central import asset_values
 from service.features.valuations.holdings import Holdings
-from service.features.valuations.result import Capital, Solvency
+from service.features.valuations.result import LongevityCapital, Solvency
 from service.features.valuations.study import Study
 
 
@@ -44,5 +44,5 @@ def solvency(study: Study, holdings: Holdings, central: CentralValues) -> Solven
         interest_down=losses[1] if losses else None,
         interest=max(*losses, 0) if losses else None,
         risk_margin=risk_margin(capital, basis, spec.cost_of_capital or 0, spec.taper, spec.taper_floor or 0),
-        longevity_capital=[Capital(time=t, capital=value) for t, value in enumerate(capital)],
+        longevity_capital=[LongevityCapital(time=t, capital=value) for t, value in enumerate(capital)],
     )

@@ -48,6 +48,11 @@ class Study:
         assert self.request.simulation
         return self.request.simulation.settings()
 
+    @property
+    def cluster(self) -> int:
+        """One for all the runs, since they are compared path by path."""
+        return max(self.simulation.cluster(basis) for basis in (self.basis, *self.stressed))
+
 
 def load_study(session: Session, request: ValuationRequest) -> Study:
     assumptions = resolve_basis(session, request.basis)
@@ -55,7 +60,7 @@ def load_study(session: Session, request: ValuationRequest) -> Study:
         assumptions.on(request.valuation_date),
         find(session, "portfolio", request.portfolio, "portfolio"),
     )
-    inputs, warnings = [*assumptions.inputs, portfolio], list(assumptions.warnings)
+    inputs, warnings = [*assumptions.inputs, portfolio], [*assumptions.warnings, *portfolio.summary["cautions"]]
     simulation = None
     if request.simulation:
         simulation, notes = resolve_simulation(request.simulation, assumptions)
@@ -78,6 +83,7 @@ def load_study(session: Session, request: ValuationRequest) -> Study:
                 for model in other.models:
                     model.check(simulation.parameter_uncertainty)
             inputs += other.inputs
+            warnings += other.warnings
             stress, changed = (
                 stress.model_copy(update={"mortality": other.spec}),
                 replace(basis, mortality=other.mortality),

@@ -8,7 +8,7 @@ from service.reports.record import Record
 
 def headlines(result: Document) -> Iterator[Headline]:
     for row in result["prices_of_risk"]:
-        note = f"Standard error {number(row['standard_error'])}, over {row['years']} years"
+        note = f"Standard error {number(row['lambda_standard_error'])}, over {row['forwards_sold']} years"
         yield Headline(f"Price of risk, {row['sex']}", row["lambda"], note)
 
 

@@ -35,7 +35,7 @@ def headlines(result: Document) -> Iterator[Headline]:
     )
     yield with_error("Present value", result["present_value"], result["present_value_standard_error"])
     if bond := result["bond"]:
-        yield with_error("Bond price", bond["price"], bond["standard_error"])
+        yield with_error("Bond price", bond["price"], bond["price_standard_error"])
         yield Headline("Spread", bond["spread"], "A year, over the curve", percent=True)
 
 

@@ -30,5 +30,5 @@ def charts(record: Record) -> Iterator[Chart]:
             yield Plot(
                 f"{label(name)} adjustment", YEARS_AHEAD, "Factor on the benefit", fan(rows, "time", median=True)
             )
-    yield Plot("The fund", YEARS_AHEAD, "Mean balance", [line("", result["years"], "time", "fund")])
-    yield Plot("Members", YEARS_AHEAD, "Mean number alive", [line("", result["years"], "time", "members")])
+    yield Plot("The fund", YEARS_AHEAD, "Mean balance", [line("", result["accounts"], "time", "fund")])
+    yield Plot("Members", YEARS_AHEAD, "Mean number alive", [line("", result["accounts"], "time", "members")])

@@ -25,7 +25,9 @@ def test_on_k1_the_price_is_the_summed_bias_over_the_summed_volatility(service, 
         assert found["lambda"] == pytest.approx(price, rel=1e-6)
         assert [row["premium"] for row in result["forwards"]] == pytest.approx(100 * price * volatility, rel=1e-6)
     gains = price * volatility - bias
-    assert found["standard_error"] == pytest.approx(gains.std(ddof=1) / np.sqrt(20) / volatility.mean(), rel=1e-4)
+    assert found["lambda_standard_error"] == pytest.approx(
+        gains.std(ddof=1) / np.sqrt(20) / volatility.mean(), rel=1e-4
+    )
     assert (found["second_lambda"], result["forwards"][0]["year"]) == pytest.approx((price / 2, 1990))
 
 

@@ -31,8 +31,8 @@ RULES = [
     ({"type": "wang"}, "lambda", 0.2),
     ({"type": "wang", "dependence": "correlated"}, "lambda", 0.1),
     ({"type": "market_price_of_risk"}, "lambda", 0.15),
-    ({"type": "sharpe_ratio"}, "ratio", 0.25),
-    ({"type": "cost_of_capital"}, "rate", 0.06),
+    ({"type": "sharpe_ratio"}, "sharpe_ratio", 0.25),
+    ({"type": "cost_of_capital"}, "cost_of_capital", 0.06),
     ({"type": "equivalent_utility"}, "risk_aversion", 0.01),
 ]
 
@@ -87,7 +87,7 @@ def test_each_rule_starts_from_the_expectation_and_recovers_its_parameter_from_a
     none, half, whole = (row["premium"] for row in result["sweep"])
     assert none == expected["premium"] == result["expected_premium"] < half < whole == result["premium"]
     assert result["expected_premium"] + result["risk_premium"] == pytest.approx(result["premium"])
-    solved = price(SWAP, rule | {"quote": {"premium": result["premium"]}})
+    solved = price(SWAP, rule | {"market_quote": {"premium": result["premium"]}})
     assert solved["risk_parameter"] == pytest.approx(usual, rel=1e-6)
     slope = result["risk_premium"] / usual
     assert solved["risk_parameter_standard_error"] == pytest.approx(result["standard_error"] / slope, rel=0.1)
@@ -174,16 +174,19 @@ def test_an_eroding_bond_matches_a_plain_simulation(price, levels):
     ratios = 1 / (q + (1 - q) * np.exp(-walks))
     lost = np.clip((ratios - levels[0]) / (levels[1] - levels[0]), 0, 1).max(axis=0).mean()
     years, bond = np.arange(1, 6), result["bond"]
-    assert abs(bond["price"] - (5 * (1.03**-years).sum() + 100 * (1 - lost) * 1.03**-5)) < 4.2 * bond["standard_error"]
+    assert (
+        abs(bond["price"] - (5 * (1.03**-years).sum() + 100 * (1 - lost) * 1.03**-5))
+        < 4.2 * bond["price_standard_error"]
+    )
     assert [5, 5, 5, 5, 105] @ (1.03 * (1 + bond["spread"])) ** -years == pytest.approx(bond["price"])
 
 
 def test_a_spread_or_a_price_gives_the_risk_parameter(service, request_of, price):
     bond = MEN | {"type": "longevity_bond", "term_years": 25}
-    cheap = price(bond, {"type": "market_price_of_risk", "quote": {"spread": -0.002}})
+    cheap = price(bond, {"type": "market_price_of_risk", "market_quote": {"spread": -0.002}})
     assert cheap["bond"]["spread"] == pytest.approx(-0.002) and cheap["risk_parameter"] > 0
-    assert price(ERODING, {"type": "wang", "quote": {"price": 70}})["bond"]["price"] == pytest.approx(70)
-    beyond = request_of(contract=ERODING, pricing={"type": "wang", "quote": {"price": 101}}, simulation=PATHS)
+    assert price(ERODING, {"type": "wang", "market_quote": {"price": 70}})["bond"]["price"] == pytest.approx(70)
+    beyond = request_of(contract=ERODING, pricing={"type": "wang", "market_quote": {"price": 101}}, simulation=PATHS)
     assert "No risk parameter matches 101" in service.finish("/v1/derivatives", beyond)["error"]["detail"]
 
 
@@ -262,8 +265,8 @@ def test_a_price_that_rests_on_a_few_paths_says_so(price):
         ({"pricing": WANG | {"lambda": [0.1, 0.2]}}, "pricing.lambda", "4 payments"),
         ({"pricing": {"type": "market_price_of_risk", "lambda": [1, 1, 1]}}, "pricing.lambda", "2 of its indices"),
         ({"pricing": {"type": "wang"}}, "pricing", "Give lambda"),
-        ({"pricing": WANG | {"quote": {"premium": 0.01}}}, "pricing", "not both"),
-        ({"pricing": {"type": "wang", "quote": {"spread": 0.01}}}, "pricing.quote.spread", "Only a bond"),
+        ({"pricing": WANG | {"market_quote": {"premium": 0.01}}}, "pricing", "not both"),
+        ({"pricing": {"type": "wang", "market_quote": {"spread": 0.01}}}, "pricing.market_quote.spread", "Only a bond"),
         ({"pricing": WANG, "mortality": TABLE}, "pricing", "needs a model"),
         ({"simulation": {"risks": ["individual"]}}, "simulation.risks", "no part"),
         ({"contract": MEN | {"type": "survivor_swap"}, "simulation": {"paths": 10**6}}, "simulation.paths", "at most"),

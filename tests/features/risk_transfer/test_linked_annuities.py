@@ -60,7 +60,9 @@ def test_the_indices_are_reference_over_realised(known, study):
 
     later = {"name": "later", "index": "life_expectancy", "normalised": True, "level_years": 5}
     designs = [{}, {"index": "life_expectancy"}, later, {"name": "floored", "floor": 0.97}]
-    result = study(designs=designs, reference=known | {"multiplier": 1.1}, simulation=PATHS | {"risks": ["individual"]})
+    result = study(
+        designs=designs, reference_mortality=known | {"multiplier": 1.1}, simulation=PATHS | {"risks": ["individual"]}
+    )
     q = central_q("male", np.arange(65, 85), np.arange(1, 21))
     survival, lifetime = (
         np.cumprod((1 - 1.1 * q) / (1 - q)),
@@ -97,7 +99,7 @@ def test_the_defaults_cover_the_whole_of_life_on_the_demo_basis(service):
         ({"designs": [{"interest_index": True}]}, "designs", "model of rates"),
         ({"age": 119, "valuation_date": "1900-01-01", "designs": [{"index": "life_expectancy"}]}, "age", "lacks"),
         ({"designs": [{}, {}]}, "designs", "different names"),
-        ({"reference": {"table": {"female": "soa:1598"}}}, "reference", "no male"),
+        ({"reference_mortality": {"table": {"female": "soa:1598"}}}, "reference_mortality", "no male"),
         ({"interest": {"vasicek": VASICEK | {"a": 0, "sigma": 0.25}}}, "basis", "too volatile"),
         ({"simulation": {"paths": 1_000_000}}, "simulation.paths", "at most"),
     ],

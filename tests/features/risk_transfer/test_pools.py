@@ -22,7 +22,7 @@ def fan(result, table, level, **where):
 
 def test_a_pool_pays_out_all_that_it_took_in(pool):
     result = pool(MEN, WOMEN)
-    paid = sum((row["benefits"] + row["estates"]) * 1.03 ** -row["time"] for row in result["years"])
+    paid = sum((row["benefits"] + row["estates"]) * 1.03 ** -row["time"] for row in result["accounts"])
     assert paid == pytest.approx(1e8 + 1e7 * 1.03**-4, rel=1e-12)
     assert result["final_balance"] < 1e-12 * result["contributions"]
     factor = 1 + central_survival("male", 65, 55) @ 1.03 ** -np.arange(1, 56)
@@ -35,7 +35,9 @@ def test_a_pool_pays_out_all_that_it_took_in(pool):
 
 def test_benefits_follow_the_return_and_the_survival_that_were_not_assumed(known, pool):
     rates = {"vasicek": {"r0": 0.05, "a": 0.2, "b": 0.05, "sigma": 0}}
-    result = pool(MEN, risks=["interest"], interest=rates, assumed_return=0.02, reference=known | {"multiplier": 1.1})
+    result = pool(
+        MEN, risks=["interest"], interest=rates, assumed_return=0.02, reference_mortality=known | {"multiplier": 1.1}
+    )
     q = 1 - np.exp(np.diff(np.log(central_survival("male", 65, 30)), prepend=0))
     mortality, interest = (1 - 1.1 * q) / (1 - q), np.exp(0.05) / 1.02
     assert fan(result, "adjustments", 0.5, adjustment="mortality")[:30] == pytest.approx(mortality)
@@ -59,7 +61,8 @@ def test_a_larger_pool_has_a_narrower_fan_down_to_the_trend_risk(pool):
         ({"cohorts": [MEN, MEN]}, "cohorts"),
         ({"cohorts": [MEN, WOMEN | {"age": 125}]}, "cohorts.1"),
         ({"assumed_return": 3}, "assumed_return"),
-        ({"reference": {"table": {"female": "soa:1598"}}}, "reference"),
+        ({"simulation": {"paths": 15}}, "simulation.paths"),
+        ({"reference_mortality": {"table": {"female": "soa:1598"}}}, "reference_mortality"),
         ({"simulation": {"paths": 1_000_000}}, "simulation.paths"),
     ],
 )

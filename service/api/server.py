@@ -47,6 +47,7 @@ def serve(host: str, port: int, work: Work) -> None:
         listener = stack.enter_context(_bind(host, port))
         os.register_at_fork(after_in_child=listener.close)
         # First, so that the kernels are compiled and the code is loaded once for all the processes.
+        log.info("loading; unless `viager warm-up` has run, the first start compiles for about half a minute")
         features.prepare_process()
         processes = None
         if settings().broker_url:

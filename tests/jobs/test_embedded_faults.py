@@ -40,7 +40,7 @@ def test_a_killed_service_leaves_no_orphan_and_carries_on(local, tmp_path):
     assert children
     local.process.kill()
     local.process.wait()
-    eventually(lambda: all(map(is_gone, children)), 5)
+    eventually(lambda: all(map(is_gone, children)))
     local.start().ready()
     watched.finish()
     assert watched.starts() == [0, 1, 1, 2]

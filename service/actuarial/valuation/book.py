@@ -5,14 +5,15 @@ two nodes is shared between them in proportion, and a life between two ages like
 a path's departure from the central scenario, whose value is exact. It has no error at whole ages and whole years.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from service.actuarial.compiled import FLOAT, INT, aligned, kernel, reads, writes
+from service.actuarial.compiled import FLOAT, aligned, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.products.payments import both_alive, rated
 from service.actuarial.types import Floats, Ints
@@ -21,11 +22,11 @@ from service.actuarial.types import Floats, Ints
 ROW = np.dtype(
     [("sex", np.int64), ("birth_year", np.int64), ("age", np.int64), ("multiplier", np.float64), ("stop", np.int64)]
 )
-_ROWS_AT_ONCE = 48  # so that their rates stay in the cache
+_STEPS_AT_ONCE = 32  # so that their rates stay in the cache
 _GROUP = 16
 
-# Changes the rates of the year that ends at a node: (node, q of (rows, paths)) -> q.
-Shock = Callable[[int, Floats], Floats]
+# Changes the rates of the years that end at some nodes: (nodes, q of (nodes, paths)) -> q.
+Shock = Callable[[Ints, Floats], Floats]
 
 
 def pair_cost(theta: float) -> float:
@@ -66,37 +67,41 @@ class Book:
         """(nodes, paths), under the central curve."""
         values, alive = aligned(len(self.certain), paths), aligned(len(self.rows), paths)
         values[:], alive[:] = self.certain[:, None], 1
-        for node, batches in self._steps:
-            for batch, cells in batches:
-                q = surface.q(*cells)
-                q = shock(node, q) if shock else q
-                _advance(q, batch, self.rows, node, self.on_survival[node], self.on_death[node], alive, values[node])
-            if len(self.pairs) and theta:
-                _add_dependent_couples(self.pairs, self.on_both[node], theta, alive, values[node])
-            elif len(self.pairs):
-                _add_couples(self.pairs, self.on_both[node], alive, values[node])
+        for nodes, rows, cells, node_ends in self._batches:
+            q = surface.q(*cells)
+            q = shock(nodes, q) if shock else q
+            _advance(q, nodes, rows, self.rows, self.on_survival, self.on_death, alive, values)
+            if node_ends and theta:
+                _add_dependent_couples(self.pairs, self.on_both[nodes[-1]], theta, alive, values[nodes[-1]])
+            elif node_ends:
+                _add_couples(self.pairs, self.on_both[nodes[-1]], alive, values[nodes[-1]])
         return values
 
     @cached_property
-    def _steps(self) -> list[tuple[int, list[tuple[Ints, tuple[Ints, Ints, Ints]]]]]:
-        return [(node, list(self._batches(node))) for node in range(1, self.years + 1)]
+    def _batches(self) -> list[tuple[Ints, Ints, tuple[Ints, Ints, Ints], bool]]:
+        """Every row's every step, in order of time: (nodes, rows, their cells, whether couples are now to be added)."""
+        nodes, rows = np.argwhere(self.last_nodes >= np.arange(1, self.years + 1)[:, None]).T.copy()
+        ages = self.rows["age"][rows] + nodes
+        sexes, years = self.rows["sex"][rows], self.rows["birth_year"][rows] + ages
+        ends = np.flatnonzero(np.diff(nodes, append=-1)) + 1 if len(self.pairs) else []
+        nodes += 1
+        batches = []
+        for first, end in pairwise([0, *ends] if len(ends) else [0, len(nodes)]):
+            for start in range(first, end, _STEPS_AT_ONCE):
+                some = slice(start, min(start + _STEPS_AT_ONCE, end))
+                node_ends = len(ends) > 0 and some.stop == end
+                batches.append((nodes[some], rows[some], (sexes[some], ages[some], years[some]), bool(node_ends)))
+        return batches
 
-    def _batches(self, node: int) -> Iterator[tuple[Ints, tuple[Ints, Ints, Ints]]]:
-        live = np.flatnonzero(self.last_nodes >= node)
-        for start in range(0, len(live), _ROWS_AT_ONCE):
-            batch = live[start : start + _ROWS_AT_ONCE]
-            ages = self.rows["age"][batch] + node - 1
-            yield batch, (self.rows["sex"][batch], ages, self.rows["birth_year"][batch] + ages)
 
-
-@kernel(reads(2), reads(1, np.int64), reads(1, ROW), INT, reads(1), reads(1), writes(2), writes(1))
+@kernel(reads(2), reads(1, np.int64), reads(1, np.int64), reads(1, ROW), reads(2), reads(2), writes(2), writes(2))
 def _advance(
-    q: Floats, batch: Ints, rows: Any, node: int, on_survival: Floats, on_death: Floats, alive: Floats, value: Floats
+    q: Floats, nodes: Ints, batch: Ints, rows: Any, on_survival: Floats, on_death: Floats, alive: Floats, values: Floats
 ) -> None:
     for i in range(len(batch)):
-        r = batch[i]
-        rates, survivors, multiplier = q[i], alive[r], rows[r].multiplier
-        living, dying = on_survival[r], on_death[r]
+        node, r = nodes[i], batch[i]
+        rates, survivors, value, multiplier = q[i], alive[r], values[node], rows[r].multiplier
+        living, dying = on_survival[node, r], on_death[node, r]
         if node > rows[r].stop:
             for p in range(len(value)):
                 value[p] += living * survivors[p]

@@ -9,7 +9,7 @@ import numpy as np
 from service.actuarial.interest.curve import Curve
 from service.actuarial.interest.shifts import Rezeroed
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.types import Floats
+from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.book import Book
 
 RegimeName = Literal["eu_2016", "eu_2027", "uk_2024"]
@@ -60,8 +60,8 @@ def longevity_capital(book: Book, basis: Basis, shock: float) -> Floats:
     """
     starts = np.arange(book.years + 1)
 
-    def lighter(node: int, q: Floats) -> Floats:
-        return np.where((starts < node) & (q < 1), q * (1 - shock), q)
+    def lighter(nodes: Ints, q: Floats) -> Floats:
+        return np.where((starts < nodes[:, None]) & (q < 1), q * (1 - shock), q)
 
     rises = np.zeros(len(starts))
     for weight, surface in zip(basis.mortality.weights, basis.mortality.centrals(), strict=True):

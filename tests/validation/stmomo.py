@@ -1,7 +1,10 @@
 """StMoMo 0.4.1 on England and Wales men.
 
-Ages 55-89 (one fit 0-100), 1961-2011. A drift or forecast row gives the figure that differs most; forecasts are of m
-(log link) or q (logit) at 65, 75 and 85, up to 50 years ahead. Known differences:
+Ages 55-89 (one fit 0-100), 1961-2011. A run is named for its model and link: `lc` is Lee-Carter and `rh`
+Renshaw-Haberman, and `clip3` gives no weight to the three oldest and three youngest cohorts.
+
+A drift or forecast row gives the figure that differs most; forecasts are of m (log link) or q (logit) at 65, 75 and 85,
+up to 50 years ahead. Known differences:
 
 - Jumping off from observed rates under the logit link, StMoMo scales q, and we shift logit q, which keeps q below 1.
 - `rh_log_approx` stopped at StMoMo's default tolerance, short of the maximum that `rh_log_approx_tight` reaches.

@@ -8,6 +8,7 @@ from math import factorial
 
 import numpy as np
 
+from service.actuarial.compiled import FLOAT, kernel, reads, writes
 from service.actuarial.interest.curve import Curve
 from service.actuarial.types import Floats
 
@@ -71,12 +72,11 @@ class ShortRateModel:
         state_sd = np.sqrt(decay_integral(2 * self.a, year)[0])
         shared = b**2 / 2 / state_sd
         own = np.sqrt(integral_variance(self.a, 1.0, year)[0] - shared**2)
-        state, integral = np.zeros((2, years + 1, paths))
-        for t, (first, second) in enumerate(self.sigma * normals):
-            integral[t + 1] = integral[t] + b * state[t] + shared * first + own * second
-            state[t + 1] = np.exp(-self.a) * state[t] + state_sd * first
         variance = integral_variance(self.a, self.sigma, np.arange(years + 1.0))
-        return RatePaths(np.exp(-integral - variance[:, None] / 2), state)
+        state, logs = np.empty((2, years + 1, paths))
+        factor = self.sigma * np.array([state_sd, shared, own])
+        _walk(np.ascontiguousarray(normals), np.exp(-self.a), b, factor, variance, state, logs)
+        return RatePaths(np.exp(logs, out=logs), state)
 
     def bond_prices(self, time: float, terms: Floats, state: Floats) -> Floats:
         """P(t, t + term) on each path, (terms, paths), given x(t)."""
@@ -84,6 +84,22 @@ class ShortRateModel:
         to_now, to_end, ahead = (integral_variance(self.a, self.sigma, t) for t in (now, now + terms, terms))
         forward = self.discount(now + terms) / self.discount(now) * np.exp((ahead - to_end + to_now) / 2)
         return np.asarray(forward[:, None] * np.exp(-np.outer(decay_integral(self.a, terms), state)))
+
+
+@kernel(reads(3), FLOAT, FLOAT, reads(1), reads(1), writes(2), writes(2))
+def _walk(
+    normals: Floats, decay: float, b: float, factor: Floats, variance: Floats, state: Floats, logs: Floats
+) -> None:
+    """`logs` is ln deflator = -(integral of x) - V / 2."""
+    state[0], logs[0] = 0, 0
+    to_state, shared, own = factor
+    for t in range(len(normals)):
+        first, second, convexity = normals[t, 0], normals[t, 1], (variance[t + 1] - variance[t]) / 2
+        x, next_x, log, next_log = state[t], state[t + 1], logs[t], logs[t + 1]
+        for p in range(len(x)):
+            next_log[p] = log[p] - convexity - b * x[p] - shared * first[p] - own * second[p]
+        for p in range(len(x)):
+            next_x[p] = decay * x[p] + to_state * first[p]
 
 
 def vasicek(r0: float, a: float, b: float, sigma: float, mortality_correlation: float = 0.0) -> ShortRateModel:

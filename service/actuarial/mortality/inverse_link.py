@@ -93,28 +93,38 @@ POLYNOMIALS = _tabulate()
 
 
 @inline
-def _evaluate(coefficients: tuple[float, ...], centre: float, row: Floats) -> None:
-    for p in range(len(row)):
-        row[p] = polynomial(coefficients, row[p] - centre)
+def _evaluate(coefficients: tuple[float, ...], shift: float, scale: float, x: Floats, q: Floats) -> None:
+    for p in range(len(q)):
+        q[p] = polynomial(coefficients, shift + scale * x[p])
 
 
 @inline
-def invert(link: int, polynomials: Floats, row: Floats) -> None:
-    """Turn eta into q, in place: by a polynomial if one of `POLYNOMIALS` covers every path, and otherwise exactly."""
-    position = (row[:32].mean() - _LOWEST) / _STEP + 0.5
-    if len(row) >= 32 and 0 <= position < _CENTRES:
-        centre, widest = _LOWEST + _STEP * int(position), 0
-        for p in range(len(row)):
-            # Positive floats are ordered as their bits are, and a maximum of integers vectorises.
-            widest = max(widest, int(np.float64(abs(row[p] - centre)).view(np.int64)))
-        width = np.int64(widest).view(np.float64) / _STEP
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest, to 1e-13. Positive floats are ordered as their bits are, and integers vectorise."""
+    low, high = 2**63 - 1, -(2**63)
+    for p in range(len(values)):
+        bits = np.float64(values[p] + 512).view(np.int64)
+        low, high = min(low, int(bits)), max(high, int(bits))
+    return np.int64(low).view(np.float64) - 512, np.int64(high).view(np.float64) - 512
+
+
+@inline
+def invert(link: int, polynomials: Floats, a: float, b: float, x: Floats, low: float, high: float, q: Floats) -> None:
+    """Fill q for eta = a + b x, where x lies from `low` to `high`: by one of `POLYNOMIALS` if any covers it all."""
+    middle = a + b * (low + high) / 2
+    position = (middle - _LOWEST) / _STEP + 0.5
+    if len(q) > 1 and low > -500 and 0 <= position < _CENTRES:
+        centre = _LOWEST + _STEP * int(position)
+        width = (abs(middle - centre) + abs(b) * (high - low) / 2) / _STEP
         if width < _WIDTHS:
             c = polynomials[link, int(position), int(width)]
-            low = (c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
+            first = (c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
             if c[0] == 7:
-                return _evaluate(low, centre, row)
+                return _evaluate(first, a - centre, b, x, q)
+            first_ten = first + (c[9], c[10], c[11])  # noqa: RUF005 - numba cannot unpack
             if c[0] == 10:
-                return _evaluate(low + (c[9], c[10], c[11]), centre, row)  # noqa: RUF005 - numba cannot unpack
+                return _evaluate(first_ten, a - centre, b, x, q)
             if c[0] == 15:
-                return _evaluate(low + (c[9], c[10], c[11], c[12], c[13], c[14], c[15], c[16]), centre, row)  # noqa: RUF005
-    return _invert_exactly(link, row)
+                return _evaluate(first_ten + (c[12], c[13], c[14], c[15], c[16]), a - centre, b, x, q)  # noqa: RUF005
+    _evaluate((0.0, 1.0), a, b, x, q)
+    return _invert_exactly(link, q)

@@ -1,11 +1,12 @@
 """The one form of every fitted model: link(rate) = a(x) + sum_i b_i(x) k_i(t) + b_0(x) g(t - x)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from service.actuarial.compiled import INT, aligned, inline, kernel, reads, writes
-from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, invert
+from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, extremes, invert
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 
 __all__ = ["LAST_AGE", "Link", "Predictor"]
@@ -40,17 +41,36 @@ class Predictor:
         origin = (LINKS.index(self.link), self.first_age, self.first_year, self.first_cohort)
         terms = (self.level, self.loadings, self.indices, self.cohort_loading, self.cohort_effects)
         cells = (np.ascontiguousarray(sexes), np.ascontiguousarray(ages), np.ascontiguousarray(years))
-        _q(*origin, *terms, *cells, POLYNOMIALS, q)
+        _q(*origin, *terms, *cells, self._bounds, POLYNOMIALS, q)
         return q
+
+    @cached_property
+    def _bounds(self) -> Floats:
+        return np.array([self.indices.min(axis=2), self.indices.max(axis=2)])
 
 
 @inline
-def _add(row: Floats, loading: float, values: Floats) -> None:
-    for p in range(len(row)):
-        row[p] += loading * values[p]
+def _add(eta: Floats, started: bool, level: float, loading: float, values: Floats) -> None:
+    if started:
+        for p in range(len(eta)):
+            eta[p] += loading * values[p]
+    else:
+        for p in range(len(eta)):
+            eta[p] = level + loading * values[p]
 
 
-@kernel(*[INT] * 4, reads(3), reads(4), reads(3), reads(3), reads(3), *[reads(1, np.int64)] * 3, reads(4), writes(2))
+@kernel(
+    *[INT] * 4,
+    reads(3),
+    reads(4),
+    reads(3),
+    reads(3),
+    reads(3),
+    *[reads(1, np.int64)] * 3,
+    reads(3),
+    reads(4),
+    writes(2),
+)
 def _q(
     link: int,
     first_age: int,
@@ -64,10 +84,11 @@ def _q(
     sexes: Ints,
     ages: Ints,
     years: Ints,
+    bounds: Floats,
     polynomials: Floats,
     q: Floats,
 ) -> None:
-    length, cohorts = q.shape[1] // len(level), cohort_effects.shape[1]
+    length, cohorts, eta = q.shape[1] // len(level), cohort_effects.shape[1], np.empty(q.shape[1])
     for cell in range(len(ages)):
         s, x, t = sexes[cell], ages[cell] - first_age, years[cell] - first_year
         covered = x >= 0 and not np.isnan(level[0, s, 0])
@@ -78,13 +99,25 @@ def _q(
             q[cell] = np.nan
             continue
         c = min(max(years[cell] - ages[cell] - first_cohort, 0), cohorts - 1)
+        own, count = 0, 0
+        for i in range(loadings.shape[3]):
+            if loadings[0, s, x, i] != 0:
+                own, count = i, count + 1
+        if count == 1 and len(level) == 1 and not cohorts:
+            # One index, as in Lee-Carter: its extremes are known, so q takes a single pass.
+            a, b = level[0, s, x], loadings[0, s, x, own]
+            invert(link, polynomials, a, b, indices[t, own], bounds[0, t, own], bounds[1, t, own], q[cell])
+            continue
         for run in range(len(level)):
             start, stop = run * length, (run + 1) * length
-            row = q[cell, start:stop]
-            row[:] = level[run, s, x]
+            part, started = eta[start:stop], False
             for i in range(loadings.shape[3]):
                 if loadings[run, s, x, i] != 0:
-                    _add(row, loadings[run, s, x, i], indices[t, i, start:stop])
+                    _add(part, started, level[run, s, x], loadings[run, s, x, i], indices[t, i, start:stop])
+                    started = True
             if cohorts:
-                _add(row, cohort_loading[run, s, x], cohort_effects[s, c, start:stop])
-        invert(link, polynomials, q[cell])
+                _add(part, started, level[run, s, x], cohort_loading[run, s, x], cohort_effects[s, c, start:stop])
+            elif not started:
+                part[:] = level[run, s, x]
+        low, high = extremes(eta)
+        invert(link, polynomials, 0.0, 1.0, eta, low, high, q[cell])

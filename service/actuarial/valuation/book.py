@@ -105,12 +105,17 @@ def _advance(
         if node > rows[r].stop:
             for p in range(len(value)):
                 value[p] += living * survivors[p]
-            continue
-        for p in range(len(value)):
-            deaths = survivors[p] * rated(rates[p], multiplier)
-            left = survivors[p] - deaths
-            survivors[p] = left
-            value[p] += living * left + dying * deaths
+        elif multiplier == 1 and not dying:
+            for p in range(len(value)):
+                left = survivors[p] - survivors[p] * rates[p]
+                survivors[p] = left
+                value[p] += living * left
+        else:
+            for p in range(len(value)):
+                deaths = survivors[p] * rated(rates[p], multiplier)
+                left = survivors[p] - deaths
+                survivors[p] = left
+                value[p] += living * left + dying * deaths
 
 
 @kernel(reads(2, np.int64), reads(1), FLOAT, reads(2), writes(1))

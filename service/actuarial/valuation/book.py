@@ -83,14 +83,15 @@ class Book:
         nodes, rows = np.argwhere(self.last_nodes >= np.arange(1, self.years + 1)[:, None]).T.copy()
         ages = self.rows["age"][rows] + nodes
         sexes, years = self.rows["sex"][rows], self.rows["birth_year"][rows] + ages
-        ends = np.flatnonzero(np.diff(nodes, append=-1)) + 1 if len(self.pairs) else []
+        couples = len(self.pairs) > 0
+        ends = (np.flatnonzero(np.diff(nodes, append=-1)) + 1).tolist() if couples else [len(nodes)]
         nodes += 1
         batches = []
-        for first, end in pairwise([0, *ends] if len(ends) else [0, len(nodes)]):
+        for first, end in pairwise([0, *ends]):
             for start in range(first, end, _STEPS_AT_ONCE):
                 some = slice(start, min(start + _STEPS_AT_ONCE, end))
-                node_ends = len(ends) > 0 and some.stop == end
-                batches.append((nodes[some], rows[some], (sexes[some], ages[some], years[some]), bool(node_ends)))
+                node_ends = couples and some.stop == end
+                batches.append((nodes[some], rows[some], (sexes[some], ages[some], years[some]), node_ends))
         return batches
 
 

@@ -55,11 +55,13 @@ def distribution(values: Floats, levels: Sequence[float], cluster: int = 1) -> D
         width = min(max(0.2 * tail, 2 * np.sqrt(level * (1 - level) / count)), tail)
         slope = (at(level + width) - at(level - width)) / (2 * width)
         excess = np.maximum(values - value, 0)
+        # Outcomes that take few values tie at the quantile, and rounding must not decide which of them lie beyond.
+        beyond = (excess > 1e-9 * (abs(value) + deviation)).astype(np.float64)
         quantiles.append(
             Quantile(
                 level,
                 value,
-                float(slope * standard_error(np.sign(excess), cluster)),
+                float(slope * standard_error(beyond, cluster)),
                 value / mean - 1 if mean else None,
                 value + float(excess.mean()) / (1 - level),
                 standard_error(excess, cluster) / (1 - level),

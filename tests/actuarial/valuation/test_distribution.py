@@ -49,3 +49,10 @@ def test_wang_shifts_a_normal_mean_by_lambda_sigma():
     sample = 10 + 2 * norm.ppf((np.arange(100_000) + 0.5) / 100_000)
     assert wang_mean(sample, 0) == pytest.approx(10)
     assert wang_mean(sample, 0.3) == pytest.approx(10.6, abs=1e-4)
+
+
+def test_rounding_among_tied_values_does_not_move_a_standard_error():
+    rng = np.random.default_rng(2)
+    counts = rng.poisson(30, 2000).astype(float)
+    tied, jittered = (distribution(v, [0.5, 0.95]) for v in (counts, counts * (1 + 1e-15 * rng.normal(size=2000))))
+    assert [q.standard_error for q in jittered.quantiles] == pytest.approx([q.standard_error for q in tied.quantiles])

@@ -2,6 +2,7 @@ PYTHON ?= python3
 PORT ?= 8000
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+COMPILED := .venv/.compiled
 # pystmomo is under the GPL, so it is kept off the service's path.
 RIVAL := .venv/rival
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
@@ -14,13 +15,18 @@ run: install
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile $(PYTEST_ARGS)
 
-install: $(INSTALLED)
+install: $(COMPILED)
 
 $(INSTALLED): requirements-dev.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Viager needs Python 3.11 or later: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps -r requirements-dev.txt
 	$(BIN)/pip install --quiet --disable-pip-version-check --no-build-isolation --no-deps -e .
+	@touch $@
+
+# Numba's cache notices a change to a kernel's own file, but not to the functions that it inlines from others.
+$(COMPILED): $(INSTALLED) $(shell grep -rl --include='*.py' '^@inline' service)
+	find service -name '*.nb[ci]' -delete
 	$(BIN)/viager warm-up
 	@touch $@
 

@@ -40,7 +40,7 @@ def kernel(*arguments: Any) -> Callable[[Function], Function]:
 
 
 def inline(function: Function) -> Function:
-    """A helper for kernels. Numba's cache watches only a kernel's own file: touch that after changing a helper."""
+    """A helper for kernels. Numba's cache does not notice a change to one in another file; `make install` does."""
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 

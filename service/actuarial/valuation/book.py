@@ -22,8 +22,8 @@ from service.actuarial.types import Floats, Ints
 ROW = np.dtype(
     [("sex", np.int64), ("birth_year", np.int64), ("age", np.int64), ("multiplier", np.float64), ("stop", np.int64)]
 )
-_STEPS_AT_ONCE = 32  # so that their rates stay in the cache
-_GROUP = 16
+_STEPS_AT_ONCE = 64  # so that their rates stay in the cache
+TILE = (16, 256)  # couples are multiplied out for so many first and second rows at a time
 
 # Changes the rates of the years that end at some nodes: (nodes, q of (nodes, paths)) -> q.
 Shock = Callable[[Ints, Floats], Floats]
@@ -46,7 +46,7 @@ class Book:
     last_nodes: Ints  # (rows,): the last node at which the row matters
     on_survival: Floats  # (nodes, rows)
     on_death: Floats  # (nodes, rows)
-    pairs: Ints  # (pairs, 2): rows, sorted by the first
+    pairs: Ints  # (pairs, 2): rows, tile by tile
     on_both: Floats  # (nodes, pairs)
     certain: Floats  # (nodes,)
     central: Floats  # (nodes,): the exact value of each node on the central scenario
@@ -130,26 +130,24 @@ def _add_dependent_couples(pairs: Ints, weights: Floats, theta: float, alive: Fl
 
 @kernel(reads(2, np.int64), reads(1), reads(2), writes(1))
 def _add_couples(pairs: Ints, weights: Floats, alive: Floats, value: Floats) -> None:
-    """A quadratic form in the rows' survival. Neighbouring rows share partners, so each group is a dense product."""
-    place = np.empty(len(alive), np.int64)
-    used = np.flatnonzero(weights)
+    """A quadratic form in the rows' survival. Neighbouring rows have neighbouring partners, so a tile is dense."""
     start = 0
-    while start < len(used):
-        stop, groups = start, 0
-        while stop < len(used) and (groups < _GROUP or pairs[used[stop], 0] == pairs[used[stop - 1], 0]):
-            groups += stop == start or pairs[used[stop], 0] != pairs[used[stop - 1], 0]
+    while start < len(pairs):
+        tile = (pairs[start, 0] // TILE[0], pairs[start, 1] // TILE[1])
+        stop, top, bottom, left, right = start, len(alive), 0, len(alive), 0
+        while stop < len(pairs) and (pairs[stop, 0] // TILE[0], pairs[stop, 1] // TILE[1]) == tile:
+            if weights[stop]:
+                top, bottom = min(top, pairs[stop, 0]), max(bottom, pairs[stop, 0] + 1)
+                left, right = min(left, pairs[stop, 1]), max(right, pairs[stop, 1] + 1)
             stop += 1
-        some = used[start:stop]
-        firsts, seconds = np.unique(pairs[some, 0]), np.unique(pairs[some, 1])
-        partners, matrix = np.empty((len(seconds), len(value))), np.zeros((len(firsts), len(seconds)))
-        for i, row in enumerate(seconds):
-            place[row] = i
-            for p in range(len(value)):
-                partners[i, p] = alive[row, p]
-        for j in some:
-            matrix[np.searchsorted(firsts, pairs[j, 0]), place[pairs[j, 1]]] = weights[j]
-        weighted = matrix @ partners
-        for i, row in enumerate(firsts):
-            for p in range(len(value)):
-                value[p] += alive[row, p] * weighted[i, p]
+        if bottom:
+            matrix = np.zeros((bottom - top, right - left))
+            for j in range(start, stop):
+                if weights[j]:
+                    matrix[pairs[j, 0] - top, pairs[j, 1] - left] = weights[j]
+            weighted = matrix @ alive[left:right]
+            for row in range(top, bottom):
+                survivors, partners = alive[row], weighted[row - top]
+                for p in range(len(value)):
+                    value[p] += survivors[p] * partners[p]
         start = stop

@@ -23,7 +23,7 @@ from service.actuarial.products.payments import (
 )
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
-from service.actuarial.valuation.book import ROW, Book, pair_cost
+from service.actuarial.valuation.book import ROW, TILE, Book, pair_cost
 from service.errors import InputError
 
 Slots = NDArray[np.int32]
@@ -106,9 +106,12 @@ def _pairs(slots: Slots, rows: int) -> tuple[Ints, Ints]:
     couples = slots[slots[:, _SPOUSE, 0] >= 0].astype(np.int64)
     first, second = couples[:, :_SPOUSE, :, None], couples[:, _SPOUSE, None, None, :]
     low, high = np.minimum(first, second), np.maximum(first, second)
-    keys = np.where(low < 0, -1, low * rows + high)
+    tiles = low // TILE[0] * rows + high // TILE[1]
+    keys = np.where(low < 0, -1, (tiles * TILE[0] + low % TILE[0]) * TILE[1] + high % TILE[1])
     positions, distinct = pd.factorize(np.append(keys, -1), sort=True)
-    return np.stack(np.divmod(distinct[1:], rows), axis=1), positions[:-1].reshape(keys.shape) - 1
+    down, across, row, column = np.unravel_index(distinct[1:], (rows, rows, *TILE))
+    pairs = np.column_stack([down * TILE[0] + row, across * TILE[1] + column])
+    return pairs, positions[:-1].reshape(keys.shape) - 1
 
 
 @kernel(reads(1, CONTRACT), reads(2, LIFE), reads(3), INT, writes(3, np.int32), writes(2))

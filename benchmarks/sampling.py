@@ -30,6 +30,6 @@ def measure():
             # The reported errors, now shown to be honest, are the steadier measure.
             costs[sampling] = seconds * (reported / estimates.mean(axis=0) / 1e-4) ** 2
     return [
-        row(f"Antithetic paths: the {name} to 0.01%", "independent paths", ours, theirs, "reported")
+        row(f"Antithetic paths: the {name} to 0.01%, extrapolated", "independent paths", ours, theirs, "reported")
         for name, ours, theirs in zip(("mean", "99.5% quantile"), *costs.values(), strict=True)
     ]

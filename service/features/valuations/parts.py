@@ -15,7 +15,8 @@ from service.actuarial.valuation.individual import Remainder
 from service.actuarial.valuation.liability import ExactLives, Liability
 from service.storage.arrays import Arrays
 
-_PART_WORK = 3e8  # survival steps: about half a second
+_PART_WORK = 3e8  # survival steps: about a third of a second
+_AMPLE_PARTS = 200
 _MOST_PARTS = 2_000
 _NESTED = {"book": Book, "exact": ExactLives, "remainder": Remainder}
 
@@ -36,8 +37,10 @@ def unpack(arrays: Arrays, name: str, kind: Any = Liability) -> Any:
 
 def blocks_per_part(simulation: Simulation, work: float, most: int | None = None) -> int:
     """`work` is that of one path, in survival steps."""
-    quick = min(int(_PART_WORK / work / BLOCK_PATHS), most or simulation.blocks)
-    return max(quick, ceil(simulation.blocks / _MOST_PARTS))
+    quick = _PART_WORK / work / BLOCK_PATHS
+    # Parts are claimed and stored one at a time, so a job big enough for a hundred workers takes longer ones.
+    wanted = min(max(quick, simulation.blocks / _AMPLE_PARTS), 4 * quick)
+    return max(min(int(wanted), most or simulation.blocks), ceil(simulation.blocks / _MOST_PARTS))
 
 
 def blocks_of(simulation: Simulation, plan: Arrays, part: int) -> range:

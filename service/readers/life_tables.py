@@ -53,6 +53,8 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
             titles.append(document.title)
             if reading.rate_unit not in (None, "decimal"):
                 raise InputError(f"{file.name} is in a format whose rates are decimals.", field="rate_unit")
+            if reading.decimal is not None:
+                raise InputError(f"{file.name} is in a format that leaves no decimal mark to choose.", field="decimal")
         elif choices.part is not None:
             raise InputError(f"{file.name} has no parts: only the Society of Actuaries' files do.", field="part")
         else:

@@ -7,6 +7,7 @@ import unicodedata
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
@@ -94,14 +95,13 @@ def read_sheets(file: File, reading: Reading, max_cells: int = limits.MAX_ASSUMP
     """The one sheet of a text file, or a workbook's visible sheets, or the sheet asked for."""
     if file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook_sheets(file, reading, min(max_cells, limits.MAX_WORKBOOK_CELLS))
-    if reading.sheet is not None:
-        raise InputError(f"{file.name} is not a workbook, so it has no sheet to choose.", field="sheet")
     return [_text_sheet(file.name, to_utf8(file, reading), max_cells)]
 
 
 def to_utf8(file: File, reading: Reading) -> bytes:
-    content = file.content
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), reading.encoding)
+    if reading.sheet is not None:
+        raise InputError(f"{file.name} is not a workbook, so it has no sheet to choose.", field="sheet")
+    content, encoding = file.content, _stated_encoding(file, reading)
     if encoding is None and content[:200].count(0) > len(content[:200]) / 3:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     if encoding is None and content.isascii():
@@ -109,14 +109,25 @@ def to_utf8(file: File, reading: Reading) -> bytes:
     if encoding == "utf-8-sig":
         content, encoding = content.removeprefix(codecs.BOM_UTF8), None
     try:
-        if encoding and not _CHARACTER_SETS.match(codecs.lookup(encoding).name):
-            raise LookupError
         return _regular(content.decode(encoding or "utf-8")).encode()
-    except (LookupError, ValueError):
+    except ValueError:
         if encoding:
             raise InputError(f"{file.name} is not text in the encoding {encoding!r}.", field="encoding") from None
     reading.warn(f"{file.name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, set `encoding`.")
     return _regular(content.decode("utf-8", "windows-1252-fallback")).encode()
+
+
+def _stated_encoding(file: File, reading: Reading) -> str | None:
+    """By a byte-order mark or by the user. Where both speak, they must agree."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if file.content.startswith(mark)), None)
+    if reading.encoding is None:
+        return marked
+    with suppress(LookupError):
+        name = codecs.lookup(reading.encoding).name
+        if _CHARACTER_SETS.match(name) and name.startswith((marked or "").removesuffix("-sig")):
+            return marked or name
+    mark = f": it starts with the mark of {marked.removesuffix('-sig').upper()}" if marked else ""
+    raise InputError(f"{file.name} is not text in the encoding {reading.encoding!r}{mark}.", field="encoding")
 
 
 def _regular(text: str) -> str:
@@ -179,6 +190,8 @@ def _separator(head: list[str]) -> str:
 
 
 def _workbook_sheets(file: File, reading: Reading, max_cells: int) -> list[Sheet]:
+    if reading.encoding is not None:
+        raise InputError(f"{file.name} is a workbook, so it has no encoding to choose.", field="encoding")
     try:
         if file.content.startswith(b"PK"):
             with zipfile.ZipFile(io.BytesIO(file.content)) as archive:

@@ -1,7 +1,7 @@
 """The Society of Actuaries' formats: XTbML, and the CSV that its table service exports."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
@@ -56,7 +56,7 @@ def read_xtbml(file: File, reading: Reading) -> Document:
     check_limit(file.name, len(file.content), MAX_XML_BYTES, "bytes of XML")
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", file.content)
     if declared and not reading.encoding and not declared[1].lower().startswith(b"utf"):
-        reading = Reading(encoding=declared[1].decode(), warnings=reading.warnings)
+        reading = replace(reading, encoding=declared[1].decode())
     try:
         root = fromstring(to_utf8(file, reading).decode().strip(), forbid_dtd=True)
     except DefusedXmlException:

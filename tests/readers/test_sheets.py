@@ -28,6 +28,37 @@ def test_a_stated_encoding():
             read_sheets(text("a,é"), Reading(encoding=encoding))
 
 
+@pytest.mark.parametrize(
+    ("saved", "stated"),
+    [("utf-8-sig", "utf8"), ("utf-8-sig", "utf-8-sig"), ("utf-16", "UTF-16LE"), ("utf-32", "utf32")],
+)
+def test_a_stated_encoding_may_repeat_the_byte_order_mark(saved, stated):
+    assert read_sheets(text("a,é", encoding=saved), Reading(encoding=stated))[0].row(0) == ["a", "é"]
+
+
+XML = """<?xml version="1.0" encoding="ISO-8859-1"?><XTbML><Table><AxisDef><AxisName>Age</AxisName></AxisDef>
+<Values><Axis><Y t="0">0.5</Y><Y t="1">1</Y></Axis></Values></Table></XTbML>"""
+
+
+@pytest.mark.parametrize(
+    ("file", "field", "value"),
+    [
+        (lambda: text(XML), "sheet", "Rates"),
+        (lambda: text(XML), "decimal", "comma"),
+        (lambda: text(XML), "rate_unit", "percent"),
+        (lambda: text("age,qx\n0,0.5\n1,1"), "sheet", "Rates"),
+        (lambda: text("age,qx\n0,0.5\n1,1", encoding="utf-8-sig"), "encoding", "cp1252"),
+        (lambda: text("age,qx\n0,0.5\n1,1", encoding="utf-16"), "encoding", "utf-8"),
+        (lambda: workbook(Rates=[["age", "qx"], [0, 0.5], [1, 1]]), "encoding", "cp1252"),
+    ],
+)
+def test_an_option_that_cannot_apply_is_refused(file, field, value):
+    assert read_tables([file()], Reading(), TableChoices()).kind == "mortality"
+    with pytest.raises(InputError) as refusal:
+        read_tables([file()], Reading(**{field: value}), TableChoices())
+    assert [fault.field for fault in refusal.value.errors] == [field]
+
+
 def test_errors_and_uncalculated_formulas_are_not_empty_cells():
     (sheet,) = read_sheets(workbook(Sheet=[["#N/A", "=1+1", 2.5, True]]), Reading())
     assert sheet.row(0) == ["#N/A", "#UNCALCULATED", "2.5", "True"]

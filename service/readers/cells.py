@@ -115,36 +115,37 @@ def split(text: bytes, separator: str, lines: int, capacity: int) -> tuple[Cells
 
 @kernel(reads(1, np.uint8), INT, writes(1, np.uint8), writes(1, np.uint32), writes(1, np.int64))
 def _split(text: Bytes, separator: int, buffer: Bytes, bounds: Offsets, firsts: Ints) -> int:
-    size, at, used, cells, rows = len(text), 0, 0, 0, 0
-    while at <= size and cells + 1 < len(bounds):
+    size, one, rows = np.uint64(len(text)), np.uint64(1), 0  # unsigned, as the offsets are
+    at = used = cells = np.uint64(0)
+    while at <= size and cells + one < len(bounds):
         while at < size and (text[at] == _SPACE or (text[at] == _TAB and separator != _TAB)):
-            at += 1
+            at += one
         start, several_lines = used, False
         if at < size and text[at] == _QUOTE:
-            at += 1
-            while at < size and (text[at] != _QUOTE or (at + 1 < size and text[at + 1] == _QUOTE)):
+            at += one
+            while at < size and (text[at] != _QUOTE or (at + one < size and text[at + one] == _QUOTE)):
                 several_lines |= text[at] == _NEWLINE
                 if used > start or text[at] > _SPACE:
                     buffer[used] = text[at]
-                    used += 1
-                at += 2 if text[at] == _QUOTE else 1
+                    used += one
+                at += one + one if text[at] == _QUOTE else one
             if at >= size:
                 return -rows - 1
-            at += 1
+            at += one
         while at < size and text[at] != separator and text[at] != _NEWLINE:
             if several_lines and text[at] > _SPACE:  # two stray marks would otherwise swallow the rows between them
                 return -rows - 1
             buffer[used] = text[at]
-            used += 1
-            at += 1
-        while used > start and buffer[used - 1] <= _SPACE:
-            used -= 1
-        cells += 1
+            used += one
+            at += one
+        while used > start and buffer[used - one] <= _SPACE:
+            used -= one
+        cells += one
         bounds[cells] = used
-        if at >= size or text[at] == _NEWLINE or cells + 1 == len(bounds):
+        if at >= size or text[at] == _NEWLINE or cells + one == len(bounds):
             rows += 1
             firsts[rows] = cells
-        at += 1
+        at += one
     return rows
 
 

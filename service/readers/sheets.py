@@ -153,7 +153,7 @@ def _text_sheet(name: str, text: bytes, max_cells: int) -> Sheet:
     if not text.strip():
         raise InputError(f"{name} is empty.", field="file")
     check_limit(name, len(text), limits.MAX_UNPACKED_BYTES, "bytes of text")
-    lines = text.count(b"\n") + 1
+    lines = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + 1
     check_limit(name, lines, limits.MAX_ROWS, "rows")
     separator = _separator(re.sub(r'"[^"]*"', '""', text[:200_000].decode(errors="ignore")).split("\n", 300)[:300])
     try:

@@ -124,9 +124,10 @@ def _broken_rules(contracts: Contracts, broken: Ints) -> int:
             not 0 <= c.continuation <= 1,
         )
         broken[i] = 0
-        for rule in range(len(tests)):
-            broken[i] |= int(tests[rule]) << rule
-        count += broken[i] != 0
+        if max(tests):  # Numba unrolls `max`, but not a loop over a tuple.
+            count += 1
+            for rule, test in enumerate(tests):
+                broken[i] |= int(test) << rule
     return count
 
 

@@ -80,8 +80,8 @@ def _totals(portfolio: Portfolio) -> dict[str, Any]:
         "couples": int(np.count_nonzero(columns.get("spouse_sex", absent) >= 0)),
         "totals": {name: round(float(np.nansum(columns[name])), 6) for name in money},
         "by_sex": [
-            {"sex": sex, "policies": int(np.sum(sexes == i)), "amount": round(float(amounts[sexes == i].sum()), 6)}
-            for i, sex in enumerate(SEXES)
+            {"sex": sex, "policies": int(np.count_nonzero(rows)), "amount": round(float((amounts * rows).sum()), 6)}
+            for sex, rows in zip(SEXES, (sexes == 0, sexes == 1), strict=True)
         ],
         "ages": None if ages is None else ages.tolist(),
         "birth_dates": None if born is None else born.astype(np.int64).astype("datetime64[D]").astype(str).tolist(),

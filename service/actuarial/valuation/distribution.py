@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from service.actuarial.types import Floats
+from service.actuarial.types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,17 @@ def standard_error(values: Floats, cluster: int = 1) -> float:
     return float(np.sqrt(sums @ sums * len(sums) / max(len(sums) - 1, 1)) / len(values))
 
 
+def _tail_error(tail: Floats, positions: Ints, count: int, cluster: int) -> float:
+    """`standard_error` of `count` values that are 0 but at these positions, in order, without a pass over them all."""
+    mean, clusters = tail.sum() / count, -(-count // cluster)
+    # The last cluster may be short, so it is always among those summed.
+    owners = np.append(positions // cluster, clusters - 1)
+    sums = np.add.reduceat(np.append(tail, 0), np.flatnonzero(np.diff(owners, prepend=-1))) - cluster * mean
+    sums[-1] += (clusters * cluster - count) * mean
+    squares = sums @ sums + (clusters - len(sums)) * (cluster * mean) ** 2
+    return float(np.sqrt(squares * clusters / max(clusters - 1, 1)) / count)
+
+
 def distribution(values: Floats, levels: Sequence[float], cluster: int = 1) -> Distribution:
     """A quantile's error is that of the share of values beyond it, times the slope of the quantile function."""
     ordered, count = np.sort(values), len(values)
@@ -54,17 +65,18 @@ def distribution(values: Floats, levels: Sequence[float], cluster: int = 1) -> D
         value, tail = at(level), min(level, 1 - level)
         width = min(max(0.2 * tail, 2 * np.sqrt(level * (1 - level) / count)), tail)
         slope = (at(level + width) - at(level - width)) / (2 * width)
-        excess = np.maximum(values - value, 0)
+        above = np.flatnonzero(values > value)
+        excess = values[above] - value
         # Outcomes that take few values tie at the quantile, and rounding must not decide which of them lie beyond.
         beyond = (excess > 1e-9 * (abs(value) + deviation)).astype(np.float64)
         quantiles.append(
             Quantile(
                 level,
                 value,
-                float(slope * standard_error(beyond, cluster)),
+                float(slope * _tail_error(beyond, above, count, cluster)),
                 value / mean - 1 if mean else None,
-                value + float(excess.mean()) / (1 - level),
-                standard_error(excess, cluster) / (1 - level),
+                value + float(excess.sum()) / count / (1 - level),
+                _tail_error(excess, above, count, cluster) / (1 - level),
             )
         )
     error = 0.0 if constant else standard_error(values, cluster)

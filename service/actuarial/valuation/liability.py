@@ -97,17 +97,6 @@ def liability(
     return Liability(book, exact, rest)
 
 
-def variance_split(mortality: Floats, systematic: Floats, total: Floats) -> tuple[float, float, float]:
-    """(mortality, interest, individual): the variance of what each risk adds, scaled to sum to the total's.
-
-    The scaling spreads their sample covariances, which are noise unless rates are correlated with mortality.
-    """
-    steps = (mortality, systematic - mortality, total - systematic)
-    parts = np.array([step.var(ddof=1) if np.ptp(step) else 0.0 for step in steps])
-    first, second, third = parts * (total.var(ddof=1) / parts.sum() if parts.any() else 0)
-    return float(first), float(second), float(third)
-
-
 def _book(contracts: Contracts, lives: Lives, basis: Basis, discounted: Floats | None = None) -> Book:
     if discounted is None:
         discounted = central_values(contracts, lives, basis, cash_flows=True).discounted

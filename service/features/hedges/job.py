@@ -12,7 +12,8 @@ from service.actuarial.types import Floats
 from service.actuarial.valuation.derivatives import Quotation
 from service.actuarial.valuation.estimates import ratio, value_at_risk, variance
 from service.actuarial.valuation.hedging import least_variance, receipts, trend_risk_left
-from service.actuarial.valuation.liability import Liability, liability, variance_split
+from service.actuarial.valuation.liability import Liability, liability
+from service.actuarial.valuation.variance_split import risk_moments, variance_split
 from service.features.derivatives.job import sample_of
 from service.features.derivatives.pricing import price
 from service.features.hedges.schema import BasisRisk, Hedge, HedgePosition, HedgeRequest, ValueAtRisk
@@ -126,7 +127,8 @@ def _value_at_risk(unhedged: Floats, hedged: Floats, level: float, cluster: int)
 
 
 def _basis_risk(paths: Arrays, trend: Floats, received: Floats) -> list[BasisRisk]:
-    mortality, interest, individual = variance_split(trend, paths["systematic"] - received, paths["total"] - received)
+    moments = risk_moments(trend, paths["systematic"] - received, paths["total"] - received)
+    mortality, interest, individual = variance_split(moments)
     left = {source: moves.var() for source, moves in trend_risk_left(trend, paths["on_curve"], paths["twins"]).items()}
     variances: dict[Any, float] = {
         source: mortality * part / (sum(left.values()) or 1) for source, part in left.items()

@@ -14,6 +14,7 @@ from service.actuarial.valuation.collapse import to_nodes
 from service.actuarial.valuation.distribution import standard_error
 from service.actuarial.valuation.liability import Liability, liability
 from service.actuarial.valuation.premiums import running_expenses
+from service.actuarial.valuation.variance_split import risk_moments
 from service.errors import InputError
 from service.features.model_risk import model_risk
 from service.features.portfolios.stored import load_policy_ids
@@ -106,7 +107,7 @@ def part(context: Context, request: ValuationRequest, plan: Arrays, index: int) 
         context.progress(done / len(blocks))
         scenarios = Scenarios(study.basis, simulation, block, max(book.years, len(assets) - 1), book.youngest)
         values = base.value(scenarios)
-        found = {"mortality": values.mortality, "systematic": values.systematic, "total": values.total}
+        found = {"total": values.total}
         if request.risk_adjustment:
             found["insurance"] = values.insurance
         if request.assets:
@@ -119,6 +120,7 @@ def part(context: Context, request: ValuationRequest, plan: Arrays, index: int) 
             found[name] = ready.value(Scenarios(on, simulation, block, ready.book.years, book.youngest)).total
         kept = simulation.paths_in(block)
         piece = {name: column[:kept] for name, column in found.items()}
+        piece["moments"] = risk_moments(values.mortality[:kept], values.systematic[:kept], values.total[:kept])
         piece["node_sums"] = values.nodes[:, :kept].sum(axis=1, keepdims=True)
         piece["node_sample"] = values.nodes[:, : kept if block < _SAMPLED_BLOCKS else 0].copy()
         pieces.append(piece)

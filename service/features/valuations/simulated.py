@@ -7,8 +7,8 @@ import numpy as np
 
 from service.actuarial.types import Floats
 from service.actuarial.valuation.distribution import distribution, standard_error
-from service.actuarial.valuation.liability import variance_split
 from service.actuarial.valuation.sensitivities import period_loadings
+from service.actuarial.valuation.variance_split import variance_split
 from service.features.simulation import Distribution
 from service.features.valuations.central import months_in_period
 from service.features.valuations.parts import joined
@@ -68,7 +68,7 @@ def _histogram(values: Floats) -> list[HistogramBin]:
 
 
 def _variance(paths: Arrays) -> dict[str, Any]:
-    split = np.array(variance_split(paths["mortality"], paths["systematic"], paths["total"]))
+    split = np.array(variance_split(paths["moments"]))
     names = ("mortality", "interest", "individual")
     found: dict[str, Any] = {"variance": VarianceSplit(**dict(zip(names, split, strict=True)))}
     if split.any():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from service.actuarial.valuation.distribution import distribution, wang_mean
+from service.actuarial.valuation.distribution import distribution, standard_error, wang_mean
 
 
 def test_measures_of_a_normal_sample_match_the_closed_forms():
@@ -37,6 +37,16 @@ def test_standard_errors_match_the_spread_over_many_seeds(sampling):
         rows.append([(d.mean, q.value, q.expected_shortfall), errors])
     estimates, errors = np.transpose(rows, (1, 0, 2))
     assert errors.mean(axis=0) == pytest.approx(estimates.std(axis=0), rel=3.5 / np.sqrt(2 * seeds))
+
+
+@pytest.mark.parametrize("cluster", [1, 2, 8])
+@pytest.mark.parametrize("count", [2, 5, 1000, 1003])
+def test_a_shortfall_has_the_error_of_the_mean_excess(count, cluster):
+    values = np.random.default_rng(count).lognormal(size=count)
+    for q in distribution(values, [0.001, 0.5, 0.99], cluster).quantiles:
+        excess = np.maximum(values - q.value, 0) / (1 - q.level)
+        assert q.expected_shortfall == pytest.approx(q.value + excess.mean(), rel=1e-12)
+        assert q.expected_shortfall_standard_error == pytest.approx(standard_error(excess, cluster), rel=1e-12)
 
 
 def test_a_constant_has_no_error():

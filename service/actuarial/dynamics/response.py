@@ -29,6 +29,8 @@ class Response:
 
     def innovations(self, normals: Floats, out: Floats | None = None) -> Floats:
         """C z, for normals (steps, series, paths)."""
+        if len(self.factor) == 1:  # `matmul` takes ten times as long over a 1 x 1 matrix.
+            return np.asarray(np.multiply(self.factor[0], normals, out=out))
         if self.factor.shape[2] == 1:
             return np.asarray(np.matmul(self.factor[..., 0], normals, out=out))
         return np.asarray(np.einsum("ijp,tjp->tip", self.factor, normals, out=out))

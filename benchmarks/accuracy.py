@@ -7,32 +7,49 @@ import numpy as np
 from service.actuarial.interest.short_rate import vasicek
 from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.valuation.distribution import distribution
-from service.actuarial.valuation.liability import liability
-from tests.actuarial.plain import contracts_of, plain_value, random_policies, toy_basis
+from service.actuarial.valuation.interpolation import book_of, interpolation_error
+from service.actuarial.valuation.liability import Liability, liability
+from tests.actuarial.plain import contracts_of, random_policies, toy_basis
 
 BASIS = toy_basis(vasicek(0.02, 0.25, 0.04, 0.012))
 
 
 def grid_errors():
-    """The collapsed value against the plain one, payment by payment, on the same 1,024 paths."""
-    monthly = {"frequency": 12}
-    couple = {"spouse_sex": 1, "spouse_age": 62.5, "reversion": 0.6}
+    """The collapsed value against the one-by-one value on the same 1,024 paths, under mortality risk alone."""
     cases = {
-        "Age 65.5, monthly": [monthly | {"age": 65.5}],
-        "The same with a spouse": [monthly | couple | {"age": 65.5}],
-        "Age 95.5, monthly": [monthly | {"age": 95.5}],
-        "200 policies of every kind": random_policies(200, 1),
+        "2,000 monthly pensions at fractional ages, 40% with a spouse": _pensioners(2000),
+        "2,000 policies of every kind": random_policies(2000, 1),
+        "All aged 65.5, monthly": [{"age": 65.5, "frequency": 12}],
+        "All aged 95.5, monthly": [{"age": 95.5, "frequency": 12}],
+        "All aged 80.25, deferred 2.5 years, then guaranteed 10": [
+            {"age": 80.25, "deferral_years": 2.5, "guarantee_years": 10}
+        ],
+        "All aged 105.7, deferred 10.5 years": [{"age": 105.7, "deferral_years": 10.5}],
     }
-    print("| Contracts | Mean | Standard deviation | 99.5% quantile |\n|---|---|---|---|")
-    simulation = Simulation(1024, 1, frozenset({"mortality", "interest"}))
+    print("| Portfolio | Mean | 99.5% quantile | Standard deviation | Its estimate |\n|---|---|---|---|---|")
+    simulation = Simulation(1024, 1, frozenset({"mortality"}))
     scenarios = Scenarios(BASIS, simulation, 0, 130)
     for name, policies in cases.items():
         contracts, lives = contracts_of(policies)
-        fast = liability(contracts, lives, BASIS, simulation).value(scenarios).total
-        paths = (scenarios.mortality, scenarios.rates.deflator)
-        plain = sum(plain_value(c, pair, BASIS, *paths) for c, pair in zip(contracts, lives, strict=True))
-        errors = [measure(fast) / measure(plain) - 1 for measure in (np.mean, np.std, lambda v: np.quantile(v, 0.995))]
+        books = (book_of(contracts, lives, BASIS, seriatim) for seriatim in (False, True))
+        fast, exact = (Liability(book).value(scenarios).total for book in books)
+        errors = [measure(fast) / measure(exact) - 1 for measure in (np.mean, lambda v: np.quantile(v, 0.995), np.std)]
+        errors.append(interpolation_error(contracts, lives, BASIS, simulation))
         print(f"| {name} |", " | ".join(f"{error:+.0e}" for error in errors), "|")
+
+
+def _pensioners(count):
+    random = np.random.default_rng(1)
+    ages, sexes, amounts = (
+        random.uniform(55, 96, count),
+        random.integers(2, size=count),
+        random.lognormal(9, 0.7, count),
+    )
+    return [
+        {"sex": sex, "age": age, "amount": amount, "frequency": 12}
+        | ({"spouse_sex": 1 - sex, "spouse_age": random.normal(age, 4), "reversion": 0.6} if n % 5 < 2 else {})
+        for n, (sex, age, amount) in enumerate(zip(sexes, ages, amounts, strict=True))
+    ]
 
 
 def individual_errors():

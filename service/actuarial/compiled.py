@@ -51,3 +51,26 @@ def polynomial(coefficients: tuple[float, ...], x: float) -> float:
     for power in range(len(coefficients) - 2, -1, -1):
         value = value * x + coefficients[power]
     return value
+
+
+# (exp(r) - 1) / r on |r| <= ln(2) / 2, interpolated at Chebyshev points: the relative error is below 1e-13.
+_EXP = (
+    0.9999999999999998,
+    0.4999999999979788,
+    0.1666666666666035,
+    0.04166666689093968,
+    0.008333333348201107,
+    0.0013888821685233083,
+    0.00019841216693372894,
+    2.4876159042394143e-05,
+    2.7621564289762723e-06,
+)
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to a whole number, and leaves a biased exponent in the low bits
+
+
+@inline
+def exp_parts(x: float) -> tuple[float, float]:
+    """(s, e) with exp(x) = s (1 + e), for |x| < 700. Unlike the C library's, it vectorises."""
+    rounded = x * 1.4426950408889634 + _ROUNDER
+    r = x - (rounded - _ROUNDER) * 0.6931471805599453
+    return np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64), r * polynomial(_EXP, r)

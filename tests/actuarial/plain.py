@@ -107,7 +107,9 @@ def survival_function(life, surface, constant_force):
         n = int(n)
         return 0 * lx[0] if n >= len(q) else lx[n] * ((1 - q[n]) ** u if constant_force else 1 - u * q[n])
 
-    return lambda t: alive(life["age"] + t) / alive(life["age"])
+    # Under a constant force, a q of 1 kills at once.
+    now = alive(life["age"])
+    return lambda t: np.divide(alive(life["age"] + t), now, out=np.full_like(now, t == 0), where=now > 0)
 
 
 def frank(u, v, theta):

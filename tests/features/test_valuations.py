@@ -56,6 +56,32 @@ def test_the_central_value_is_the_sum_of_the_quotes_however_it_is_cut(service):
     assert {row["policy_id"]: float(row["present_value"]) for row in rows} == {f"P{i}": v for i, v in enumerate(quotes)}
 
 
+def test_a_large_portfolio_states_its_interpolation_error_and_can_do_without(service, value):
+    policy, simulation = {"sex": "male", "age": 95.5, "deferral_years": 10.5}, PATHS | {"risks": ["mortality"]}
+    request = {"basis": "demo", "valuation_date": DAY, "policy": policy, "simulation": simulation}
+    one = service.create("/v1/quotes", request)["distribution"]["standard_deviation"]
+
+    def copies(count, **more):
+        result = value(portfolio=store(service, [policy] * count), simulation=simulation | more)
+        warned = any("seriatim" in warning for warning in result["warnings"])
+        return result["distribution"]["standard_deviation"] / count / one - 1, result["interpolation"], warned
+
+    assert [copies(100), copies(101, seriatim=True)] == [(pytest.approx(0, abs=1e-11), None, False)] * 2
+    error, stated, warned = copies(101)
+    assert warned
+    # The estimate has 1,024 of the 3,000 paths.
+    assert stated == {"policies": 101, "error": pytest.approx(error, rel=3 / np.sqrt(1024))}
+
+
+def test_an_ordinary_portfolio_is_interpolated_well_within_its_monte_carlo_error(service, value):
+    portfolio, simulation = store(service, POLICIES * 21), PATHS | {"risks": ["mortality", "interest"]}
+    quick, exact = (value(portfolio=portfolio, simulation=simulation | {"seriatim": s}) for s in (False, True))
+    assert quick["interpolation"]["policies"] == 84
+    assert quick["warnings"] == exact["warnings"]
+    quick, exact = quick["distribution"], exact["distribution"]
+    assert 0 < abs(quick["mean"] - exact["mean"]) < exact["standard_error"] / 10
+
+
 def test_the_reserve_runs_off_by_interest_and_payments(value, flat, service):
     result = value(basis=flat(), portfolio=store(service, [{"sex": "male", "age": 70, "amount": 100}]))
     reserves, paid = [row["reserve"] for row in result["run_off"]], [row["amount"] for row in result["cash_flows"]]
@@ -255,6 +281,7 @@ def test_policies_that_cannot_be_valued_stop_it_before_the_queue(service):
         ({"assets": {"bonds": [{"face": 1, "maturity_years": 150, "frequency": 12}] * 1200}}, "assets"),
         ({"risk_adjustment": {}, "simulation": {"risks": ["interest"]}}, "risk_adjustment"),
         ({"simulation": {"risks": ["interest"], "individual_method": "exact"}}, "simulation.individual_method"),
+        ({"simulation": {"risks": ["interest"], "seriatim": True}}, "simulation.seriatim"),
         ({"stresses": [{"name": "none"}]}, "stresses.0"),
         ({"stresses": [{"name": "t", "mortality": {"table": "soa:1595"}}], "simulation": {}}, "stresses.0.mortality"),
         (

@@ -5,34 +5,12 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from service.actuarial.compiled import INT, inline, kernel, polynomial, writes
+from service.actuarial.compiled import INT, exp_parts, inline, kernel, polynomial, writes
 from service.actuarial.types import Floats
 
 # log: q = 1 - exp(-exp(eta)). logit: q = 1 / (1 + exp(-eta)). log_q: q = min(exp(eta), 1).
 Link = Literal["log", "logit", "log_q"]
 LINKS = get_args(Link)
-
-# (exp(r) - 1) / r on |r| <= ln(2) / 2, interpolated at Chebyshev points: the relative error is below 1e-13.
-_EXP = (
-    0.9999999999999998,
-    0.4999999999979788,
-    0.1666666666666035,
-    0.04166666689093968,
-    0.008333333348201107,
-    0.0013888821685233083,
-    0.00019841216693372894,
-    2.4876159042394143e-05,
-    2.7621564289762723e-06,
-)
-_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to a whole number, and leaves a biased exponent in the low bits
-
-
-@inline
-def _exp_parts(x: float) -> tuple[float, float]:
-    """(s, e) with exp(x) = s (1 + e), for |x| < 700. Unlike the C library's, it vectorises."""
-    rounded = x * 1.4426950408889634 + _ROUNDER
-    r = x - (rounded - _ROUNDER) * 0.6931471805599453
-    return np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64), r * polynomial(_EXP, r)
 
 
 @kernel(INT, writes(1))
@@ -40,11 +18,11 @@ def _invert_exactly(link: int, row: Floats) -> None:
     ceiling = (6.0, 40.0, 0.0)[link]  # where q is 1 to the last bit
     for p in range(len(row)):
         eta = ceiling if row[p] > ceiling else row[p]
-        scale, excess = _exp_parts(-600.0 if eta < -600.0 else eta)
+        scale, excess = exp_parts(-600.0 if eta < -600.0 else eta)
         row[p] = scale + scale * excess
     if link == 0:
         for p in range(len(row)):
-            scale, excess = _exp_parts(-row[p])
+            scale, excess = exp_parts(-row[p])
             row[p] = (1 - scale) - scale * excess
     elif link == 1:
         for p in range(len(row)):

@@ -7,14 +7,14 @@ import numpy as np
 from service.actuarial.compiled import inline
 from service.actuarial.types import Floats
 
-_SLACK = 1e-9  # a term of 0.3 years is not quite 3.6 months in binary
+SLACK = 1e-9  # a term of 0.3 years is not quite 3.6 months in binary
 
 
 @inline
 def _instalments(contract: Any, years: float) -> int:
     """How many fall within `years` of the end of the deferral."""
     periods = years * contract.frequency
-    return max(0, int(np.ceil(periods - _SLACK)) if contract.timing else int(periods + _SLACK))
+    return max(0, int(np.ceil(periods - SLACK)) if contract.timing else int(periods + SLACK))
 
 
 @inline
@@ -39,7 +39,7 @@ def calendar(contract: Any) -> tuple[int, int, float]:
 def cover_periods(contract: Any, years_left: float) -> int:
     """How many payment periods the death benefit covers."""
     years = np.fmin(contract.term_years, years_left - contract.deferral_years)
-    return max(0, int(np.ceil(years * contract.frequency - _SLACK))) if contract.death_benefit else 0
+    return max(0, int(np.ceil(years * contract.frequency - SLACK))) if contract.death_benefit else 0
 
 
 @inline
@@ -82,9 +82,9 @@ def rated(q: float, multiplier: float) -> float:
 @inline
 def split(position: float) -> tuple[int, float]:
     """The grid point at or before a position, and the fraction of the way to the next."""
-    point = int(position + _SLACK)
+    point = int(position + SLACK)
     fraction = position - point
-    return point, fraction if fraction > _SLACK else 0.0
+    return point, fraction if fraction > SLACK else 0.0
 
 
 @inline
@@ -97,3 +97,45 @@ def discount_after(monthly_discount: Floats, month: int, lateness: float) -> flo
 def discount_at(monthly_discount: Floats, time: float) -> float:
     month, lateness = split(12 * time)
     return discount_after(monthly_discount, month, lateness)
+
+
+@inline
+def payment_counts(contract: Any, years_left: float) -> tuple[int, int, int, int]:
+    """(payments, instalments, guaranteed instalments, periods of cover), when nobody lives beyond `years_left`."""
+    instalments, guaranteed = schedule(contract, years_left)
+    periods = cover_periods(contract, years_left + SLACK)
+    matures = contract.endowment > 0 and contract.deferral_years + contract.term_years <= years_left
+    return instalments + periods + int(matures), instalments, guaranteed, periods
+
+
+@inline
+def payment(
+    contract: Any, counts: tuple[int, int, int, int], j: int
+) -> tuple[float, float, float, float, tuple[float, float, float]]:
+    """The instalments, the death benefits, then the endowment: (time, amount, alive at, dead by, `shares`).
+
+    The third and fourth are times in the annuitant's life, and the fourth is NaN but for a death benefit.
+    """
+    _, instalments, guaranteed, periods = counts
+    if j < instalments:
+        first, step, lateness = calendar(contract)
+        t = (first + j * step + lateness) / 12
+        amount = contract.amount / contract.frequency * (1 + contract.escalation) ** (j // int(contract.frequency))
+        return t, amount, contract.deferral_years if j < guaranteed else t, np.nan, shares(contract, j < guaranteed)
+    if j < instalments + periods:
+        t = cover_time(contract, j - instalments + 1)
+        return t, contract.death_benefit, cover_time(contract, j - instalments), t, (1.0, 0.0, 0.0)
+    t = contract.deferral_years + contract.term_years
+    return t, contract.endowment, t, np.nan, (1.0, 0.0, 0.0)
+
+
+@inline
+def pay(nodes: Floats, time: float, amount: float, monthly_discount: Floats, paid: Floats) -> None:
+    """Share a payment's present value between the whole years on either side. `paid` is its share on each path."""
+    node, fraction = split(time)
+    for side in range(2):
+        value = amount * (fraction if side else 1 - fraction)
+        if value and node + side < len(nodes):
+            line, value = nodes[node + side], value * discount_at(monthly_discount, time)
+            for p in range(len(paid)):
+                line[p] += value * paid[p]

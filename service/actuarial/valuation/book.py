@@ -3,6 +3,7 @@
 Paths are drawn for lives of whole ages ("rows"), at whole years from the valuation date ("nodes"). A payment between
 two nodes is shared between them in proportion, and a life between two ages likewise. That interpolation touches only
 a path's departure from the central scenario, whose value is exact. It has no error at whole ages and whole years.
+`Seriatim` has none anywhere, and `interpolation.py` chooses between the two.
 """
 
 from collections.abc import Callable
@@ -16,6 +17,7 @@ import numpy as np
 from service.actuarial.compiled import FLOAT, aligned, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.products.payments import both_alive, rated
+from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 
 # `stop` is the node after which nobody in the row dies: a guarantee depends on survival to the end of the deferral.
@@ -59,14 +61,15 @@ class Book:
     def youngest(self) -> int:
         return int(self.rows["age"].min())
 
-    def work_per_path(self, theta: float) -> float:
+    def work_per_path(self, basis: Basis) -> float:
         """In survival steps, of about a nanosecond each."""
-        return float(self.last_nodes.sum() + np.count_nonzero(self.on_both) * pair_cost(theta))
+        return float(self.last_nodes.sum() + np.count_nonzero(self.on_both) * pair_cost(basis.spouse_dependence))
 
-    def node_values(self, surface: Surface, paths: int, theta: float, shock: Shock | None = None) -> Floats:
+    def node_values(self, surface: Surface, paths: int, basis: Basis, shock: Shock | None = None) -> Floats:
         """(nodes, paths), under the central curve."""
         values, alive = aligned(len(self.certain), paths), aligned(len(self.rows), paths)
         values[:], alive[:] = self.certain[:, None], 1
+        theta = basis.spouse_dependence
         for nodes, rows, cells, node_ends in self._batches:
             q = surface.q(*cells)
             q = shock(nodes, q) if shock else q

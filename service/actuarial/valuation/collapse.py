@@ -43,8 +43,8 @@ def to_nodes(monthly: Floats) -> Floats:
     return np.asarray(nodes[: np.flatnonzero(nodes).max(initial=1) + 1], np.float64)
 
 
-def work_per_path(contracts: Contracts, lives: Lives, basis: Basis) -> float:
-    """At most how many survival steps a path will take, known without building the book."""
+def most_work(contracts: Contracts, lives: Lives, basis: Basis) -> float:
+    """A bound on `Book.work_per_path`."""
     rows, _, _, pairs, _ = _layout(contracts, lives, basis)
     years = basis.cohort_tables.shape[3] - rows["age"]
     return float(years.sum() + years[pairs].min(axis=1).sum() * pair_cost(basis.spouse_dependence))
@@ -63,11 +63,10 @@ def _layout(contracts: Contracts, lives: Lives, basis: Basis) -> tuple[Any, Slot
     return rows, slots, older, pairs, pair_slots
 
 
-def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Floats) -> Book:
-    """`discounted` is the contracts' exact central value by month."""
+def collapse(contracts: Contracts, lives: Lives, basis: Basis, central: Floats) -> Book:
+    """`central` is the contracts' exact central value by node."""
     end = basis.cohort_tables.shape[3]
     rows, slots, older, pairs, pair_slots = _layout(contracts, lives, basis)
-    central = to_nodes(discounted)
     size = end - int(rows["age"].min()) + int(contracts["guarantee_years"].max()) + 4
     weights, on_both = np.zeros((2, len(rows), size)), np.zeros((len(pairs), size))
     horizon = end - int(rows["age"].min())
@@ -84,7 +83,7 @@ def collapse(contracts: Contracts, lives: Lives, basis: Basis, discounted: Float
     on_survival, on_death, on_both = (np.ascontiguousarray(w[:, :nodes].T) for w in (*weights, on_both))
     book = Book(rows, last_nodes, on_survival, on_death, pairs, on_both, np.zeros(nodes), central)
 
-    on_grid = [book.node_values(surface, 1, basis.spouse_dependence)[:, 0] for surface in basis.mortality.centrals()]
+    on_grid = [book.node_values(surface, 1, basis)[:, 0] for surface in basis.mortality.centrals()]
     return replace(book, certain=central - np.dot(basis.mortality.weights, on_grid))
 
 

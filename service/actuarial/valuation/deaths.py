@@ -6,20 +6,9 @@ from service.actuarial.compiled import BOOL, FLOAT, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface, cohort_q
 from service.actuarial.products.contracts import CONTRACT, Contracts
 from service.actuarial.products.lives import NOBODY, Lives
-from service.actuarial.products.payments import (
-    calendar,
-    cover_periods,
-    cover_time,
-    discount_at,
-    rated,
-    schedule,
-    shares,
-    split,
-)
+from service.actuarial.products.payments import SLACK, pay, payment, payment_counts, rated
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import SEXES, Floats, Ints
-
-_SLACK = 1e-9
 
 
 def death_times(lives: Lives, basis: Basis, surface: Surface, years: int, uniforms: Floats) -> Floats:
@@ -86,32 +75,15 @@ def _add_payments(contracts: Contracts, times: Floats, discount: Floats, values:
     years, paid = values.shape[1] - 1, np.empty(values.shape[2])
     for i in range(len(contracts)):
         c, x, y, nodes = contracts[i], times[i, 0], times[i, 1], values[i % len(values)]
-        last_death = min(max(x.max(), y.max()), years) + _SLACK
-        count, guaranteed = schedule(c, last_death)
-        first, step, lateness = calendar(c)
-        periods = cover_periods(c, last_death + _SLACK)
-        for j in range(count + periods + int(c.endowment > 0)):
-            if j < count:
-                t = (first + j * step + lateness) / 12
-                amount = c.amount / c.frequency * (1 + c.escalation) ** (j // int(c.frequency))
-                for_x, for_y, for_both = shares(c, j < guaranteed)
-                x_needs, y_needs = (c.deferral_years if j < guaranteed else t) - _SLACK, t - _SLACK
+        counts = payment_counts(c, min(max(x.max(), y.max()), years) + SLACK)
+        for j in range(counts[0]):
+            t, amount, alive_at, dead_by, (for_x, for_y, for_both) = payment(c, counts, j)
+            x_needs, y_needs, x_lacks = alive_at - SLACK, t - SLACK, dead_by - SLACK
+            if np.isnan(dead_by):
                 for p in range(len(paid)):
                     spouse = 1.0 if y[p] >= y_needs else 0.0
                     paid[p] = for_y * spouse + (for_x + for_both * spouse if x[p] >= x_needs else 0.0)
             else:
-                if j < count + periods:
-                    t, amount = cover_time(c, j - count + 1), c.death_benefit
-                    start, end = cover_time(c, j - count) - _SLACK, t - _SLACK
-                else:
-                    t, amount = c.deferral_years + c.term_years, c.endowment
-                    start, end = t - _SLACK, np.nan
                 for p in range(len(paid)):
-                    paid[p] = 1.0 if x[p] >= start and not x[p] >= end else 0.0
-            node, fraction = split(t)
-            for side in range(2):
-                value = amount * (fraction if side else 1 - fraction)
-                if value and node + side <= years:
-                    line, value = nodes[node + side], value * discount_at(discount, t)
-                    for p in range(len(paid)):
-                        line[p] += value * paid[p]
+                    paid[p] = 1.0 if x_needs <= x[p] < x_lacks else 0.0
+            pay(nodes, t, amount, discount, paid)

@@ -12,8 +12,6 @@ from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.types import Floats
 from service.actuarial.valuation.book import Book
-from service.actuarial.valuation.central import central_values
-from service.actuarial.valuation.collapse import collapse
 from service.actuarial.valuation.individual import (
     IndividualMethod,
     Remainder,
@@ -22,13 +20,15 @@ from service.actuarial.valuation.individual import (
     realised_values,
     remainder,
 )
+from service.actuarial.valuation.interpolation import book_of, is_seriatim
+from service.actuarial.valuation.seriatim import Seriatim
 
 
 @dataclass(frozen=True)
 class ExactLives:
     contracts: Contracts
     lives: Lives
-    book: Book | None  # their expected payments; None when they are the whole portfolio
+    book: Book | Seriatim | None  # their expected payments; None when they are the whole portfolio
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,12 @@ class PathValues:
 
 @dataclass(frozen=True)
 class Liability:
-    book: Book
+    book: Book | Seriatim
     exact: ExactLives | None = None
     remainder: Remainder | None = None
 
-    def work_per_path(self, theta: float) -> float:
-        return self.book.work_per_path(theta) + (exact_work(self.exact.contracts) if self.exact else 0)
+    def work_per_path(self, basis: Basis) -> float:
+        return self.book.work_per_path(basis) + (exact_work(self.exact.contracts) if self.exact else 0)
 
     def value(self, scenarios: Scenarios) -> PathValues:
         nodes = _expected(self.book, scenarios)
@@ -77,9 +77,11 @@ def liability(
     simulation: Simulation,
     method: IndividualMethod = "auto",
     discounted: Floats | None = None,
+    seriatim: bool = False,
 ) -> Liability:
-    """`discounted`, the central value by month, spares working it out again."""
-    book = _book(contracts, lives, basis, discounted)
+    """`discounted` is as for `book_of`. A few contracts are valued `seriatim` without asking."""
+    seriatim = is_seriatim(contracts, lives, seriatim)
+    book = book_of(contracts, lives, basis, seriatim, discounted)
     if "individual" not in simulation.risks:
         return Liability(book)
     # Several models without mortality risk: deaths are drawn on their mean table, and measured from it.
@@ -90,23 +92,17 @@ def liability(
     large[drawn_exactly(contracts, method)] = True
     exact = rest = None
     if large.any():
-        own_book = None if large.all() and not blended else _book(contracts[large], lives[large], basis)
+        own_book = None if large.all() and not blended else book_of(contracts[large], lives[large], basis, seriatim)
         exact = ExactLives(contracts[large], lives[large], own_book)
     if not large.all():
         rest = remainder(contracts[~large], lives[~large], basis, book.years)
     return Liability(book, exact, rest)
 
 
-def _book(contracts: Contracts, lives: Lives, basis: Basis, discounted: Floats | None = None) -> Book:
-    if discounted is None:
-        discounted = central_values(contracts, lives, basis, cash_flows=True).discounted
-    return collapse(contracts, lives, basis, discounted)
-
-
-def _expected(book: Book, scenarios: Scenarios) -> Floats:
+def _expected(book: Book | Seriatim, scenarios: Scenarios) -> Floats:
     if "mortality" not in scenarios.simulation.risks:
         return book.central[:, None]
-    return book.node_values(scenarios.mortality, BLOCK_PATHS, scenarios.basis.spouse_dependence)
+    return book.node_values(scenarios.mortality, BLOCK_PATHS, scenarios.basis)
 
 
 def _deflated(nodes: Floats, deflator: Floats) -> Floats:

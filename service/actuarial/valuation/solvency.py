@@ -11,6 +11,7 @@ from service.actuarial.interest.shifts import Rezeroed
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.book import Book
+from service.actuarial.valuation.seriatim import Seriatim
 
 RegimeName = Literal["eu_2016", "eu_2027", "uk_2024"]
 
@@ -53,7 +54,7 @@ REGIMES: dict[RegimeName, Regime] = {
 }
 
 
-def longevity_capital(book: Book, basis: Basis, shock: float) -> Floats:
+def longevity_capital(book: Book | Seriatim, basis: Basis, shock: float) -> Floats:
     """SCR(t) at whole years: the rise in the reserve at t if q falls by `shock` from t on, for the lives expected then.
 
     Path t of one pass over the book is the shock that starts at t.
@@ -65,7 +66,7 @@ def longevity_capital(book: Book, basis: Basis, shock: float) -> Floats:
 
     rises = np.zeros(len(starts))
     for weight, surface in zip(basis.mortality.weights, basis.mortality.centrals(), strict=True):
-        values = book.node_values(surface, len(starts), basis.spouse_dependence, lighter).sum(axis=0)
+        values = book.node_values(surface, len(starts), basis, lighter).sum(axis=0)
         rises += weight * (values - values[-1])
     return np.asarray(np.maximum(rises, 0) / basis.monthly_discount[12 * starts])
 

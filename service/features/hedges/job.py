@@ -36,7 +36,7 @@ def prepare(context: Context, request: HedgeRequest) -> Plan:
     with context.session() as session:
         holdings = load_holdings(session, request.portfolio, study.basis, checked=True)
     ready = liability(holdings.contracts, holdings.lives, study.basis, simulation)
-    work = 2 * (ready.work_per_path(study.basis.spouse_dependence) + study.work)
+    work = 2 * (ready.work_per_path(study.basis) + study.work)
     per_part = blocks_per_part(simulation, work)
     arrays = {"blocks_per_part": np.array(per_part), "sexes": np.unique(holdings.lives["sex"])}
     return Plan(pack(ready, "base") | arrays, ceil(simulation.blocks / per_part))

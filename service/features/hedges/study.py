@@ -9,8 +9,8 @@ from sqlalchemy.orm import Session
 from service.actuarial.products.derivatives import Derivative
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import SEXES
-from service.actuarial.valuation.collapse import work_per_path
 from service.actuarial.valuation.individual import drawn_exactly, exact_work
+from service.actuarial.valuation.interpolation import work_per_path
 from service.errors import InputError
 from service.features.bases.assumptions import Assumptions, resolve_basis
 from service.features.derivatives.job import check_pricing_size

@@ -11,8 +11,8 @@ from service.actuarial.scenarios.basis import MONTH_TIMES, Basis
 from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.types import Floats
 from service.actuarial.valuation.central import central_values, uncovered
-from service.actuarial.valuation.collapse import collapse
 from service.actuarial.valuation.distribution import wang_mean
+from service.actuarial.valuation.interpolation import book_of, is_seriatim
 from service.actuarial.valuation.liability import liability
 from service.actuarial.valuation.premiums import Prices, price
 from service.actuarial.valuation.solvency import longevity_capital, risk_margin
@@ -74,9 +74,7 @@ def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
     def loading_for(rule: Loading, amount: float) -> float:
         if rule.type == "cost_of_capital":
             contracts = with_amount(amount)
-            book = collapse(
-                contracts, lives, basis, central_values(contracts, lives, basis, cash_flows=True).discounted
-            )
+            book = book_of(contracts, lives, basis, is_seriatim(contracts, lives))
             return risk_margin(longevity_capital(book, basis, rule.longevity_shock), basis, rule.cost_of_capital)
         values = simulated(amount)[0]
         loaded = wang_mean(values, rule.price_of_risk) if rule.type == "wang" else np.quantile(values, rule.confidence)
@@ -129,8 +127,8 @@ def _simulation(request: QuoteRequest, assumptions: Assumptions) -> tuple[Simula
     # A quote holds its request open, so dearer paths count for more.
     policy = request.policy
     cost = max(len(assumptions.mortality.models), 1) * (10 if spec.parameter_uncertainty == "bootstrap" else 1)
-    if policy.spouse and assumptions.on(request.valuation_date).spouse_dependence:
-        cost += 9
+    basis = assumptions.on(request.valuation_date)
+    cost += 9 * bool(policy.spouse and basis.spouse_dependence) + 3 * basis.constant_force
     if needed and policy.premium and (policy.death_benefit or policy.endowment):
         cost *= 4  # each trial income is simulated anew
     if spec.paths * cost > MAX_QUOTE_PATHS:

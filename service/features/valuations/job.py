@@ -12,6 +12,7 @@ from service.actuarial.scenarios.simulation import Scenarios
 from service.actuarial.valuation.central import central_values
 from service.actuarial.valuation.collapse import to_nodes
 from service.actuarial.valuation.distribution import standard_error
+from service.actuarial.valuation.interpolation import interpolation_error, is_seriatim, off_grid
 from service.actuarial.valuation.liability import Liability, liability
 from service.actuarial.valuation.premiums import running_expenses
 from service.actuarial.valuation.variance_split import risk_moments
@@ -21,7 +22,7 @@ from service.features.portfolios.stored import load_policy_ids
 from service.features.valuations import central as figures
 from service.features.valuations.holdings import Holdings, group_of, load_holdings
 from service.features.valuations.parts import blocks_of, blocks_per_part, joined, pack, unpack
-from service.features.valuations.result import IndividualDeaths, StressResult, Valuation
+from service.features.valuations.result import IndividualDeaths, Interpolation, StressResult, Valuation
 from service.features.valuations.schema import ValuationRequest
 from service.features.valuations.simulated import with_paths
 from service.features.valuations.solvency import solvency
@@ -62,20 +63,23 @@ def prepare(context: Context, request: ValuationRequest) -> Plan:
             name = request.stresses[number - 1].name
             stresses.append(StressResult(name=name, present_value=value, change=value - values.sum(), surplus=surplus))
         if spec:
-            ready = liability(contracts, lives, on, study.simulation, spec.individual_method, own.discounted)
+            options = (spec.individual_method, own.discounted, spec.seriatim)
+            ready = liability(contracts, lives, on, study.simulation, *options)
             packed = pack(ready, f"stress{number - 1}" if number else "base")
             _check_room(packed, len(study.stressed))
             arrays |= packed
-            work += ready.work_per_path(basis.spouse_dependence)
+            work += ready.work_per_path(basis)
             deaths = deaths or _individual_deaths(ready)
 
     running = np.sum(running_expenses(contracts, lives, basis)) + basis.expenses.benefit_share * values.sum()
+    interpolation = _interpolation(study, holdings)
     result = Valuation(
         present_value=values.sum(),
         expenses=running,
         policies=len(contracts),
         amount=contracts["amount"].sum(),
         individual_deaths=deaths,
+        interpolation=interpolation,
         cash_flows=figures.cash_flows(central, figures.months_in_period(request)),
         run_off=figures.reserves(central, basis),
         sensitivity=figures.sensitivity(central.discounted, basis, request.key_rates),
@@ -114,7 +118,7 @@ def part(context: Context, request: ValuationRequest, plan: Arrays, index: int) 
             found["assets"] = np.broadcast_to(assets @ scenarios.rates.deflator[: len(assets)], BLOCK_PATHS)
         if request.one_year_var:
             revised = study.basis.mortality.simulate_one_year(scenarios.draws, year, year + book.years)
-            found["one_year"] = book.node_values(revised, BLOCK_PATHS, study.basis.spouse_dependence).sum(axis=0)
+            found["one_year"] = book.node_values(revised, BLOCK_PATHS, study.basis).sum(axis=0)
         for name, ready, on in stressed:
             context.progress(done / len(blocks))
             found[name] = ready.value(Scenarios(on, simulation, block, ready.book.years, book.youngest)).total
@@ -163,6 +167,15 @@ def _individual_deaths(ready: Liability) -> IndividualDeaths | None:
         return None
     exact = len(ready.exact.contracts) if ready.exact else 0
     return IndividualDeaths(method="translated_gamma" if ready.remainder else "exact", exact_policies=exact)
+
+
+def _interpolation(study: Study, holdings: Holdings) -> Interpolation | None:
+    spec, contracts, lives = study.request.simulation, holdings.contracts, holdings.lives
+    if not spec or "mortality" not in study.simulation.risks or is_seriatim(contracts, lives, spec.seriatim):
+        return None
+    if not (policies := int(off_grid(contracts, lives).sum())):
+        return None
+    return Interpolation(policies=policies, error=interpolation_error(contracts, lives, study.basis, study.simulation))
 
 
 def _warnings(holdings: Holdings) -> list[str]:

@@ -13,6 +13,7 @@ from service.actuarial.scenarios.simulation import Simulation
 from service.actuarial.valuation.book import Book
 from service.actuarial.valuation.individual import Remainder
 from service.actuarial.valuation.liability import ExactLives, Liability
+from service.actuarial.valuation.seriatim import Seriatim
 from service.storage.arrays import Arrays
 
 _PART_WORK = 3e8  # survival steps: about a third of a second
@@ -32,6 +33,8 @@ def pack(value: Any, name: str) -> dict[str, NDArray[Any]]:
 def unpack(arrays: Arrays, name: str, kind: Any = Liability) -> Any:
     if not any(key.startswith(f"{name}.") for key in arrays):
         return arrays.get(name)
+    if kind is Book and f"{name}.lives" in arrays:
+        kind = Seriatim
     return kind(*(unpack(arrays, f"{name}.{f.name}", _NESTED.get(f.name)) for f in fields(kind)))
 
 

@@ -62,6 +62,13 @@ class IndividualDeaths(Schema):
     exact_policies: int = Field(description="How many had every death drawn")
 
 
+class Interpolation(Schema):
+    policies: int = Field(description="How many have an age or a payment between whole years")
+    error: float = Field(
+        description="The relative error in the standard deviation due to mortality, estimated from a sample of policies"
+    )
+
+
 class HistogramBin(Schema):
     lower: float = Field(description="Money")
     upper: float = Field(description="Money")
@@ -128,6 +135,9 @@ class Valuation(Answer):
     variance_shares: VarianceSplit | None = Field(None, description="The same, as shares that sum to 1")
     pooling: list[Pooling] | None = Field(None, description="With individual deaths and another risk")
     individual_deaths: IndividualDeaths | None = Field(None, description="How they were drawn")
+    interpolation: Interpolation | None = Field(
+        None, description="Of simulated mortality between whole ages and years; null if none was needed"
+    )
     histogram: list[HistogramBin] | None = Field(None, description=_SIMULATED)
     cash_flows: list[CashFlow] = Field(description="The benefits paid in each period")
     run_off: list[RunOffReserve] = Field(description="At each whole year, just after any payment due then")

@@ -22,6 +22,9 @@ class ValuationSimulation(SimulationSpec):
     individual_method: IndividualMethod = Field(
         "auto", description="`auto` draws every death up to 2,000 policies, and beyond that only the large policies'"
     )
+    seriatim: bool = Field(
+        False, description="Value each policy's payments on each path, without `interpolation`. Up to 100 always are"
+    )
     target_error: float | None = Field(
         None,
         gt=0,

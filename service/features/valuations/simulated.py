@@ -53,10 +53,16 @@ def with_paths(central: Valuation, study: Study, plan: Arrays, parts: Sequence[A
             "shortfall_probability_standard_error": standard_error(short, cluster),
         }
         more["assets"] = central.assets.model_copy(update=simulated)
+    warnings = list(central.warnings)
     if spec.target_error and summary.standard_error > spec.target_error * abs(summary.mean):
         reached = f"The standard error is {summary.standard_error / abs(summary.mean):.2g} of the mean"
-        more["warnings"] = [*central.warnings, f"{reached} after all {spec.paths:,} paths: target_error was not met."]
-    return central.model_copy(update=more)
+        warnings.append(f"{reached} after all {spec.paths:,} paths: target_error was not met.")
+    if central.interpolation and abs(central.interpolation.error) > (2 * len(total)) ** -0.5:
+        warnings.append(
+            f"Interpolation moves the standard deviation due to mortality by about {central.interpolation.error:+.2%}, "
+            "which is more than its Monte Carlo error. `simulation.seriatim` is exact, and slower."
+        )
+    return central.model_copy(update=more | {"warnings": warnings})
 
 
 def _histogram(values: Floats) -> list[HistogramBin]:

@@ -5,7 +5,7 @@ import numpy as np
 from service.actuarial.mortality.adjustments import multiplier
 from service.actuarial.types import Floats
 from service.actuarial.valuation.central import CentralValues, central_values
-from service.actuarial.valuation.collapse import collapse
+from service.actuarial.valuation.interpolation import book_of, is_seriatim
 from service.actuarial.valuation.solvency import InterestShocks, longevity_capital, risk_margin
 from service.features.valuations.central import asset_values
 from service.features.valuations.holdings import Holdings
@@ -23,8 +23,10 @@ def solvency(study: Study, holdings: Holdings, central: CentralValues) -> Solven
     rises -= base
     exposed, capital = rises > 0, np.zeros(1)
     if exposed.any():
+        paths = study.request.simulation
+        seriatim = is_seriatim(contracts, lives, bool(paths and paths.seriatim))
         # Only the book's departures from its central value matter here, so that value may be the whole portfolio's.
-        book = collapse(contracts[exposed], lives[exposed], basis, central.discounted)
+        book = book_of(contracts[exposed], lives[exposed], basis, seriatim, central.discounted)
         capital = longevity_capital(book, basis, spec.longevity_shock)
         capital *= rises[exposed].sum() / (capital[0] or 1)
     capital[0] = rises[exposed].sum()

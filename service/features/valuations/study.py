@@ -12,8 +12,8 @@ from service.actuarial.interest.shifts import shifted
 from service.actuarial.mortality import adjustments
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.simulation import Simulation
-from service.actuarial.valuation.collapse import work_per_path
 from service.actuarial.valuation.individual import drawn_exactly, exact_work
+from service.actuarial.valuation.interpolation import work_per_path
 from service.actuarial.valuation.solvency import REGIMES
 from service.errors import InputError
 from service.features.bases.assumptions import Assumptions, resolve_basis, resolve_mortality
@@ -168,9 +168,13 @@ def _check_simulation(study: Study, holdings: Holdings) -> None:
         return
     if spec.individual_method != "auto" and "individual" not in risks:
         raise InputError("It needs the individual risk.", field="simulation.individual_method")
+    if spec.seriatim and "mortality" not in risks:
+        raise InputError("It needs the mortality risk, the only one that is interpolated.", field="simulation.seriatim")
 
     contracts, runs = holdings.contracts, 1 + len(request.stresses) + bool(request.one_year_var)
-    work = work_per_path(contracts, holdings.lives, study.basis) * max(len(study.basis.mortality.models), 1)
+    work = work_per_path(contracts, holdings.lives, study.basis, spec.seriatim) * max(
+        len(study.basis.mortality.models), 1
+    )
     if "individual" in risks:
         work += exact_work(contracts[drawn_exactly(contracts, spec.individual_method)])
     most = int(min(MAX_WORK / (work * runs), MAX_VALUES / (5 + runs)))

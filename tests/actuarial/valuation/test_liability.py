@@ -4,28 +4,34 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
+from service.actuarial.interest.curve import FlatCurve
 from service.actuarial.interest.short_rate import vasicek
 from service.actuarial.mortality.adjustments import multiplier
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.valuation.central import central_values
 from service.actuarial.valuation.distribution import standard_error
-from service.actuarial.valuation.liability import liability
+from service.actuarial.valuation.interpolation import book_of, interpolation_error, off_grid
+from service.actuarial.valuation.liability import Liability, liability
 from service.actuarial.valuation.solvency import longevity_capital
 from tests.actuarial.plain import ToyModel, contracts_of, life_by_life_value, plain_value, random_policies, toy_basis
 
 RATES = vasicek(0.02, 0.25, 0.04, 0.012)
+# Between whole months the forward rate is constant, so only on a flat curve is any date discounted exactly.
+ON_FLAT = replace(RATES, curve=FlatCurve(0.03))
 SYSTEMATIC = Simulation(1024, 7, frozenset({"mortality", "interest"}))
 EVERYTHING = replace(SYSTEMATIC, risks=SYSTEMATIC.risks | {"individual"})
 OPTIONS = [{}, {"constant_force": True}, {"spouse_dependence": 3.0}]
 
 
-def fast_and_plain(policies, basis):
+def fast_and_plain(policies, basis, seriatim=False):
     contracts, lives = contracts_of(policies)
     scenarios = Scenarios(basis, SYSTEMATIC, 0, 130)
     paths = (scenarios.mortality, scenarios.rates.deflator)
     plain = sum(plain_value(c, pair, basis, *paths) for c, pair in zip(contracts, lives, strict=True))
-    return liability(contracts, lives, basis, SYSTEMATIC).value(scenarios).total, plain
+    book = book_of(contracts, lives, basis, seriatim)
+    # Only as many years are drawn as the book asks for.
+    return Liability(book).value(Scenarios(basis, SYSTEMATIC, 0, book.years, book.youngest)).total, plain
 
 
 def simulate(contracts, lives, basis, simulation, blocks, method="auto"):
@@ -44,6 +50,53 @@ def test_between_whole_ages_and_years_the_grid_errs_by_under_a_hundredth_of_the_
     fast, plain = fast_and_plain(random_policies(25, 4), toy_basis(RATES, **options))
     assert (fast - plain).std() < 0.01 * plain.std()
     assert fast.mean() == pytest.approx(plain.mean(), rel=2e-5)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_seriatim_equals_policy_by_policy_at_any_age_and_date(options):
+    fast, plain = fast_and_plain(random_policies(25, 4), toy_basis(ON_FLAT, **options), seriatim=True)
+    assert fast == pytest.approx(plain, rel=1e-11)
+
+
+@pytest.mark.parametrize("options", OPTIONS[:2])
+@pytest.mark.parametrize("age", [65, 80.25, 105.7, 119.5, 120.5])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"frequency": 4, "timing": 1},
+        {"deferral_years": 10.5},
+        {"deferral_years": 0.3, "guarantee_years": 30},
+        {"frequency": 12, "term_years": 0.7, "endowment": 5},
+        {"frequency": 2, "amount": 0, "death_benefit": 1, "mortality_multiplier": 3},
+        {"spouse_sex": 1, "spouse_age": 90.5, "reversion": 0.5, "continuation": 0.7, "death_benefit": 1},
+    ],
+)
+def test_seriatim_is_exact_where_interpolation_is_worst(options, age, terms):
+    fast, plain = fast_and_plain([terms | {"age": age}], toy_basis(ON_FLAT, **options), seriatim=True)
+    assert fast == pytest.approx(plain, rel=1e-10, abs=1e-100)
+
+
+def test_what_is_not_off_the_grid_needs_no_interpolation():
+    random = np.random.default_rng(1)
+    halves = ("age", "spouse_age", "deferral_years", "term_years", "guarantee_years")
+    policies = [
+        policy | {name: policy[name] + 0.5 for name in halves if name in policy and random.random() < 0.3}
+        for policy in random_policies(60, 2, whole=True)
+    ]
+    on_grid = [policy for policy, off in zip(policies, off_grid(*contracts_of(policies)), strict=True) if not off]
+    assert 10 < len(on_grid) < 50
+    fast, plain = fast_and_plain(on_grid, toy_basis(RATES))
+    assert fast == pytest.approx(plain, rel=1e-11)
+
+
+def test_the_estimated_error_of_interpolation_is_the_true_one():
+    policies, basis = [{"age": 95.5, "deferral_years": 10.5}, {"age": 100, "amount": 0.25}], toy_basis()
+    fast, plain = fast_and_plain(policies, basis)
+    contracts, lives = contracts_of(policies * 70)
+    # Sorted, a sample of 50 has each kind in its true proportion.
+    order = np.argsort(contracts["amount"])
+    assert abs(error := fast.std() / plain.std() - 1) > 0.001
+    assert interpolation_error(contracts[order], lives[order], basis, SYSTEMATIC) == pytest.approx(error, rel=1e-6)
 
 
 def test_a_portfolio_is_the_sum_of_its_parts_on_every_path():
@@ -112,8 +165,10 @@ def test_the_approximated_variance_and_skewness_match_the_closed_form():
     assert rest.skewness[0] == pytest.approx((1 - 2 * p) / np.sqrt(3000 * p * (1 - p)), rel=error)
 
 
-def test_projected_longevity_capital_is_the_shock_to_the_survivors_own_annuity():
-    basis, (contracts, lives) = toy_basis(), contracts_of([{"age": 65}])
+@pytest.mark.parametrize("options", OPTIONS[:2])
+@pytest.mark.parametrize(("age", "frequency"), [(65, 1), (65.4, 12), (95.5, 4)])
+def test_projected_longevity_capital_is_the_shock_to_the_survivors_own_annuity(options, age, frequency):
+    basis, (contracts, lives) = toy_basis(**options), contracts_of([{"age": age, "frequency": frequency}])
     capital = longevity_capital(liability(contracts, lives, basis, SYSTEMATIC).book, basis, 0.2)
 
     def value(policy, basis):
@@ -122,6 +177,7 @@ def test_projected_longevity_capital_is_the_shock_to_the_survivors_own_annuity()
 
     for t in (0, 10):
         later = replace(basis, valuation_date=basis.valuation_date.replace(year=2026 + t))
-        alive = value({"age": 65, "amount": 0, "term_years": t, "endowment": 1.03**t}, basis) if t else 1
-        rise = value({"age": 65 + t}, later.adjusted(multiplier(0.8))) - value({"age": 65 + t}, later)
+        alive = value({"age": age, "amount": 0, "term_years": t, "endowment": 1.03**t}, basis) if t else 1
+        survivor = {"age": age + t, "frequency": frequency}
+        rise = value(survivor, later.adjusted(multiplier(0.8))) - value(survivor, later)
         assert capital[t] == pytest.approx(alive * rise, rel=1e-10)

@@ -190,6 +190,8 @@ def test_zero_deaths_are_data_to_a_likelihood_and_named_to_least_squares(service
     assert calibrate(service, estonia, **window, **LEE_CARTER)["fits"]["female"]["observations"] == 101 * 60
     detail = refusal(service, estonia, **window, **SVD)["detail"]
     assert "zero deaths" in detail and "`poisson`" in detail and " in 20" in detail
+    problem = refusal(service, estonia, **window, **LEE_CARTER, smoothing={})
+    assert problem["errors"][0]["field"] == "smoothing" and "no `smoothing`" in problem["detail"]
 
 
 def test_a_zero_rate_at_the_jump_off_falls_back_to_the_fitted_one(service):

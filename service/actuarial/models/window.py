@@ -121,20 +121,17 @@ def keep_years(cells: Cells, kept: Bools) -> Cells:
     )
 
 
-def require_positive(cells: Cells, link: Link, step: str) -> None:
+def require_positive(cells: Cells, link: Link, *, smoothing: bool = False) -> None:
     """Least squares has no place for a rate whose logarithm or logit is infinite."""
-    bad = cells.unloggable(link)
-    if bad.any():
-        remedy = (
-            "Use a model with the method `poisson`, which takes them as data, or narrow"
-            if cells.exposures is not None
-            else "Narrow"
-        )
-        raise InputError(
-            f"{step} cannot use {cells.sex} cells with zero deaths, or where all died: {cells.describe(bad)}. "
-            f"{remedy} the ages.",
-            field="model.method",
-        )
+    if not (bad := cells.unloggable(link)).any():
+        return
+    step, field = ("Smoothing", "smoothing") if smoothing else ("Least squares", "model.method")
+    remedy = "Narrow"
+    if cells.exposures is not None:
+        without = " and no `smoothing`" if smoothing else ""
+        remedy = f"Use a model with the method `poisson`{without}, which takes them as data, or narrow"
+    cause = f"{step} cannot use {cells.sex} cells with zero deaths, or where all died: {cells.describe(bad)}"
+    raise InputError(f"{cause}. {remedy} the ages.", field=field)
 
 
 def _rows(experience: Experience, low: int, high: int, flat: bool) -> Ints:
@@ -164,7 +161,7 @@ def _check(cells: Cells, structure: Structure) -> None:
     ):
         raise InputError("So many cohorts are clipped that too few cells are left.", field="model.clip_cohorts")
     if structure.family == "normal":
-        require_positive(cells, structure.link, "Least squares")
+        require_positive(cells, structure.link)
     elif cells.exposures is None:
         message = f"The method `{structure.family}` needs deaths and exposures, and the dataset has only rates."
         raise InputError(message, field="model.method")

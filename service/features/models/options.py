@@ -183,7 +183,7 @@ class FitOptions(Schema):
             if broken:
                 raise InputError(message, field=field)
         for own in cells.values() if self.smoothing else ():
-            require_positive(own, "logit", "Smoothing")
+            require_positive(own, "logit", smoothing=True)
         if recipe.closure:
             recipe.closure.check(some.ages, some.last_age)
         _rehearse(recipe.dynamics, int(some.years[0]), weights, shared or structure.indices)

@@ -9,6 +9,7 @@ from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.valuation.distribution import distribution
 from service.actuarial.valuation.interpolation import book_of, interpolation_error
 from service.actuarial.valuation.liability import Liability, liability
+from service.actuarial.valuation.solvency import longevity_capital, risk_margin
 from tests.actuarial.plain import contracts_of, random_policies, toy_basis
 
 BASIS = toy_basis(vasicek(0.02, 0.25, 0.04, 0.012))
@@ -26,15 +27,19 @@ def grid_errors():
         ],
         "All aged 105.7, deferred 10.5 years": [{"age": 105.7, "deferral_years": 10.5}],
     }
-    print("| Portfolio | Mean | 99.5% quantile | Standard deviation | Its estimate |\n|---|---|---|---|---|")
+    print("| Portfolio | Mean | 99.5% quantile | Standard deviation | Its estimate | Risk margin |")
+    print("|---" * 6 + "|")
     simulation = Simulation(1024, 1, frozenset({"mortality"}))
     scenarios = Scenarios(BASIS, simulation, 0, 130)
     for name, policies in cases.items():
         contracts, lives = contracts_of(policies)
-        books = (book_of(contracts, lives, BASIS, seriatim) for seriatim in (False, True))
+        books = [book_of(contracts, lives, BASIS, seriatim) for seriatim in (False, True)]
         fast, exact = (Liability(book).value(scenarios).total for book in books)
         errors = [measure(fast) / measure(exact) - 1 for measure in (np.mean, lambda v: np.quantile(v, 0.995), np.std)]
         errors.append(interpolation_error(contracts, lives, BASIS, simulation))
+        # A valuation scales the run-off to its exact first year.
+        runs = [longevity_capital(book, BASIS, 0.2) for book in books]
+        errors.append(np.divide(*(risk_margin(capital / capital[0], BASIS, 0.06) for capital in runs)) - 1)
         print(f"| {name} |", " | ".join(f"{error:+.0e}" for error in errors), "|")
 
 

@@ -62,7 +62,7 @@ def test_a_large_portfolio_states_its_interpolation_error_and_can_do_without(ser
     one = service.create("/v1/quotes", request)["distribution"]["standard_deviation"]
 
     def copies(count, **more):
-        result = value(portfolio=store(service, [policy] * count), simulation=simulation | more)
+        result = value(portfolio=store(service, [policy] * count), simulation=simulation, **more)
         warned = any("seriatim" in warning for warning in result["warnings"])
         return result["distribution"]["standard_deviation"] / count / one - 1, result["interpolation"], warned
 
@@ -75,11 +75,18 @@ def test_a_large_portfolio_states_its_interpolation_error_and_can_do_without(ser
 
 def test_an_ordinary_portfolio_is_interpolated_well_within_its_monte_carlo_error(service, value):
     portfolio, simulation = store(service, POLICIES * 21), PATHS | {"risks": ["mortality", "interest"]}
-    quick, exact = (value(portfolio=portfolio, simulation=simulation | {"seriatim": s}) for s in (False, True))
+    quick, exact = (value(portfolio=portfolio, simulation=simulation, seriatim=s) for s in (False, True))
     assert quick["interpolation"]["policies"] == 84
     assert quick["warnings"] == exact["warnings"]
     quick, exact = quick["distribution"], exact["distribution"]
     assert 0 < abs(quick["mean"] - exact["mean"]) < exact["standard_error"] / 10
+
+
+def test_the_seriatim_risk_margin_is_the_sum_of_the_quotes_loadings(service, value):
+    request = {"basis": "demo", "valuation_date": DAY, "longevity_loading": {"type": "cost_of_capital"}}
+    loadings = [service.create("/v1/quotes", request | {"policy": p})["longevity_loading"] for p in POLICIES[:4]]
+    result = value(portfolio=store(service, POLICIES[:4] * 30), solvency={"regime": "eu_2016"}, seriatim=True)
+    assert result["solvency"]["risk_margin"] == pytest.approx(30 * sum(loadings), rel=1e-10)
 
 
 def test_the_reserve_runs_off_by_interest_and_payments(value, flat, service):
@@ -281,7 +288,7 @@ def test_policies_that_cannot_be_valued_stop_it_before_the_queue(service):
         ({"assets": {"bonds": [{"face": 1, "maturity_years": 150, "frequency": 12}] * 1200}}, "assets"),
         ({"risk_adjustment": {}, "simulation": {"risks": ["interest"]}}, "risk_adjustment"),
         ({"simulation": {"risks": ["interest"], "individual_method": "exact"}}, "simulation.individual_method"),
-        ({"simulation": {"risks": ["interest"], "seriatim": True}}, "simulation.seriatim"),
+        ({"simulation": {"risks": ["interest"]}, "seriatim": True}, "seriatim"),
         ({"stresses": [{"name": "none"}]}, "stresses.0"),
         ({"stresses": [{"name": "t", "mortality": {"table": "soa:1595"}}], "simulation": {}}, "stresses.0.mortality"),
         (

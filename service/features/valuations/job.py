@@ -63,7 +63,7 @@ def prepare(context: Context, request: ValuationRequest) -> Plan:
             name = request.stresses[number - 1].name
             stresses.append(StressResult(name=name, present_value=value, change=value - values.sum(), surplus=surplus))
         if spec:
-            options = (spec.individual_method, own.discounted, spec.seriatim)
+            options = (spec.individual_method, own.discounted, request.seriatim)
             ready = liability(contracts, lives, on, study.simulation, *options)
             packed = pack(ready, f"stress{number - 1}" if number else "base")
             _check_room(packed, len(study.stressed))
@@ -170,8 +170,9 @@ def _individual_deaths(ready: Liability) -> IndividualDeaths | None:
 
 
 def _interpolation(study: Study, holdings: Holdings) -> Interpolation | None:
-    spec, contracts, lives = study.request.simulation, holdings.contracts, holdings.lives
-    if not spec or "mortality" not in study.simulation.risks or is_seriatim(contracts, lives, spec.seriatim):
+    request, contracts, lives = study.request, holdings.contracts, holdings.lives
+    simulated = request.simulation and "mortality" in study.simulation.risks
+    if not simulated or is_seriatim(contracts, lives, request.seriatim):
         return None
     if not (policies := int(off_grid(contracts, lives).sum())):
         return None

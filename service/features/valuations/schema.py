@@ -22,9 +22,6 @@ class ValuationSimulation(SimulationSpec):
     individual_method: IndividualMethod = Field(
         "auto", description="`auto` draws every death up to 2,000 policies, and beyond that only the large policies'"
     )
-    seriatim: bool = Field(
-        False, description="Value each policy's payments on each path, without `interpolation`. Up to 100 always are"
-    )
     target_error: float | None = Field(
         None,
         gt=0,
@@ -141,6 +138,9 @@ class ValuationRequest(Schema):
     valuation_date: ValuationDate
     portfolio: Reference
     simulation: ValuationSimulation | None = Field(None, description="Without it, only the central scenario is valued")
+    seriatim: bool = Field(
+        False, description="Value each policy on each path and shock, without interpolation. Up to 100 always are"
+    )
     cash_flow_period: Literal["year", "month"] = Field("year", description="The length of each row of `cash_flows`")
     group_by: list[str] = Field([], max_length=5, description="Columns of the portfolio; each gives its own subtotals")
     policy_values: bool = Field(

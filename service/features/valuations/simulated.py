@@ -60,7 +60,7 @@ def with_paths(central: Valuation, study: Study, plan: Arrays, parts: Sequence[A
     if central.interpolation and abs(central.interpolation.error) > (2 * len(total)) ** -0.5:
         warnings.append(
             f"Interpolation moves the standard deviation due to mortality by about {central.interpolation.error:+.2%}, "
-            "which is more than its Monte Carlo error. `simulation.seriatim` is exact, and slower."
+            "which is more than its Monte Carlo error. `seriatim` is exact, and slower."
         )
     return central.model_copy(update=more | {"warnings": warnings})
 

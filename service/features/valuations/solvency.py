@@ -23,8 +23,7 @@ def solvency(study: Study, holdings: Holdings, central: CentralValues) -> Solven
     rises -= base
     exposed, capital = rises > 0, np.zeros(1)
     if exposed.any():
-        paths = study.request.simulation
-        seriatim = is_seriatim(contracts, lives, bool(paths and paths.seriatim))
+        seriatim = is_seriatim(contracts, lives, study.request.seriatim)
         # Only the book's departures from its central value matter here, so that value may be the whole portfolio's.
         book = book_of(contracts[exposed], lives[exposed], basis, seriatim, central.discounted)
         capital = longevity_capital(book, basis, spec.longevity_shock)

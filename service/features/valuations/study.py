@@ -164,15 +164,15 @@ def _check_simulation(study: Study, holdings: Holdings) -> None:
         study.basis.mortality.simulate_one_year(study.simulation.draws(0), *[request.valuation_date.year] * 2)
     if request.risk_adjustment and not risks - {"interest"}:
         raise InputError("It needs `simulation` with the mortality or the individual risk.", field="risk_adjustment")
+    if request.seriatim and not ("mortality" in risks or request.solvency):
+        raise InputError("Only simulated mortality and `solvency` are interpolated: ask for one.", field="seriatim")
     if not spec:
         return
     if spec.individual_method != "auto" and "individual" not in risks:
         raise InputError("It needs the individual risk.", field="simulation.individual_method")
-    if spec.seriatim and "mortality" not in risks:
-        raise InputError("It needs the mortality risk, the only one that is interpolated.", field="simulation.seriatim")
 
     contracts, runs = holdings.contracts, 1 + len(request.stresses) + bool(request.one_year_var)
-    work = work_per_path(contracts, holdings.lives, study.basis, spec.seriatim) * max(
+    work = work_per_path(contracts, holdings.lives, study.basis, request.seriatim) * max(
         len(study.basis.mortality.models), 1
     )
     if "individual" in risks:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from service.actuarial.compiled import INT, aligned, inline, kernel, reads, writes
+from service.actuarial.compiled import INT, aligned, kernel, reads, writes
 from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, extremes, invert
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 
@@ -49,16 +49,6 @@ class Predictor:
         return np.array([self.indices.min(axis=2), self.indices.max(axis=2)])
 
 
-@inline
-def _add(eta: Floats, started: bool, level: float, loading: float, values: Floats) -> None:
-    if started:
-        for p in range(len(eta)):
-            eta[p] += loading * values[p]
-    else:
-        for p in range(len(eta)):
-            eta[p] = level + loading * values[p]
-
-
 @kernel(
     *[INT] * 4,
     reads(3),
@@ -89,6 +79,7 @@ def _q(
     q: Floats,
 ) -> None:
     length, cohorts, eta = q.shape[1] // len(level), cohort_effects.shape[1], np.empty(q.shape[1])
+    used = np.empty(loadings.shape[3] + 3, np.int64)
     for cell in range(len(ages)):
         s, x, t = sexes[cell], ages[cell] - first_age, years[cell] - first_year
         covered = x >= 0 and not np.isnan(level[0, s, 0])
@@ -105,19 +96,28 @@ def _q(
                 own, count = i, count + 1
         if count == 1 and len(level) == 1 and not cohorts:
             # One index, as in Lee-Carter: its extremes are known, so q takes a single pass.
-            a, b = level[0, s, x], loadings[0, s, x, own]
-            invert(link, polynomials, a, b, indices[t, own], bounds[0, t, own], bounds[1, t, own], q[cell])
+            a, b1 = level[0, s, x], loadings[0, s, x, own]
+            invert(link, polynomials, a, b1, indices[t, own], bounds[0, t, own], bounds[1, t, own], q[cell])
             continue
         for run in range(len(level)):
-            start, stop = run * length, (run + 1) * length
-            part, started = eta[start:stop], False
-            for i in range(loadings.shape[3]):
-                if loadings[run, s, x, i] != 0:
-                    _add(part, started, level[run, s, x], loadings[run, s, x, i], indices[t, i, start:stop])
-                    started = True
+            start, stop, terms = run * length, (run + 1) * length, 0
+            b = loadings[run, s, x]
+            for i in range(len(b)):
+                if b[i] != 0:
+                    used[terms], terms = i, terms + 1
+            # The cohort and three indices take one pass, with a loading of 0 for any that the model lacks.
+            used[terms:] = 0
+            k, part = indices[t], eta[start:stop]
+            k1, k2, k3 = k[used[0], start:stop], k[used[1], start:stop], k[used[2], start:stop]
+            b1, b2, b3 = b[used[0]] * (terms > 0), b[used[1]] * (terms > 1), b[used[2]] * (terms > 2)
+            a, b0, g = level[run, s, x], 0.0, k1
             if cohorts:
-                _add(part, started, level[run, s, x], cohort_loading[run, s, x], cohort_effects[s, c, start:stop])
-            elif not started:
-                part[:] = level[run, s, x]
+                b0, g = cohort_loading[run, s, x], cohort_effects[s, c, start:stop]
+            for p in range(length):
+                part[p] = a + b1 * k1[p] + b2 * k2[p] + b3 * k3[p] + b0 * g[p]
+            for i in used[3:terms]:
+                loading, further = b[i], k[i, start:stop]
+                for p in range(length):
+                    part[p] += loading * further[p]
         low, high = extremes(eta)
         invert(link, polynomials, 0.0, 1.0, eta, low, high, q[cell])

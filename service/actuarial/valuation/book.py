@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from service.actuarial.compiled import FLOAT, aligned, kernel, reads, writes
+from service.actuarial.compiled import FLOAT, aligned, inline, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.products.payments import both_alive, rated
 from service.actuarial.scenarios.basis import Basis
@@ -25,7 +25,8 @@ ROW = np.dtype(
     [("sex", np.int64), ("birth_year", np.int64), ("age", np.int64), ("multiplier", np.float64), ("stop", np.int64)]
 )
 _STEPS_AT_ONCE = 64  # so that their rates stay in the cache
-TILE = (16, 256)  # couples are multiplied out for so many first and second rows at a time
+_PATHS_AT_ONCE = 256  # of couples, for the same reason
+TILE = 4  # couples are multiplied out for so many first rows and as many second ones at a time
 
 # Changes the rates of the years that end at some nodes: (nodes, q of (nodes, paths)) -> q.
 Shock = Callable[[Ints, Floats], Floats]
@@ -131,26 +132,40 @@ def _add_dependent_couples(pairs: Ints, weights: Floats, theta: float, alive: Fl
                 value[p] += weights[j] * both_alive(first[p], second[p], theta)
 
 
+_Four = tuple[float, float, float, float]
+
+
+@inline
+def _four(matrix: Floats, first: int, column: int) -> _Four:
+    """Down a column. The last row stands in for any beyond it."""
+    last = len(matrix) - 1
+    second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+    return matrix[first, column], matrix[second, column], matrix[third, column], matrix[fourth, column]
+
+
+@inline
+def _dot(x: _Four, y: _Four) -> float:
+    return x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3]
+
+
 @kernel(reads(2, np.int64), reads(1), reads(2), writes(1))
 def _add_couples(pairs: Ints, weights: Floats, alive: Floats, value: Floats) -> None:
-    """A quadratic form in the rows' survival. Neighbouring rows have neighbouring partners, so a tile is dense."""
-    start = 0
-    while start < len(pairs):
-        tile = (pairs[start, 0] // TILE[0], pairs[start, 1] // TILE[1])
-        stop, top, bottom, left, right = start, len(alive), 0, len(alive), 0
-        while stop < len(pairs) and (pairs[stop, 0] // TILE[0], pairs[stop, 1] // TILE[1]) == tile:
-            if weights[stop]:
-                top, bottom = min(top, pairs[stop, 0]), max(bottom, pairs[stop, 0] + 1)
-                left, right = min(left, pairs[stop, 1]), max(right, pairs[stop, 1] + 1)
-            stop += 1
-        if bottom:
-            matrix = np.zeros((bottom - top, right - left))
-            for j in range(start, stop):
-                if weights[j]:
-                    matrix[pairs[j, 0] - top, pairs[j, 1] - left] = weights[j]
-            weighted = matrix @ alive[left:right]
-            for row in range(top, bottom):
-                survivors, partners = alive[row], weighted[row - top]
-                for p in range(len(value)):
-                    value[p] += survivors[p] * partners[p]
-        start = stop
+    """A quadratic form in the rows' survival. Neighbouring rows have neighbouring partners, so a tile is dense.
+
+    A tile's weights stay in registers while the paths go by, which BLAS does not manage for matrices this thin.
+    """
+    tiles, corners, count = np.empty((len(pairs), TILE, TILE)), np.empty((len(pairs), 2), np.int64), 0
+    for j in range(len(pairs)):
+        if weights[j]:
+            top, left = pairs[j, 0] // TILE * TILE, pairs[j, 1] // TILE * TILE
+            if not count or corners[count - 1, 0] != top or corners[count - 1, 1] != left:
+                tiles[count], corners[count, 0], corners[count, 1] = 0, top, left
+                count += 1
+            tiles[count - 1, pairs[j, 0] - top, pairs[j, 1] - left] = weights[j]
+    for start in range(0, len(value), _PATHS_AT_ONCE):
+        for n in range(count):
+            tile, top, left = tiles[n], corners[n, 0], corners[n, 1]
+            a, b, c, d = _four(tile, 0, 0), _four(tile, 0, 1), _four(tile, 0, 2), _four(tile, 0, 3)
+            for p in range(np.uint64(start), np.uint64(min(start + _PATHS_AT_ONCE, len(value)))):
+                first, second = _four(alive, top, p), _four(alive, left, p)
+                value[p] += _dot((_dot(a, first), _dot(b, first), _dot(c, first), _dot(d, first)), second)

@@ -103,13 +103,15 @@ def _rows(contracts: Contracts, lives: Lives, table: Floats, year: int) -> tuple
 def _pairs(slots: Slots, rows: int) -> tuple[Ints, Ints]:
     """The pairs of rows in order, and for each couple in turn its pairs: (couples, annuitant or vested, 2, 2)."""
     couples = slots[slots[:, _SPOUSE, 0] >= 0].astype(np.int64)
+    if not len(couples):
+        return np.empty((0, 2), np.int64), np.empty((0, 2, 2, 2), np.int64)
     first, second = couples[:, :_SPOUSE, :, None], couples[:, _SPOUSE, None, None, :]
     low, high = np.minimum(first, second), np.maximum(first, second)
-    tiles = low // TILE[0] * rows + high // TILE[1]
-    keys = np.where(low < 0, -1, (tiles * TILE[0] + low % TILE[0]) * TILE[1] + high % TILE[1])
+    tiles = low // TILE * rows + high // TILE
+    keys = np.where(low < 0, -1, (tiles * TILE + low % TILE) * TILE + high % TILE)
     positions, distinct = pd.factorize(np.append(keys, -1), sort=True)
-    down, across, row, column = np.unravel_index(distinct[1:], (rows, rows, *TILE))
-    pairs = np.column_stack([down * TILE[0] + row, across * TILE[1] + column])
+    down, across, row, column = np.unravel_index(distinct[1:], (rows, rows, TILE, TILE))
+    pairs = np.column_stack([down * TILE + row, across * TILE + column])
     return pairs, positions[:-1].reshape(keys.shape) - 1
 
 

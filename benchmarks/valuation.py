@@ -80,7 +80,7 @@ def measure():
         rows.append(row(work, "the main job", harder, main, "at most 5 times as long"))
 
         with peak_memory(service) as peak:
-            seconds = timed(simple, 10 * PATHS, runs=1)[0]
+            seconds = timed(simple, 10 * PATHS)[0]
         linear = "at most 10 times as long"
         rows.append(
             row("Ten times the paths", "the main job", seconds, main, f"{linear}, under 500 MB", peak_bytes=peak[0])

@@ -1,7 +1,6 @@
 """The `simulation` of a request and the `distribution` of an answer, the same wherever they stand."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import asdict
 from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, Field
@@ -126,4 +125,4 @@ class Distribution(Schema):
     @classmethod
     def of(cls, values: Floats, levels: Sequence[float], cluster: int) -> Self:
         """`cluster` is `Simulation.cluster`."""
-        return cls.model_validate(asdict(distribution(values, levels, cluster)))
+        return cls.model_validate(distribution(values, levels, cluster), from_attributes=True)

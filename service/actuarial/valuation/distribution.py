@@ -40,10 +40,12 @@ def standard_error(values: Floats, cluster: int = 1) -> float:
 def _tail_error(tail: Floats, positions: Ints, count: int, cluster: int) -> float:
     """`standard_error` of `count` values that are 0 but at these positions, in order, without a pass over them all."""
     mean, clusters = tail.sum() / count, -(-count // cluster)
-    # The last cluster may be short, so it is always among those summed.
-    owners = np.append(positions // cluster, clusters - 1)
-    sums = np.add.reduceat(np.append(tail, 0), np.flatnonzero(np.diff(owners, prepend=-1))) - cluster * mean
-    sums[-1] += (clusters * cluster - count) * mean
+    sums = tail - mean
+    if cluster > 1:
+        # The last cluster may be short, so it is always among those summed.
+        owners = np.append(positions // cluster, clusters - 1)
+        sums = np.add.reduceat(np.append(tail, 0), np.flatnonzero(np.diff(owners, prepend=-1))) - cluster * mean
+        sums[-1] += (clusters * cluster - count) * mean
     squares = sums @ sums + (clusters - len(sums)) * (cluster * mean) ** 2
     return float(np.sqrt(squares * clusters / max(clusters - 1, 1)) / count)
 

@@ -55,7 +55,7 @@ class Liability:
         nodes = _expected(self.book, scenarios)
         deflator = scenarios.rates.deflator[: len(nodes)]
         insurance = mortality = np.broadcast_to(nodes.sum(axis=0), BLOCK_PATHS)
-        total = systematic = _deflated(nodes, deflator)
+        total = systematic = mortality if deflator.shape[1] == 1 else _deflated(nodes, deflator)
         if self.exact:
             basis, surface, draws = scenarios.basis, scenarios.mortality, scenarios.draws
             noise = realised_values(self.exact.contracts, self.exact.lives, basis, surface, self.book.years, draws)

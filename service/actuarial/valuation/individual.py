@@ -12,6 +12,7 @@ from service.actuarial.products.lives import Lives
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.deaths import add_payments, death_times
+from service.actuarial.valuation.policy_sizes import policy_sizes, sample_by_size
 
 IndividualMethod = Literal["auto", "exact", "translated_gamma"]
 
@@ -39,16 +40,11 @@ class Remainder:
         return np.asarray(np.sqrt(np.maximum(np.einsum("kp,kp->p", deflator, self.covariance @ deflator), 0)))
 
 
-def _sizes(contracts: Contracts) -> Floats:
-    """Roughly in proportion to each policy's variance."""
-    return np.asarray((contracts["amount"] + (contracts["death_benefit"] + contracts["endowment"]) / 16) ** 2)
-
-
 def drawn_exactly(contracts: Contracts, method: IndividualMethod) -> Ints:
     """The positions of the policies whose deaths are drawn one by one."""
     if method == "exact" or (method == "auto" and len(contracts) <= SMALL_SCHEME):
         return np.arange(len(contracts))
-    sizes = _sizes(contracts)
+    sizes = policy_sizes(contracts) ** 2
     order = np.argsort(-sizes, kind="stable")
     small = sizes[order] * _DISPERSION <= np.cumsum(sizes[order][::-1])[::-1]
     return np.sort(order[: min(int(small.argmax()) if small.any() else len(order), _MOST_EXACT)])
@@ -72,12 +68,10 @@ def realised_values(
 
 
 def remainder(contracts: Contracts, lives: Lives, basis: Basis, years: int) -> Remainder:
-    """Estimate the moments by drawing deaths for a systematic sample of the policies, taken in proportion to size."""
+    """Estimate the moments by drawing deaths for a systematic sample of the policies, in proportion to variance."""
     order = np.lexsort((contracts["deferral_years"], lives["age"][:, 0], lives["sex"][:, 1], lives["sex"][:, 0]))
-    sizes = _sizes(contracts)[order] + 1e-100
-    reach = np.cumsum(sizes)
-    hits = np.searchsorted(reach, (np.arange(_SAMPLED_POLICIES) + 0.5) / _SAMPLED_POLICIES * reach[-1])
-    chosen, weights = order[hits], reach[-1] / _SAMPLED_POLICIES / sizes[hits]
+    hits, weights = sample_by_size(policy_sizes(contracts)[order] ** 2, _SAMPLED_POLICIES)
+    chosen = order[hits]
 
     # A fixed seed: the moments belong to the portfolio, not to one run.
     generator, surface = Draws(0, 0).generator(Stream.RESIDUAL_DEATHS, 1), basis.mortality.central()

@@ -11,6 +11,7 @@ from service.actuarial.types import Bools, Floats
 from service.actuarial.valuation import collapse
 from service.actuarial.valuation.book import Book
 from service.actuarial.valuation.central import central_values
+from service.actuarial.valuation.policy_sizes import policy_sizes, sample_by_size
 from service.actuarial.valuation.seriatim import Seriatim, seriatim_work
 
 # A path of so many monthly policies already costs more than one of the largest book.
@@ -48,12 +49,10 @@ def book_of(
 
 def interpolation_error(contracts: Contracts, lives: Lives, basis: Basis, simulation: Simulation) -> float:
     """The relative error of the standard deviation due to mortality, from a sample in proportion to size."""
-    sizes = contracts["amount"] + (contracts["death_benefit"] + contracts["endowment"]) / 16 + 1e-100
-    reach = np.cumsum(sizes)
-    chosen = np.searchsorted(reach, (np.arange(_SAMPLED_POLICIES) + 0.5) / _SAMPLED_POLICIES * reach[-1])
+    chosen, weights = sample_by_size(policy_sizes(contracts), _SAMPLED_POLICIES)
     sample = contracts[chosen]
     for money in ("amount", "death_benefit", "endowment"):
-        sample[money] /= sizes[chosen]
+        sample[money] *= weights
     books = [book_of(sample, lives[chosen], basis, seriatim) for seriatim in (False, True)]
     surface = Scenarios(basis, simulation, 0, max(book.years for book in books), books[1].youngest).mortality
     interpolated, exact = (book.node_values(surface, BLOCK_PATHS, basis).sum(axis=0) for book in books)

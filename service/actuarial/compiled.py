@@ -74,3 +74,10 @@ def exp_parts(x: float) -> tuple[float, float]:
     rounded = x * 1.4426950408889634 + _ROUNDER
     r = x - (rounded - _ROUNDER) * 0.6931471805599453
     return np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64), r * polynomial(_EXP, r)
+
+
+@inline
+def exp(x: float) -> float:
+    """For x < 700. Below -600 it stays at exp(-600)."""
+    scale, excess = exp_parts(-600.0 if x < -600.0 else x)
+    return scale + scale * excess

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from service.actuarial.compiled import INT, exp_parts, inline, kernel, polynomial, writes
+from service.actuarial.compiled import INT, exp, exp_parts, inline, kernel, polynomial, writes
 from service.actuarial.types import Floats
 
 # log: q = 1 - exp(-exp(eta)). logit: q = 1 / (1 + exp(-eta)). log_q: q = min(exp(eta), 1).
@@ -17,9 +17,7 @@ LINKS = get_args(Link)
 def _invert_exactly(link: int, row: Floats) -> None:
     ceiling = (6.0, 40.0, 0.0)[link]  # where q is 1 to the last bit
     for p in range(len(row)):
-        eta = ceiling if row[p] > ceiling else row[p]
-        scale, excess = exp_parts(-600.0 if eta < -600.0 else eta)
-        row[p] = scale + scale * excess
+        row[p] = exp(ceiling if row[p] > ceiling else row[p])
     if link == 0:
         for p in range(len(row)):
             scale, excess = exp_parts(-row[p])

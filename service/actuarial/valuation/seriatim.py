@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from service.actuarial.compiled import BOOL, FLOAT, exp_parts, inline, kernel, reads, writes
+from service.actuarial.compiled import BOOL, FLOAT, exp, inline, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface, cohort_q
 from service.actuarial.products.contracts import CONTRACT, Contracts
 from service.actuarial.products.lives import NOBODY, Lives
@@ -79,15 +79,6 @@ def _spans(contracts: Contracts, lives: Lives, basis: Basis) -> tuple[Floats, Fl
     return left, np.where(deferral <= left, np.fmin(deferral + contracts["term_years"], open_ended), 0)
 
 
-@inline
-def _decayed(constant_force: bool, level: float, rate: float, time: float) -> float:
-    if not constant_force:
-        return level - level * rate * time
-    exponent = -rate * time
-    scale, excess = exp_parts(-600.0 if exponent < -600.0 else exponent)
-    return level * (scale + scale * excess)
-
-
 @kernel(reads(2), reads(2), FLOAT, FLOAT, BOOL, writes(3))
 def _fill_pieces(
     before: Floats, after: Floats, past: float, multiplier: float, constant_force: bool, pieces: Floats
@@ -100,7 +91,7 @@ def _fill_pieces(
         if constant_force:
             for p in range(len(level)):
                 rate[p] = min(-np.log1p(-rated(q[p], multiplier)), 1e30)
-                following[p] = _decayed(True, level[p], rate[p], length)
+                following[p] = level[p] * exp(-rate[p] * length)
         else:
             for p in range(len(level)):
                 dying = rated(q[p], multiplier)
@@ -117,10 +108,10 @@ def _survival(pieces: Floats, past: float, time: float, constant_force: bool, al
     level, rate = pieces[piece, 0], pieces[piece, 1]
     if constant_force:
         for p in range(len(alive)):
-            alive[p] = _decayed(True, level[p], rate[p], since)
+            alive[p] = level[p] * exp(-rate[p] * since)
     else:
         for p in range(len(alive)):
-            alive[p] = _decayed(False, level[p], rate[p], since)
+            alive[p] = level[p] - level[p] * rate[p] * since
 
 
 @kernel(reads(1, CONTRACT), FLOAT, reads(1), reads(3), reads(3), reads(1), BOOL, FLOAT, writes(2))

@@ -56,7 +56,7 @@ def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
     policy = request.policy
     basis, stated = assumptions.on(request.valuation_date), to_contracts([policy])
     lives, prices = price_one(stated, basis)
-    spec, warnings = _simulation(request, assumptions)
+    spec, warnings = _simulation(request, assumptions, basis)
 
     def with_amount(amount: float) -> Contracts:
         contracts = stated.copy()
@@ -116,7 +116,9 @@ def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
     )
 
 
-def _simulation(request: QuoteRequest, assumptions: Assumptions) -> tuple[SimulationSpec | None, list[str]]:
+def _simulation(
+    request: QuoteRequest, assumptions: Assumptions, basis: Basis
+) -> tuple[SimulationSpec | None, list[str]]:
     needed = request.longevity_loading is not None and request.longevity_loading.type != "cost_of_capital"
     if not (request.simulation or needed):
         return None, []
@@ -127,7 +129,6 @@ def _simulation(request: QuoteRequest, assumptions: Assumptions) -> tuple[Simula
     # A quote holds its request open, so dearer paths count for more.
     policy = request.policy
     cost = max(len(assumptions.mortality.models), 1) * (10 if spec.parameter_uncertainty == "bootstrap" else 1)
-    basis = assumptions.on(request.valuation_date)
     cost += 9 * bool(policy.spouse and basis.spouse_dependence) + 3 * basis.constant_force
     if needed and policy.premium and (policy.death_benefit or policy.endowment):
         cost *= 4  # each trial income is simulated anew

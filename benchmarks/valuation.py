@@ -15,8 +15,8 @@ from benchmarks.common import (
     upload_policies,
     value,
 )
-from service.features.models.conversion import model_of
-from service.features.models.document import ModelDocument
+from service.features.mortality.models.conversion import model_of
+from service.features.mortality.models.document import ModelDocument
 from tests.support.processes import Service
 
 POLICIES = PATHS = 100_000

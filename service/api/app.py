@@ -10,7 +10,7 @@ from typing import Any
 from fastapi import FastAPI
 from starlette.types import ASGIApp
 
-from service import features
+from service import console, features
 from service.api import health, openapi, traffic
 from service.api.access import Keyring
 from service.api.gateway import Gateway
@@ -66,8 +66,7 @@ def create_app(ended_pipe: int | None = None) -> Application:
     app.state.keyring = Keyring()
     for router in features.declared("router"):
         app.include_router(router, prefix="/v1")
-    for router in features.declared("pages"):
-        app.include_router(router, include_in_schema=False)
+    app.include_router(console.pages, include_in_schema=False)
     app.include_router(health.router)
     openapi.add_docs(app)
     return app

@@ -44,7 +44,7 @@ def _plain_name(name: str) -> str:
     """Page_Key_ is KeyPage. Of two classes with one name, each takes its feature's before it."""
     if page := re.fullmatch(r"Page_(\w+?)(Summary)?_", name):
         return f"{page[1]}Page"
-    if clash := re.fullmatch(r"service__features__(\w+?)s?__(?:\w+__)?(\w+)", name):
+    if clash := re.fullmatch(r"service__features__\w+?__(\w+?)s?__(?:\w+__)?(\w+)", name):
         return clash[1].title().replace("_", "") + clash[2]
     return name
 

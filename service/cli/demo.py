@@ -80,11 +80,11 @@ def _whole_job(bars: "Progress", simulation: dict[str, Any]) -> tuple["Job", byt
     # The kernels compile as they are imported, unless an earlier run has cached them.
     bar = bars.add_task("Loading (a first run compiles)", total=None)
     from service import features
-    from service.features.bases.routes import BasisRequest, store_basis
-    from service.features.datasets import create_sample_dataset
-    from service.features.portfolios.routes import create_portfolio
-    from service.features.portfolios.schema import PortfolioJson
-    from service.features.reports import note_for
+    from service.features.annuities.portfolios.routes import create_portfolio
+    from service.features.annuities.portfolios.schema import PortfolioJson
+    from service.features.assumptions.bases.routes import BasisRequest, store_basis
+    from service.features.mortality.datasets import create_sample_dataset
+    from service.features.operations.reports import note_for
     from service.reports.files import report_file
     from service.storage.database import transaction
     from service.storage.migrate import migrate

@@ -1,9 +1,10 @@
-"""One module or package for each resource. They are found by looking, so there is no list to edit.
+"""A folder for each subject, and in it one module or package for each resource.
+
+They are found by looking, so there is no list to edit.
 
 A feature may define any of:
 
 - `router`: an APIRouter, mounted under /v1.
-- `pages`: an APIRouter, mounted at the root.
 - `JOB_KINDS`: its job kinds.
 - `on_start(session)`: run by `viager serve` after migrating, by one instance at a time.
 - `on_tick()`: run about once a second in each `viager serve`, on a thread of its own.
@@ -20,7 +21,12 @@ from typing import Any
 
 @cache
 def modules() -> list[ModuleType]:
-    return [import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)]
+    subjects = _inside(import_module(__name__))
+    return [feature for subject in subjects for feature in _inside(subject)]
+
+
+def _inside(package: ModuleType) -> list[ModuleType]:
+    return [import_module(f"{package.__name__}.{found.name}") for found in pkgutil.iter_modules(package.__path__)]
 
 
 def declared(name: str) -> list[Any]:

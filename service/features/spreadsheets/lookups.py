@@ -9,15 +9,15 @@ from service.actuarial.products.contracts import MAX_AGE, MAX_MULTIPLIER, broken
 from service.actuarial.products.lives import lives_on
 from service.actuarial.types import SEXES, Floats, Sex
 from service.errors import InputError
-from service.features.bases.assumptions import load_basis
-from service.features.bases.schema import today
-from service.features.curves import load_curve
+from service.features.assumptions.bases.assumptions import load_basis
+from service.features.assumptions.bases.schema import today
+from service.features.interest.curves import load_curve
 from service.features.spreadsheets import cells
 from service.features.spreadsheets.parameters import BASIS, VALUATION_DATE, cell_route, options, parameter, terms, text
 from service.features.spreadsheets.query import Query, refusal
 from service.features.spreadsheets.quotes import context
 
-router = APIRouter()
+router = APIRouter(tags=["spreadsheets"])
 
 _TYPES = ("cohort", "period")
 _INTEREST_FIELDS = ("discount_factor", "zero_rate")

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Response
 
 from service.actuarial.products.contracts import COLUMNS, TIMINGS
 from service.actuarial.types import SEXES
+from service.features.annuities.policy import Policy, Spouse, field_of
 from service.features.common.routes import Endpoint, requires
-from service.features.policy import Policy, Spouse, field_of
 from service.features.spreadsheets.query import CHOICES
 
 Parameter = dict[str, Any]

@@ -15,7 +15,7 @@ from service.actuarial.products.contracts import COLUMNS, CONTRACT, DEFAULTS, TI
 from service.actuarial.products.lives import day_number
 from service.actuarial.types import SEXES
 from service.errors import InputError
-from service.features.bases.schema import check_valuation_date, today
+from service.features.assumptions.bases.schema import check_valuation_date, today
 from service.readers.values import parse_date, parse_number, parse_sex, shown
 
 CHOICES = {

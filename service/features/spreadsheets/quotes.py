@@ -11,14 +11,14 @@ from service.actuarial.products.lives import Lives, lives_on
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import SEXES, Floats
 from service.actuarial.valuation.central import central_values, uncovered
-from service.features.bases.assumptions import Assumptions, load_basis
+from service.features.annuities.quotes.pricing import price_one
+from service.features.assumptions.bases.assumptions import Assumptions, load_basis
 from service.features.common.routes import computed
-from service.features.quotes.pricing import price_one
 from service.features.spreadsheets import cells
 from service.features.spreadsheets.parameters import BASIS, VALUATION_DATE, cell_route, options, parameter, terms, text
 from service.features.spreadsheets.query import Query, refusal
 
-router = APIRouter()
+router = APIRouter(tags=["spreadsheets"])
 
 # A field, and its name among `Prices`.
 _PRICES = {name: f"{name}s" for name in ("annuity_factor", "present_value", "amount", "premium")} | {

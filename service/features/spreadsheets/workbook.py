@@ -9,7 +9,7 @@ from service.features.common.routes import Database, requires
 from service.reports.workbook import MEDIA_TYPE, new_workbook
 from service.storage.things import find
 
-router = APIRouter()
+router = APIRouter(tags=["spreadsheets"])
 
 _NOTE = (
     "Change the shaded cells. The formulas need Excel for Windows, or LibreOffice Calc, with external content enabled. "

@@ -15,9 +15,9 @@ from service.actuarial.models.diagnostics import goodness
 from service.actuarial.mortality.links import eta_of_q, m_of
 from service.actuarial.mortality.surface import Projection, cohort_q, period_q
 from service.actuarial.types import SEXES
-from service.features.models.conversion import document_of, model_of, parameters_of
-from service.features.models.document import ModelDocument
-from service.features.models.structures import ModelSpec
+from service.features.mortality.models.conversion import document_of, model_of, parameters_of
+from service.features.mortality.models.document import ModelDocument
+from service.features.mortality.models.structures import ModelSpec
 from tests.support.mortality import AGES, YEARS, calibration_of, cells_of, experience_of
 
 

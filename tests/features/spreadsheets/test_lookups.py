@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.actuarial.products.contracts import COLUMNS
-from service.features.policy import field_of
+from service.features.annuities.policy import field_of
 
 DAY = "2026-01-01"
 MAN = f"basis=demo&valuation_date={DAY}&sex=male&age=65"

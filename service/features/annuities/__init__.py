@@ -1,0 +1,1 @@
+"""Policies and portfolios, and their prices and reserves."""

@@ -1,0 +1,89 @@
+from datetime import timedelta
+from typing import Annotated
+
+from fastapi import APIRouter, Path, Query, Response
+from pydantic_core import to_json
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from service.features.annuities.quotes.batch import batch
+from service.features.annuities.quotes.pricing import quote
+from service.features.annuities.quotes.schema import BatchRequest, FirmTerms, Quote, QuoteBatch, QuoteRequest
+from service.features.assumptions.bases.assumptions import Assumptions, load_basis, resolve_basis
+from service.features.assumptions.bases.schema import BasisSpec
+from service.features.common.routes import Cursor, Database, Limit, Page, computed, in_transaction, page_of, requires
+from service.storage.tables import ThingRow, now
+from service.storage.things import Thing, find, remove, store
+
+router = APIRouter(tags=["quotes"])
+
+# By id alone: a reference could be guessed by any holder of a quote key.
+QuoteId = Annotated[str, Path(pattern="^quote_[0-9a-f]{20}$", description="A firm quote's id")]
+
+
+async def _assumptions(choice: str | BasisSpec) -> Assumptions:
+    if isinstance(choice, str):
+        return await load_basis.get(choice, "basis")
+    return await in_transaction(lambda session: resolve_basis(session, choice))
+
+
+@router.post("/quotes", responses={201: {"model": Quote, "description": "A firm quote, stored"}})
+@requires("quote")
+async def create_quote(request: QuoteRequest, response: Response) -> Quote:
+    """Price one contract, at once. Nothing is stored unless `firm` is given."""
+    assumptions = await _assumptions(request.basis)
+    if request.simulation or request.longevity_loading:
+        answer = await computed(lambda: quote(request, assumptions))
+    else:
+        answer = quote(request, assumptions)
+    if firm := request.firm:
+        answer = await in_transaction(lambda session: _make_firm(session, answer, firm, assumptions))
+        response.status_code, response.headers["Location"] = 201, f"/v1/quotes/{answer.id}"
+    return answer
+
+
+@router.post("/quotes/batch", response_model=QuoteBatch)
+@requires("quote")
+async def create_quote_batch(request: BatchRequest) -> Response:
+    """Price up to 10,000 contracts on one basis. A row that cannot be priced has `errors`, and fails alone."""
+    assumptions = await _assumptions(request.basis)
+    return Response(await computed(lambda: to_json(batch(request, assumptions))), media_type="application/json")
+
+
+@router.get("/firm-quotes")
+def list_firm_quotes(
+    session: Database,
+    reference: Annotated[str | None, Query(max_length=100, description="Only those with this reference")] = None,
+    limit: Limit = 100,
+    cursor: Cursor = None,
+) -> Page[Quote]:
+    """The stored quotes, expired ones included."""
+    query = select(ThingRow).where(ThingRow.kind == "quote")
+    if reference is not None:
+        query = query.where(ThingRow.name == reference)
+    return page_of(session, query, ThingRow.serial, lambda row: _shown(Thing.of(row)), limit, cursor)
+
+
+@router.get("/quotes/{id}")
+@requires("quote")
+def get_firm_quote(session: Database, id: QuoteId) -> Quote:
+    """A firm quote as it was given, and whether it has expired."""
+    return _shown(find(session, "quote", id))
+
+
+@router.delete("/quotes/{id}", status_code=204)
+def delete_firm_quote(session: Database, id: QuoteId) -> None:
+    """Delete a firm quote, and with it the birth dates that it holds."""
+    remove(session, find(session, "quote", id))
+
+
+def _make_firm(session: Session, answer: Quote, firm: FirmTerms, assumptions: Assumptions) -> Quote:
+    terms = {"reference": firm.reference, "expires_at": now() + timedelta(days=firm.valid_days)}
+    kept = answer.model_copy(update=terms)
+    return _shown(store(session, "quote", name=firm.reference, summary=kept, refers_to=assumptions.inputs))
+
+
+def _shown(thing: Thing) -> Quote:
+    kept = Quote.model_validate(thing.summary)
+    expired = kept.expires_at is not None and kept.expires_at <= now()
+    return kept.model_copy(update={"id": thing.id, "created_at": thing.created_at, "expired": expired})

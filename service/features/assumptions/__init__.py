@@ -1,0 +1,1 @@
+"""Bases, and what follows from a basis alone."""

@@ -1,5 +1,0 @@
-"""How models would have forecast the past."""
-
-from service.features.backtests.job import JOB_KINDS, router
-
-__all__ = ["JOB_KINDS", "router"]

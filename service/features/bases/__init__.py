@@ -1,5 +1,0 @@
-"""Named, versioned sets of assumptions."""
-
-from service.features.bases.routes import router
-
-__all__ = ["router"]

@@ -1,0 +1,1 @@
+"""Yield curves and models of the short rate."""

@@ -1,5 +1,0 @@
-"""Mortality models: how they are asked for, stored, exported and imported."""
-
-from service.features.models.stored import load_model, router
-
-__all__ = ["load_model", "router"]

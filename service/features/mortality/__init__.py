@@ -1,0 +1,1 @@
+"""Mortality data, tables and fitted models."""

@@ -1,0 +1,193 @@
+"""Each origin is a part: it fits every candidate and measures its forecast."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import product
+from typing import Any
+
+import numpy as np
+from fastapi import APIRouter
+from sqlalchemy.orm import Session
+
+from service.actuarial.backtesting.comparison import diebold_mariano
+from service.actuarial.backtesting.forecasts import MEASURES, Yardstick, measure, training_cells
+from service.actuarial.draws import Draws
+from service.actuarial.models.calibration import calibrate
+from service.actuarial.models.cells import Cells
+from service.actuarial.models.window import keep_years
+from service.actuarial.types import SEXES, Floats, Sex
+from service.actuarial.wording import spans
+from service.errors import ConvergenceError, InputError
+from service.features.common.job_routes import add_job_route
+from service.features.mortality.backtests.schema import AnnuityError, BacktestRequest, BacktestResult, FanPoint, Score
+from service.features.mortality.datasets import load_experience
+from service.features.mortality.models.conversion import check_usable
+from service.jobs.kinds import Context, JobKind, Plan, Resolved, Split
+from service.storage.arrays import Arrays
+from service.storage.things import find
+
+router = APIRouter(tags=["Mortality models"])
+MOST_FITS = 3000
+_FIRST_WINDOW = 30  # years that the default `years` leave for the first fit, if the data have them
+
+
+def _resolve(session: Session, request: BacktestRequest) -> Resolved[BacktestRequest]:
+    dataset = find(session, "dataset", request.dataset, "dataset")
+    experience = load_experience(session, dataset)
+    earliest = request.first_origin and request.first_origin + 1 - (request.window_years or _FIRST_WINDOW)
+    request = request.with_ranges(experience, reaching=earliest)
+    observed, notes = request.cells(experience)
+    some = next(iter(observed.values()))
+    (start, end), youngest = some.years[[0, -1]].tolist(), int(some.ages[0])
+    first = request.first_origin or (start + end) // 2
+    horizons = sorted(set(request.horizons or [h for h in (1, 5, 10) if first + h <= end] or [1]))
+    last = request.last_origin or end - horizons[0]
+    benchmark = request.benchmark or next(iter(request.candidates))
+    age = min(max(65, youngest), some.last_age) if request.age is None else request.age
+    rules = [
+        (not start < first < end, "first_origin", f"The first origin must lie inside the years {start}-{end}."),
+        (first + horizons[-1] > end, "horizons", f"{first} + {horizons[-1]} is after the last year, {end}."),
+        (not first <= last < end, "last_origin", f"The last origin must lie within {first}-{end - 1}."),
+        (
+            (request.window_years or 0) > first - start + 1,
+            "window_years",
+            f"The first window would start before {start}.",
+        ),
+        (benchmark not in request.candidates, "benchmark", f"The benchmark '{benchmark}' is not among the candidates."),
+        (not youngest <= age <= some.last_age, "age", f"Age {age} is outside the ages {youngest}-{some.last_age}."),
+        (
+            len(range(first, last + 1, request.origin_step)) * len(request.candidates) > MOST_FITS,
+            "origin_step",
+            f"A backtest makes at most {MOST_FITS} fits. Take fewer origins or candidates.",
+        ),
+    ]
+    for broken, field, message in rules:
+        if broken:
+            raise InputError(message, field=field)
+
+    # Sorted, as a database may reorder the keys.
+    candidates = {name: request.candidates[name].with_defaults(observed) for name in sorted(request.candidates)}
+    settled = {"first_origin": first, "last_origin": last, "horizons": horizons, "benchmark": benchmark, "age": age}
+    request = request.model_copy(update=settled | {"dataset": dataset.id, "candidates": candidates})
+    origins = _origins(request)
+    for (name, options), origin in product(candidates.items(), (origins[0], origins[-1])):
+        with _blaming(name, origin):
+            options.check(training_cells(observed, options.recipe().structure, origin, request.window_years))
+            if request.parameter_uncertainty == "drift" and options.dynamics.type not in ("random_walk", "arima"):
+                raise InputError("The `drift` uncertainty needs a random walk or an ARIMA.", field="dynamics")
+    return Resolved(request, [dataset], [*dataset.summary["cautions"], *notes])
+
+
+def _prepare(context: Context, request: BacktestRequest) -> Plan:
+    return Plan({}, len(_origins(request)))
+
+
+def _forecast(context: Context, request: BacktestRequest, plan: Arrays, part: int) -> Arrays:
+    assert request.horizons and request.age is not None
+    observed, origin = _observed(context, request), _origins(request)[part]
+    yardstick = Yardstick(request.age, request.interest_rate, request.confidence, request.parameter_uncertainty)
+    # The first origin's fan runs as far as the data do; every origin's annuity, to the last age.
+    fan = request.horizons[-1] if part else 100
+    ahead = max(fan, next(iter(observed.values())).last_age + 1 - request.age)
+    future = {s: keep_years(c, (c.years > origin) & (c.years <= origin + ahead)) for s, c in observed.items()}
+    measures, explosive = list[Floats](), []
+    for name in sorted(request.candidates):
+        context.progress(len(measures) / len(request.candidates))
+        recipe = request.candidates[name].recipe()
+        with _blaming(name, origin):
+            model = calibrate(recipe, training_cells(observed, recipe.structure, origin, request.window_years)).model
+            check_usable(model)
+            measures.append(measure(model, future, yardstick, Draws(request.seed, part), fan))
+        explosive.append(model.period.explosive)
+    return {
+        "measures": np.array(measures),
+        "explosive": np.array(explosive),
+        "sexes": np.array([SEXES.index(s) for s in future]),
+    }
+
+
+def _merge(context: Context, request: BacktestRequest, plan: Arrays, parts: Sequence[Arrays]) -> BacktestResult:
+    assert request.horizons and request.benchmark
+    parts, names, origins = list(parts), sorted(request.candidates), np.array(_origins(request))
+    years = max(part["measures"].shape[2] for part in parts)
+    table = np.full((len(parts), *parts[0]["measures"].shape[:2], years, len(MEASURES)), np.nan)
+    for row, part in zip(table, parts, strict=True):
+        row[:, :, : part["measures"].shape[2]] = part["measures"]
+
+    scores, annuities, fan = [], [], []
+    for (c, name), (s, sex) in product(enumerate(names), enumerate(parts[0]["sexes"])):
+        who: dict[str, Any] = {"candidate": name, "sex": SEXES[sex]}
+        own = dict(zip(MEASURES, np.moveaxis(table[:, c, s], -1, 0), strict=True))  # each (origins, years ahead)
+        benchmark = table[:, names.index(request.benchmark), s, :, MEASURES.index("squared_error")]
+        for h in request.horizons:
+            at = {key: values[:, h - 1] for key, values in own.items()}
+            scores.append(Score(**who, horizon=h, **_score(at, benchmark[:, h - 1], -(-h // request.origin_step))))
+        for origin, forecast, seen in zip(origins, own["cohort_annuity"], own["observed_cohort_annuity"], strict=True):
+            if term := int(np.isfinite(seen).sum()):
+                value, truth = forecast[term - 1], seen[term - 1]
+                error = value / truth - 1 if truth else None
+                annuities.append(
+                    AnnuityError(**who, origin=origin, term_years=term, forecast=value, observed=truth, error=error)
+                )
+        for t in np.flatnonzero(np.isfinite(own["life_expectancy"][0])):
+            band = {"central": own["life_expectancy"][0, t], "lower": own["lower"][0, t], "upper": own["upper"][0, t]}
+            seen = _mean(own["observed_life_expectancy"][:1, t])
+            fan.append(FanPoint(**who, origin=origins[0], year=origins[0] + 1 + t, observed=seen, **band))
+    explosive = np.array([part["explosive"] for part in parts]).T
+    warnings = [
+        f"Candidate '{name}' has explosive dynamics at the origins {spans(origins[when])}."
+        for name, when in zip(names, explosive, strict=True)
+        if when.any()
+    ]
+    return BacktestResult(scores=scores, annuities=annuities, life_expectancies=fan, warnings=warnings)
+
+
+def _score(at: dict[str, Floats], benchmark: Floats, overlap: int) -> dict[str, Any]:
+    """From one horizon's measures, each over the origins."""
+    scored, seen = np.isfinite(at["squared_error"]), at["observed_life_expectancy"]
+    test = diebold_mariano(at["squared_error"][scored], benchmark[scored], overlap) or (None, None)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        errors = at["annuity"] / at["observed_annuity"] - 1
+    return {
+        "origins": int(scored.sum()),
+        "rmse": _mean(at["squared_error"], 0.5),
+        "log_rmse": _mean(at["squared_log_error"], 0.5),
+        "coverage": _mean(at["coverage"]),
+        "life_expectancy_coverage": _mean(
+            np.where(np.isnan(seen), np.nan, (at["lower"] <= seen) & (seen <= at["upper"]))
+        ),
+        "annuity_bias": _mean(errors),
+        "annuity_rmse": _mean(errors**2, 0.5),
+        "diebold_mariano": test[0],
+        "p_value": test[1],
+    }
+
+
+def _mean(values: Floats, power: float = 1) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(known.mean() ** power) if len(known) else None
+
+
+@contextmanager
+def _blaming(name: str, origin: int) -> Iterator[None]:
+    try:
+        yield
+    except (ConvergenceError, InputError) as error:
+        detail = f"Candidate '{name}' at the origin {origin}: {error.detail}"
+        raise type(error)(detail, field=f"candidates.{name}") from None
+
+
+def _origins(request: BacktestRequest) -> range:
+    assert request.first_origin and request.last_origin
+    return range(request.first_origin, request.last_origin + 1, request.origin_step)
+
+
+def _observed(context: Context, request: BacktestRequest) -> dict[Sex, Cells]:
+    with context.session() as session:
+        experience = load_experience(session, find(session, "dataset", request.dataset))
+    return request.cells(experience)[0]
+
+
+KIND = JobKind("backtest", BacktestRequest, BacktestResult, _resolve, Split(_prepare, _forecast, _merge))
+JOB_KINDS = [KIND]
+add_job_route(router, "/backtests", KIND, description="Refit models at past dates, and score their forecasts.")

@@ -1,0 +1,99 @@
+"""Stored mortality models: their routes and their loader."""
+
+from collections.abc import Iterable, Sequence
+from datetime import datetime
+
+from fastapi import APIRouter
+from pydantic import Field
+from sqlalchemy.orm import Session
+
+from service.actuarial.models.diagnostics import model_warnings
+from service.actuarial.models.fitted import FittedModel
+from service.actuarial.types import Sex
+from service.features.common.routes import Database
+from service.features.common.schema import Name
+from service.features.common.stored import Stored, add_stored_routes
+from service.features.mortality.models.conversion import check_usable, model_of
+from service.features.mortality.models.diagnostics import Label
+from service.features.mortality.models.document import ModelDocument
+from service.features.mortality.models.options import ClosureSpec
+from service.storage.cache import Decoded
+from service.storage.things import Thing, load_document, store
+
+router = APIRouter(tags=["Mortality models"])
+_OWN = "Part of an export. The new model gets its own"
+
+
+class ModelSummary(Stored):
+    type: str | None
+    """The structure; null for a model written by hand"""
+    sexes: list[Sex]
+    """Those that it covers"""
+    ages: tuple[int, int]
+    """First and last fitted age. It values any age from the first (for CBD, ten years less) to 120"""
+    years: tuple[int, int]
+    """First and last year of data"""
+    closure: ClosureSpec
+    """What gives the ages beyond"""
+    replicates: int
+    """How many bootstrap refits are stored with it"""
+    cautions: list[str]
+    """Those of the warnings that are repeated with every price"""
+
+
+class ModelExport(ModelDocument, Stored):
+    pass
+
+
+class ModelImport(ModelDocument):
+    """A document written by hand, or an export as it is."""
+
+    name: Name | None = None
+    id: Label | None = Field(None, description="Part of an export. It is kept as `imported_from`")
+    version: int | None = Field(None, ge=1, le=10**9, description=_OWN)
+    created_at: datetime | None = Field(None, description=_OWN)
+    created_by: Label | None = Field(None, description=_OWN)
+    sha256: Label | None = Field(None, description=_OWN)
+    warnings: list[str] = Field([], max_length=100, description="Part of an export. They stay with the model")
+
+
+@router.post("/models", status_code=201)
+def import_model(session: Database, given: ModelImport) -> ModelSummary:
+    """Store a model from its parameters: an export, or a published fit."""
+    fields = {name: getattr(given, name) for name in ModelDocument.model_fields}
+    document = ModelDocument.model_validate(fields | {"imported_from": given.id})
+    check_usable(model_of(document))
+    return ModelSummary.of(store_model(session, given.name, document, given.warnings))
+
+
+def export_model(session: Session, thing: Thing) -> ModelExport:
+    about = ModelSummary.of(thing).model_dump(include=set(Stored.model_fields))
+    return ModelExport.model_validate(load_document(session, thing) | about)
+
+
+add_stored_routes(router, "/models", "model", ModelSummary, export_model)
+
+
+def store_model(
+    session: Session, name: str | None, document: ModelDocument, warnings: Sequence[str], inputs: Iterable[Thing] = ()
+) -> Thing:
+    model = model_of(document.model_copy(update={"refits": []}))
+    cautions = model_warnings(model)
+    summary = {
+        "type": document.request.model.type if document.request and document.request.model else None,
+        "sexes": list(model.sexes),
+        "ages": [document.ages[0], model.last_age],
+        "years": [document.first_year, model.last_year],
+        "closure": {"method": model.closure.method, "from_age": model.closure.first_age(model.last_age)},
+        "replicates": len(document.refits),
+        "cautions": cautions,
+        "warnings": list(dict.fromkeys([*warnings, *cautions])),
+    }
+    return store(session, "model", name=name, summary=summary, document=document, refers_to=inputs)
+
+
+def _decode(session: Session, thing: Thing) -> FittedModel:
+    return model_of(ModelDocument.model_validate(load_document(session, thing) | {"diagnostics": None}))
+
+
+load_model = Decoded("model", _decode)

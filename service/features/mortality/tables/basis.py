@@ -1,0 +1,157 @@
+"""The mortality of a basis that uses tables."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Discriminator, Field, Tag, model_validator
+from sqlalchemy.orm import Session
+
+from service.actuarial.mortality.table import Grid, TableSurface, closed, improved
+from service.actuarial.types import SEXES, Sex
+from service.errors import InputError
+from service.features.common.schema import Reference, Schema
+from service.features.mortality.tables.stored import FoundTable, find_table
+from service.readers.life_tables import Kind
+from service.storage.things import Thing
+
+Year = Annotated[int, Field(ge=1600, le=2300)]
+
+
+class TablesBySex(Schema):
+    male: Reference | None = None
+    """Men's: a stored table, or soa:ID"""
+    female: Reference | None = None
+    """Women's: a stored table, or soa:ID"""
+
+    @model_validator(mode="after")
+    def _some_sex(self) -> Self:
+        if self.male is None and self.female is None:
+            raise ValueError("Give a table for male, for female, or for both")
+        return self
+
+
+# The discriminator keeps an error to the form that was meant.
+TableChoice = Annotated[
+    Annotated[Reference, Tag("str")] | Annotated[TablesBySex, Tag("dict")],
+    Discriminator(lambda value: "str" if isinstance(value, str) else "dict"),
+]
+
+
+class TableMortality(Schema):
+    table: TableChoice
+    """A stored table or soa:ID for both sexes, or one for each"""
+    improvement: TableChoice | None = None
+    """Yearly rates of improvement, by age or by age and year, given in the same way"""
+    base_year: Year | None = None
+    """The calendar year of the table's rates, from which improvement runs; by default the table's own, if it has one"""
+    year: Year | None = None
+    """Of a table with several calendar years, the one whose rates serve for all; by default each year takes its own"""
+
+
+@dataclass(frozen=True)
+class ResolvedTables:
+    spec: TableMortality  # with ids for names
+    inputs: list[Thing]
+    surface: TableSurface
+    warnings: list[str]
+
+
+def resolve_tables(session: Session, spec: TableMortality, field: str = "mortality") -> ResolvedTables:
+    """`field` is where the request gave `spec`."""
+    warnings: list[str] = []
+    tables = _find(session, spec.table, "mortality", f"{field}.table")
+    scales = _find(session, spec.improvement, "improvement", f"{field}.improvement") if spec.improvement else {}
+    if spec.base_year is not None and not scales:
+        raise InputError("base_year has no effect without an improvement scale.", field=f"{field}.base_year")
+    base_year = _base_year(spec, tables, field) if scales else None
+    grids = {}
+    for sex, found in tables.items():
+        grid = _period(found, _grid(found, sex, warnings), spec.year, base_year, field, warnings)
+        if base_year is not None:
+            if sex not in scales:
+                raise InputError(f"There is a table for {sex} lives but no scale.", field=f"{field}.improvement.{sex}")
+            scale = _grid(scales[sex], sex, warnings)
+            _check_scale(scales[sex].label, scale, grid, base_year, warnings)
+            grid = improved(grid, scale, base_year)
+        grids[sex] = grid
+    if isinstance(spec.improvement, TablesBySex) and (unused := sorted(scales.keys() - tables.keys())):
+        raise InputError(f"There is a scale for {unused[0]} lives but no table.", field=f"{field}.table.{unused[0]}")
+    used = {found.id: found for found in (*tables.values(), *scales.values())}.values()
+    resolved = TableMortality(
+        table=_with_ids(spec.table, tables),
+        improvement=_with_ids(spec.improvement, scales) if spec.improvement else None,
+        base_year=base_year,
+        year=spec.year,
+    )
+    # How a file's text was decoded says nothing about its rates.
+    notes = [note for found in used for note in found.warnings if "`encoding`" not in note] + warnings
+    inputs = [found.thing for found in used if found.thing]
+    return ResolvedTables(resolved, inputs, TableSurface(grids), list(dict.fromkeys(notes)))
+
+
+def _find(session: Session, choice: str | TablesBySex, kind: Kind, field: str) -> dict[Sex, FoundTable]:
+    chosen = {}
+    for sex in SEXES:
+        reference, at = (choice, field) if isinstance(choice, str) else (getattr(choice, sex), f"{field}.{sex}")
+        if reference is not None:
+            chosen[sex] = find_table(session, reference, at)
+            if chosen[sex].tables.kind != kind:
+                raise InputError(f"{reference} is a table of {chosen[sex].tables.kind}, not of {kind}.", field=at)
+    return chosen
+
+
+def _with_ids(choice: str | TablesBySex, found: dict[Sex, FoundTable]) -> str | TablesBySex:
+    return found["male"].id if isinstance(choice, str) else TablesBySex(**{sex: one.id for sex, one in found.items()})
+
+
+def _grid(found: FoundTable, sex: Sex, warnings: list[str]) -> Grid:
+    grids = found.tables.grids
+    if sex in grids:
+        return grids[sex]
+    ((held, grid),) = grids.items()
+    if held != "unspecified":
+        warnings.append(f"{found.label} is for {held} lives, and this basis uses it for any {sex} life too.")
+    return grid
+
+
+def _base_year(spec: TableMortality, tables: dict[Sex, FoundTable], field: str) -> int:
+    own = {found.tables.period for found in tables.values()}
+    year = spec.base_year or spec.year or (own.pop() if len(own) == 1 else None)
+    if year is None:
+        raise InputError("Give base_year, the calendar year from which improvement runs.", field=f"{field}.base_year")
+    return year
+
+
+def _period(
+    found: FoundTable, grid: Grid, year: int | None, base_year: int | None, field: str, warnings: list[str]
+) -> Grid:
+    """The table for the year asked for. Improvement needs one year's rates, by default the base year's."""
+    if grid.year_type == "birth" and base_year is not None:
+        raise InputError(
+            f"{found.label} is generational, so it has its improvement already.", field=f"{field}.improvement"
+        )
+    if grid.year_type != "calendar":
+        if year not in (None, found.tables.period):
+            raise InputError(f"{found.label} has no calendar years to choose {year} from.", field=f"{field}.year")
+        return grid
+    chosen, last = year or base_year, grid.years[-1]
+    if chosen is None:
+        if last < 2100:
+            warnings.append(f"{found.label} ends in {last}. Later years keep that year's rates, with no improvement.")
+        return grid
+    if chosen not in grid.years or np.isnan(grid.period(chosen).values).all():
+        raise InputError(
+            f"{found.label} has no rates for {chosen}. Set `year` to one of its own, {grid.first_year} to {last}.",
+            field=f"{field}.year",
+        )
+    return closed(grid.period(chosen))
+
+
+def _check_scale(name: str, scale: Grid, table: Grid, base_year: int, warnings: list[str]) -> None:
+    if scale.ages[-1] < table.ages[-2:][0] and scale.values[-1].any():
+        warnings.append(f"{name} ends at age {scale.ages[-1]}. Older ages take that age's improvement.")
+    if scale.first_age > max(table.first_age, 20):
+        warnings.append(f"{name} starts at age {scale.first_age}. Younger ages take that age's improvement.")
+    if scale.year_type and scale.first_year > base_year + 1:
+        warnings.append(f"{name} starts in {scale.first_year}. Earlier years take that year's improvement.")

@@ -1,0 +1,1 @@
+"""Running the service: jobs, keys, webhooks, replays and reports."""

@@ -1,5 +1,0 @@
-"""Tables, life expectancies and annuity factors from any mortality, with their fans."""
-
-from service.features.projections.job import JOB_KINDS, router
-
-__all__ = ["JOB_KINDS", "router"]

@@ -1,5 +1,0 @@
-"""Prices of single contracts, at once."""
-
-from service.features.quotes.routes import router
-
-__all__ = ["router"]

@@ -1,0 +1,1 @@
+"""Longevity derivatives, hedges and the products that share the risk."""

@@ -9,8 +9,8 @@ from service.actuarial.mortality.relational import fit_relational
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.types import SEXES, Floats, Sex
 from service.errors import ConvergenceError, InputError
-from service.features.assumptions.bases.assumptions import resolve_mortality
-from service.features.assumptions.bases.schema import MortalitySpec, Selection
+from service.features.assumptions.bases.mortality import resolve_mortality
+from service.features.assumptions.bases.mortality_schema import MortalitySpec, Selection
 from service.features.common.routes import Database
 from service.features.common.schema import AgeRange, Answer, Reference, Schema, YearRange
 from service.features.mortality.datasets import load_experience, window

@@ -142,3 +142,15 @@ AgeRange = Annotated[tuple[_Age, _Age], Field(description="First and last age, i
 YearRange = Annotated[
     tuple[_Year, _Year], Field(description="First and last calendar year, inclusive"), AfterValidator(check_order)
 ]
+
+
+def exactly_one(schema: Schema, *fields: str) -> None:
+    if sum(getattr(schema, field) is not None for field in fields) != 1:
+        raise ValueError(f"Give exactly one of {', '.join(fields)}")
+
+
+def check_maturities(maturities: list[float], *columns: list[float]) -> None:
+    if any(len(column) != len(maturities) for column in columns):
+        raise ValueError("Give one figure for each maturity")
+    if maturities[0] < 0 or maturities[-1] > 250 or sorted(set(maturities)) != maturities:
+        raise ValueError("Maturities must rise, and lie between 0 and 250 years")

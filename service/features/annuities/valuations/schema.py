@@ -3,19 +3,13 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from service.actuarial.valuation.individual import IndividualMethod
-from service.actuarial.valuation.solvency import RegimeName
-from service.features.assumptions.bases.schema import BasisChoice, MortalitySpec, ValuationDate
-from service.features.assumptions.simulation import CostOfCapital, Level, SimulationSpec
-from service.features.common.schema import Name, Rate, Reference, Schema
+from service.features.annuities.valuations.regimes import SolvencySpec
+from service.features.assumptions.bases.mortality_schema import MortalitySpec
+from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
+from service.features.assumptions.simulation import Level, SimulationSpec
+from service.features.common.schema import Name, Rate, Reference, Schema, check_maturities
 
 MAX_COUPONS = 2_000_000
-
-
-def _check_maturities(maturities: list[float], *columns: list[float]) -> None:
-    if any(len(column) != len(maturities) for column in columns):
-        raise ValueError("Give one figure for each maturity")
-    if maturities[0] < 0 or maturities[-1] > 250 or sorted(set(maturities)) != maturities:
-        raise ValueError("Maturities must rise, and lie between 0 and 250 years")
 
 
 class ValuationSimulation(SimulationSpec):
@@ -38,7 +32,7 @@ class RateShifts(Schema):
 
     @model_validator(mode="after")
     def _matched(self) -> Self:
-        _check_maturities(self.maturities, self.shifts)
+        check_maturities(self.maturities, self.shifts)
         return self
 
 
@@ -60,41 +54,6 @@ class Stress(Schema):
     def _some_change(self) -> Self:
         if all(value is None for field, value in self if field != "name"):
             raise ValueError("A stress needs at least one change")
-        return self
-
-
-class InterestShocksSpec(Schema):
-    """Relative moves of the zero rates: linear between the maturities, and level beyond them."""
-
-    maturities: list[float] = Field(min_length=1, max_length=250, description="Years, rising")
-    up: list[float] = Field(max_length=250, description="0.7 raises a rate by 70% of itself")
-    down: list[float] = Field(max_length=250, description="0.75 lowers a positive rate by 75% of itself")
-    least_rise: float = Field(0.01, ge=0, le=0.1, description="The smallest upward move: 0.01 is one point")
-
-    @model_validator(mode="after")
-    def _matched(self) -> Self:
-        _check_maturities(self.maturities, self.up, self.down)
-        if not all(0 <= shock <= 2 for shock in self.up + self.down):
-            raise ValueError("Shocks are decimals from 0 to 2: for 70% write 0.7")
-        return self
-
-
-class SolvencySpec(Schema):
-    """Any figure left out is the regime's, and is echoed."""
-
-    regime: RegimeName | None = Field(None, description="By default, the EU's on the valuation date")
-    longevity_shock: float | None = Field(None, gt=0, lt=1, description="The permanent fall in q: 0.2 is 20%")
-    cost_of_capital: CostOfCapital | None = Field(None, description="A yearly rate: 0.06 is 6%")
-    taper: float | None = Field(None, gt=0, le=1, description="The capital of year t counts max(taper^t, taper_floor)")
-    taper_floor: float | None = Field(None, ge=0, le=1, description="The least that a year's capital counts")
-    interest_shocks: InterestShocksSpec | None = Field(None, description="Or `curve_up` with `curve_down`")
-    curve_up: Reference | None = Field(None, description="A stored curve, already shocked upward")
-    curve_down: Reference | None = Field(None, description="A stored curve, already shocked downward")
-
-    @model_validator(mode="after")
-    def _one_kind_of_shock(self) -> Self:
-        if (self.curve_up is None) != (self.curve_down is None) or (self.curve_up and self.interest_shocks):
-            raise ValueError("Give either interest_shocks, or both curve_up and curve_down")
         return self
 
 
@@ -157,7 +116,7 @@ class ValuationRequest(Schema):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _check_maturities(self.key_rates)
+        check_maturities(self.key_rates)
         if len({stress.name for stress in self.stresses}) < len(self.stresses):
             raise ValueError("Two stresses have the same name")
         return self

@@ -6,7 +6,7 @@ from service.actuarial.mortality.adjustments import multiplier
 from service.actuarial.types import Floats
 from service.actuarial.valuation.central import CentralValues, central_values
 from service.actuarial.valuation.interpolation import book_of, is_seriatim
-from service.actuarial.valuation.solvency import InterestShocks, longevity_capital, risk_margin
+from service.actuarial.valuation.solvency import longevity_capital, risk_margin
 from service.features.annuities.valuations.central import asset_values
 from service.features.annuities.valuations.holdings import Holdings
 from service.features.annuities.valuations.result import LongevityCapital, Solvency
@@ -15,7 +15,7 @@ from service.features.annuities.valuations.study import Study
 
 def solvency(study: Study, holdings: Holdings, central: CentralValues) -> Solvency:
     spec, basis, contracts, lives = study.request.solvency, study.basis, holdings.contracts, holdings.lives
-    assert spec and spec.longevity_shock and spec.taper
+    assert study.solvency and spec and spec.longevity_shock and spec.taper
     base = central.present_values(contracts)
     rises = central_values(contracts, lives, basis.adjusted(multiplier(1 - spec.longevity_shock))).present_values(
         contracts
@@ -30,12 +30,8 @@ def solvency(study: Study, holdings: Holdings, central: CentralValues) -> Solven
         capital *= rises[exposed].sum() / (capital[0] or 1)
     capital[0] = rises[exposed].sum()
 
-    curves = study.shocked_curves
-    if spec.interest_shocks:
-        shocks = InterestShocks(**dict(spec.interest_shocks))
-        curves = [shocks.raised(basis.interest), shocks.lowered(basis.interest)]
     losses = []
-    for shocked in map(basis.with_curve, curves):
+    for shocked in map(basis.with_curve, study.solvency.shocked_curves):
         owed: Floats = central_values(contracts, lives, shocked).present_values(contracts) - base
         held = asset_values(study.request.assets, shocked) - asset_values(study.request.assets, basis)
         losses.append(float(owed.sum() - held.sum()))
@@ -44,6 +40,12 @@ def solvency(study: Study, holdings: Holdings, central: CentralValues) -> Solven
         interest_up=losses[0] if losses else None,
         interest_down=losses[1] if losses else None,
         interest=max(*losses, 0) if losses else None,
-        risk_margin=risk_margin(capital, basis, spec.cost_of_capital or 0, spec.taper, spec.taper_floor or 0),
+        risk_margin=risk_margin(
+            capital,
+            basis.with_curve(study.solvency.basic_curve),
+            spec.cost_of_capital or 0,
+            spec.taper,
+            spec.taper_floor or 0,
+        ),
         longevity_capital=[LongevityCapital(time=t, capital=value) for t, value in enumerate(capital)],
     )

@@ -1,7 +1,6 @@
 """A valuation's inputs, loaded, and what can be refused before it is queued."""
 
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +13,15 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.simulation import Simulation
 from service.actuarial.valuation.individual import drawn_exactly, exact_work
 from service.actuarial.valuation.interpolation import work_per_path
-from service.actuarial.valuation.solvency import REGIMES
 from service.errors import InputError
 from service.features.annuities.valuations.holdings import Holdings, group_of, load_holdings
-from service.features.annuities.valuations.schema import InterestShocksSpec, SolvencySpec, Stress, ValuationRequest
-from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis, resolve_mortality
+from service.features.annuities.valuations.regimes import (
+    SolvencyTerms,
+    resolve_solvency,
+)
+from service.features.annuities.valuations.schema import Stress, ValuationRequest
+from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
+from service.features.assumptions.bases.mortality import resolve_mortality
 from service.features.assumptions.simulation import resolve_simulation
 from service.features.interest.curves import load_curve
 from service.jobs.kinds import Resolved
@@ -35,7 +38,7 @@ class Study:
     request: ValuationRequest
     assumptions: Assumptions
     stressed: list[Basis]
-    shocked_curves: list[Curve]  # the user's own for Solvency II: up, down
+    solvency: SolvencyTerms | None
     inputs: list[Thing]
     warnings: list[str]
 
@@ -94,15 +97,19 @@ def load_study(session: Session, request: ValuationRequest) -> Study:
         stresses.append(stress)
         stressed.append(_stressed(changed, stress, field))
 
-    solvency, shocked = request.solvency and _with_regime(request.solvency, request.valuation_date, warnings), []
-    for field in ("curve_up", "curve_down"):
-        if solvency and (reference := getattr(solvency, field)):
-            curve_id, own = curve(reference, f"solvency.{field}")
-            solvency = solvency.model_copy(update={field: curve_id})
-            shocked.append(own)
+    solvency = None
+    if request.solvency:
+        solvency = resolve_solvency(session, request.solvency, assumptions, request.valuation_date)
+        inputs += solvency.inputs
+        warnings += solvency.warnings
     resolved = {"basis": assumptions.echo, "portfolio": portfolio.id, "simulation": simulation, "stresses": stresses}
     return Study(
-        request.model_copy(update=resolved | {"solvency": solvency}), assumptions, stressed, shocked, inputs, warnings
+        request.model_copy(update=resolved | {"solvency": solvency and solvency.spec}),
+        assumptions,
+        stressed,
+        solvency,
+        inputs,
+        warnings,
     )
 
 
@@ -136,23 +143,6 @@ def _stressed(basis: Basis, stress: Stress, field: str) -> Basis:
         if np.isnan(basis.monthly_discount).any():
             raise InputError("The stress takes some zero rate below -100%.", field=field)
     return basis
-
-
-def _with_regime(spec: SolvencySpec, day: date, warnings: list[str]) -> SolvencySpec:
-    name = spec.regime or ("eu_2027" if day >= REGIMES["eu_2027"].first_day else "eu_2016")
-    regime = REGIMES[name]
-    if not regime.first_day <= day <= (regime.last_day or day):
-        warnings.append(f"The regime {name} is not in force on {day}.")
-    own = {field: getattr(regime, field) for field in ("longevity_shock", "cost_of_capital", "taper", "taper_floor")}
-    if regime.interest_shocks and not spec.curve_up:
-        own["interest_shocks"] = InterestShocksSpec(**vars(regime.interest_shocks))
-    elif not (spec.curve_up or spec.interest_shocks):
-        warnings.append(
-            f"The regime {name} comes without interest shocks: give interest_shocks, or two shocked curves."
-        )
-    return spec.model_copy(
-        update={field: value for field, value in own.items() if getattr(spec, field) is None} | {"regime": name}
-    )
 
 
 def _check_simulation(study: Study, holdings: Holdings) -> None:

@@ -3,38 +3,22 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property, lru_cache, partial
-from math import expm1
+from functools import cached_property, lru_cache
 
 import numpy as np
 from sqlalchemy.orm import Session
 
-from service.actuarial.interest.bootstrap import PERIODS_A_YEAR
-from service.actuarial.interest.curve import Curve, FlatCurve
-from service.actuarial.interest.short_rate import ShortRateModel, vasicek
-from service.actuarial.models.fitted import FittedModel
-from service.actuarial.mortality import adjustments
+from service.actuarial.interest.curve import Curve
+from service.actuarial.interest.short_rate import ShortRateModel
 from service.actuarial.products.lives import NOBODY, Lives
 from service.actuarial.scenarios.basis import Basis, Expenses
-from service.actuarial.scenarios.mortality import Mortality
-from service.actuarial.types import SEXES
 from service.errors import InputError
-from service.features.assumptions.bases.schema import BasisSpec, InterestSpec, MortalitySpec, WeightedModel
-from service.features.interest.curves import load_curve
-from service.features.interest.rate_models import load_rate_model
-from service.features.mortality.models import load_model
-from service.features.mortality.tables.basis import TableMortality, resolve_tables
+from service.features.assumptions.bases.cautions import cautions_of
+from service.features.assumptions.bases.interest import resolve_interest
+from service.features.assumptions.bases.mortality import ResolvedMortality, resolve_mortality
+from service.features.assumptions.bases.schema import BasisSpec
 from service.storage.cache import Decoded
 from service.storage.things import Thing, find, load_document
-
-
-@dataclass(frozen=True)
-class ResolvedMortality:
-    spec: MortalitySpec  # with ids for names
-    mortality: Mortality
-    models: Sequence[FittedModel]  # none for a table; in the order of `inputs`
-    inputs: Sequence[Thing]
-    warnings: Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -77,8 +61,8 @@ def resolve_basis(session: Session, choice: str | BasisSpec, field: str = "basis
         return load_basis(session, find(session, "basis", choice, field))
     prefix = f"{field}." if field else ""
     mortality = resolve_mortality(session, choice.mortality, f"{prefix}mortality")
-    interest_spec, interest, things = _resolve_interest(session, choice.interest, f"{prefix}interest")
-    warnings = [*mortality.warnings, *_cautions(things)]
+    interest_spec, interest, things = resolve_interest(session, choice.interest, f"{prefix}interest")
+    warnings = [*mortality.warnings, *cautions_of(things)]
     if isinstance(interest, ShortRateModel):
         if interest.mortality_correlation and not (
             mortality.models and all(m.has_yearly_shocks for m in mortality.models)
@@ -96,68 +80,6 @@ def resolve_basis(session: Session, choice: str | BasisSpec, field: str = "basis
             )
     spec = choice.model_copy(update={"mortality": mortality.spec, "interest": interest_spec})
     return Assumptions(spec, mortality, interest, [*mortality.inputs, *things], warnings)
-
-
-def resolve_mortality(session: Session, spec: MortalitySpec, field: str = "mortality") -> ResolvedMortality:
-    models: list[FittedModel] = []
-    if spec.table is not None:
-        given = TableMortality(**{name: getattr(spec, name) for name in TableMortality.model_fields})
-        tables = resolve_tables(session, given, field)
-        mortality, ids, inputs, warnings = (
-            Mortality((tables.surface,)),
-            dict(tables.spec),
-            tables.inputs,
-            tables.warnings,
-        )
-    else:
-        chosen = spec.models or [WeightedModel(model=spec.model or "", weight=1)]
-        inputs = [
-            find(session, "model", c.model, f"{field}.models" if spec.models else f"{field}.model") for c in chosen
-        ]
-        models, weights = [load_model(session, thing) for thing in inputs], np.array([c.weight for c in chosen])
-        mortality = Mortality.of_models(models, (weights / weights.sum()).tolist())
-        warnings = _cautions(inputs)
-        by_id = [WeightedModel(model=thing.id, weight=c.weight) for thing, c in zip(inputs, chosen, strict=True)]
-        ids = {"models": by_id} if spec.models else {"model": inputs[0].id}
-    mortality = _adjusted(mortality, spec)
-    if not any(map(mortality.central().ages, SEXES)):
-        raise InputError(
-            "This mortality covers nobody: a unisex mix needs both sexes, and weighted models a sex in common.",
-            field=field,
-        )
-    return ResolvedMortality(spec.model_copy(update=ids), mortality, models, inputs, warnings)
-
-
-def _cautions(things: Sequence[Thing]) -> list[str]:
-    """What was found when they were fitted, and bears on every price made with them."""
-    return list(dict.fromkeys(note for thing in things for note in thing.summary.get("cautions", ())))
-
-
-def _adjusted(mortality: Mortality, spec: MortalitySpec) -> Mortality:
-    steps: list[adjustments.Adjustment] = []
-    if spec.selection:
-        steps.append(adjustments.selection(spec.selection.intercept, spec.selection.slope))
-    if spec.multiplier != 1:
-        steps.append(adjustments.multiplier(spec.multiplier))
-    if spec.male_share is not None:
-        steps.append(partial(adjustments.Unisex, male_share=spec.male_share))
-    if spec.improvement_until is not None:
-        steps.append(partial(adjustments.NoImprovement, year=spec.improvement_until))
-    return replace(mortality, age_shift=spec.age_shift).adjusted(*steps)
-
-
-def _resolve_interest(session: Session, spec: InterestSpec, field: str) -> tuple[InterestSpec, Curve, list[Thing]]:
-    if spec.vasicek:
-        return spec, vasicek(**dict(spec.vasicek)), []
-    if spec.rate is not None:
-        compounding = spec.compounding or "annual"
-        m = PERIODS_A_YEAR.get(compounding)
-        rate = spec.rate if m == 1 else (1 + spec.rate / m) ** m - 1 if m else expm1(spec.rate)
-        return InterestSpec(rate=spec.rate, compounding=compounding), FlatCurve(rate), []
-    kind = "curve" if spec.curve else "rate_model"
-    thing = find(session, kind, getattr(spec, kind), f"{field}.{kind}")
-    curve = load_curve(session, thing) if spec.curve else load_rate_model(session, thing)
-    return spec.model_copy(update={kind: thing.id}), curve, [thing]
 
 
 def _decode(session: Session, thing: Thing) -> Assumptions:

@@ -1,87 +1,11 @@
 from datetime import UTC, date, datetime
-from math import isclose
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag
 
-from service.features.common.schema import Rate, Reference, Schema
-from service.features.mortality.tables.basis import TableChoice, TableMortality, Year
-
-
-def exactly_one(schema: Schema, *fields: str) -> None:
-    if sum(getattr(schema, field) is not None for field in fields) != 1:
-        raise ValueError(f"Give exactly one of {', '.join(fields)}")
-
-
-class WeightedModel(Schema):
-    model: Reference
-    weight: float = Field(gt=0, le=1, description="The model's probability. The weights sum to 1")
-
-
-class Selection(Schema):
-    """Annuitants' log death rates as a line in the reference's: ln m' = intercept + slope ln m."""
-
-    intercept: float = Field(ge=-10, le=10, description="0 leaves the level alone")
-    slope: float = Field(gt=0, le=5, description="1 leaves the shape alone")
-
-
-class MortalitySpec(Schema):
-    """One of `model`, `models` and `table`. The adjustments that follow apply to any of them, in their order here."""
-
-    model: Reference | None = Field(None, description="A calibrated or imported mortality model")
-    models: list[WeightedModel] | None = Field(None, min_length=1, max_length=10, description="Several, for model risk")
-    table: TableChoice | None = Field(None, description=TableMortality.model_fields["table"].description)
-    improvement: TableChoice | None = Field(None, description=TableMortality.model_fields["improvement"].description)
-    base_year: Year | None = Field(None, description=TableMortality.model_fields["base_year"].description)
-    year: Year | None = Field(None, description=TableMortality.model_fields["year"].description)
-    age_shift: int = Field(0, ge=-20, le=20, description="Years added to every age: -2 sets lives two years younger")
-    selection: Selection | None = Field(None, description="A relational adjustment for annuitants")
-    multiplier: float = Field(1, gt=0, le=10, description="Multiplies every q: 0.9 is 90%")
-    male_share: float | None = Field(
-        None, ge=0, le=1, description="Makes the basis unisex: the weight of men's q in both sexes' q"
-    )
-    improvement_until: Year | None = Field(None, description="The calendar year after which rates no longer change")
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        exactly_one(self, "model", "models", "table")
-        for field in ("improvement", "base_year", "year"):
-            if self.table is None and getattr(self, field) is not None:
-                raise ValueError(f"{field} goes with a table; a model projects its own rates")
-        if self.models and not isclose(total := sum(each.weight for each in self.models), 1, abs_tol=1e-6):
-            raise ValueError(f"The models' weights sum to {total:g}, not to 1")
-        return self
-
-
-class VasicekSpec(Schema):
-    """dr = a (b - r) dt + sigma dW, continuously compounded."""
-
-    r0: Rate = Field(description="Today's short rate, as a decimal")
-    a: float = Field(ge=0, le=50, description="The speed of mean reversion, a year")
-    b: Rate = Field(description="The long-run short rate, as a decimal")
-    sigma: float = Field(ge=0, le=0.25, description="The short rate's volatility over a year: 0.012 is 1.2 points")
-    mortality_correlation: float = Field(
-        0, ge=-1, le=1, description="Between a year's shocks to the short rate and to the first mortality index"
-    )
-
-
-class InterestSpec(Schema):
-    """One of `rate`, `curve`, `rate_model` and `vasicek`."""
-
-    rate: Rate | None = Field(None, description="A flat yearly rate as a decimal: 0.04 is 4%")
-    compounding: Literal["annual", "semiannual", "quarterly", "monthly", "continuous"] | None = Field(
-        None, description="Of `rate`; annual if left out"
-    )
-    curve: Reference | None = Field(None, description="A stored curve")
-    rate_model: Reference | None = Field(None, description="A calibrated Vasicek or Hull-White model")
-    vasicek: VasicekSpec | None = Field(None, description="A Vasicek model by its parameters")
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        exactly_one(self, "rate", "curve", "rate_model", "vasicek")
-        if self.compounding and self.rate is None:
-            raise ValueError("compounding goes with rate")
-        return self
+from service.features.assumptions.bases.interest import InterestSpec
+from service.features.assumptions.bases.mortality_schema import MortalitySpec
+from service.features.common.schema import Reference, Schema
 
 
 class FrankCopula(Schema):

@@ -13,7 +13,9 @@ from service.actuarial.valuation.distribution import standard_error
 from service.actuarial.valuation.liability import liability
 from service.errors import InputError
 from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
-from service.features.assumptions.bases.schema import BasisSpec, InterestSpec, MortalitySpec
+from service.features.assumptions.bases.interest import InterestSpec
+from service.features.assumptions.bases.mortality_schema import MortalitySpec
+from service.features.assumptions.bases.schema import BasisSpec
 from service.features.assumptions.projections.schema import AnnuityGrid, ProjectionRequest, ProjectionResult, Quantity
 from service.features.assumptions.projections.study import Study
 from service.features.assumptions.simulation import resolve_simulation

@@ -3,15 +3,11 @@ from typing import Annotated, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from service.actuarial.types import Sex
-from service.features.assumptions.bases.schema import (
-    BasisChoice,
-    InterestSpec,
-    MortalitySpec,
-    ValuationDate,
-    exactly_one,
-)
+from service.features.assumptions.bases.interest import InterestSpec
+from service.features.assumptions.bases.mortality_schema import MortalitySpec
+from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
 from service.features.assumptions.simulation import Level, SimulationSpec
-from service.features.common.schema import AgeRange, Answer, Reference, Schema, YearRange
+from service.features.common.schema import AgeRange, Answer, Reference, Schema, YearRange, exactly_one
 from service.features.mortality.models.dynamics import Year
 
 Quantity = Literal[

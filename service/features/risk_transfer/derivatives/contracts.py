@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from service.actuarial.types import Sex
-from service.features.assumptions.bases.schema import MortalitySpec, check_valuation_date
+from service.features.assumptions.bases.mortality_schema import MortalitySpec
+from service.features.assumptions.bases.schema import check_valuation_date
 from service.features.common.schema import AgeRange, Rate, Schema
 from service.features.risk_transfer.studies import WholeAge
 

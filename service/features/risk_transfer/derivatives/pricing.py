@@ -14,9 +14,8 @@ from service.actuarial.valuation.derivatives import Price, Quotation, Sample
 from service.actuarial.valuation.estimates import centred_on
 from service.errors import InputError
 from service.features.assumptions.bases.assumptions import Assumptions
-from service.features.assumptions.bases.schema import exactly_one
 from service.features.assumptions.simulation import CostOfCapital
-from service.features.common.schema import Rate, Schema
+from service.features.common.schema import Rate, Schema, exactly_one
 from service.features.risk_transfer.derivatives.contracts import MAX_DATES
 
 _SOLVER_STEPS = 15

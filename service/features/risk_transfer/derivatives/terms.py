@@ -16,8 +16,8 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import Floats, Ints, Sex
 from service.errors import InputError
-from service.features.assumptions.bases.assumptions import resolve_mortality
-from service.features.assumptions.bases.schema import MortalitySpec
+from service.features.assumptions.bases.mortality import resolve_mortality
+from service.features.assumptions.bases.mortality_schema import MortalitySpec
 from service.features.risk_transfer.derivatives import contracts as c
 from service.features.risk_transfer.studies import central_reading
 from service.storage.things import Thing

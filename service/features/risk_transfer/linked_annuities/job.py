@@ -14,12 +14,8 @@ from service.actuarial.types import Floats
 from service.actuarial.valuation.estimates import ratio
 from service.actuarial.valuation.linked_annuities import Group, draw
 from service.errors import InputError
-from service.features.assumptions.bases.assumptions import (
-    Assumptions,
-    ResolvedMortality,
-    resolve_basis,
-    resolve_mortality,
-)
+from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
+from service.features.assumptions.bases.mortality import ResolvedMortality, resolve_mortality
 from service.features.assumptions.simulation import resolve_simulation
 from service.features.risk_transfer.linked_annuities.schema import (
     LEVEL,

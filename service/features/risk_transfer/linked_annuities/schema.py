@@ -4,7 +4,8 @@ from pydantic import Field, model_validator
 
 from service.actuarial.products.sharing import Link, LongevityIndex
 from service.actuarial.types import Sex
-from service.features.assumptions.bases.schema import BasisChoice, MortalitySpec, ValuationDate
+from service.features.assumptions.bases.mortality_schema import MortalitySpec
+from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
 from service.features.assumptions.simulation import ONE_OR_MORE, CostOfCapital
 from service.features.common.schema import Answer, Name, Schema
 from service.features.risk_transfer.studies import (

@@ -11,12 +11,8 @@ from service.actuarial.products.sharing import Cohort
 from service.actuarial.scenarios.gathering import gather
 from service.actuarial.valuation.pools import Pool
 from service.errors import InputError
-from service.features.assumptions.bases.assumptions import (
-    Assumptions,
-    ResolvedMortality,
-    resolve_basis,
-    resolve_mortality,
-)
+from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
+from service.features.assumptions.bases.mortality import ResolvedMortality, resolve_mortality
 from service.features.assumptions.simulation import resolve_simulation
 from service.features.risk_transfer.pools.schema import (
     AdjustmentPoint,

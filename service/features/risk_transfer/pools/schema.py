@@ -3,7 +3,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from service.actuarial.types import Sex
-from service.features.assumptions.bases.schema import BasisChoice, MortalitySpec, ValuationDate
+from service.features.assumptions.bases.mortality_schema import MortalitySpec
+from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
 from service.features.common.schema import Answer, Name, Rate, Schema
 from service.features.risk_transfer.studies import (
     Error,

@@ -1,0 +1,60 @@
+"""A basis's interest, as callers write it and as a curve."""
+
+from math import expm1
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+from sqlalchemy.orm import Session
+
+from service.actuarial.interest.bootstrap import PERIODS_A_YEAR
+from service.actuarial.interest.curve import Curve, FlatCurve
+from service.actuarial.interest.short_rate import vasicek
+from service.features.common.schema import Rate, Reference, Schema, exactly_one
+from service.features.interest.curves import load_curve
+from service.features.interest.rate_models import load_rate_model
+from service.storage.things import Thing, find
+
+
+class VasicekSpec(Schema):
+    """dr = a (b - r) dt + sigma dW, continuously compounded."""
+
+    r0: Rate = Field(description="Today's short rate, as a decimal")
+    a: float = Field(ge=0, le=50, description="The speed of mean reversion, a year")
+    b: Rate = Field(description="The long-run short rate, as a decimal")
+    sigma: float = Field(ge=0, le=0.25, description="The short rate's volatility over a year: 0.012 is 1.2 points")
+    mortality_correlation: float = Field(
+        0, ge=-1, le=1, description="Between a year's shocks to the short rate and to the first mortality index"
+    )
+
+
+class InterestSpec(Schema):
+    """One of `rate`, `curve`, `rate_model` and `vasicek`."""
+
+    rate: Rate | None = Field(None, description="A flat yearly rate as a decimal: 0.04 is 4%")
+    compounding: Literal["annual", "semiannual", "quarterly", "monthly", "continuous"] | None = Field(
+        None, description="Of `rate`; annual if left out"
+    )
+    curve: Reference | None = Field(None, description="A stored curve")
+    rate_model: Reference | None = Field(None, description="A calibrated Vasicek or Hull-White model")
+    vasicek: VasicekSpec | None = Field(None, description="A Vasicek model by its parameters")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        exactly_one(self, "rate", "curve", "rate_model", "vasicek")
+        if self.compounding and self.rate is None:
+            raise ValueError("compounding goes with rate")
+        return self
+
+
+def resolve_interest(session: Session, spec: InterestSpec, field: str) -> tuple[InterestSpec, Curve, list[Thing]]:
+    if spec.vasicek:
+        return spec, vasicek(**dict(spec.vasicek)), []
+    if spec.rate is not None:
+        compounding = spec.compounding or "annual"
+        m = PERIODS_A_YEAR.get(compounding)
+        rate = spec.rate if m == 1 else (1 + spec.rate / m) ** m - 1 if m else expm1(spec.rate)
+        return InterestSpec(rate=spec.rate, compounding=compounding), FlatCurve(rate), []
+    kind = "curve" if spec.curve else "rate_model"
+    thing = find(session, kind, getattr(spec, kind), f"{field}.{kind}")
+    curve = load_curve(session, thing) if spec.curve else load_rate_model(session, thing)
+    return spec.model_copy(update={kind: thing.id}), curve, [thing]

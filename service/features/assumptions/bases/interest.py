@@ -1,5 +1,7 @@
 """A basis's interest, as callers write it and as a curve."""
 
+from collections.abc import Iterable
+from datetime import date
 from math import expm1
 from typing import Literal, Self
 
@@ -13,6 +15,9 @@ from service.features.common.schema import Rate, Reference, Schema, exactly_one
 from service.features.interest.curves import load_curve
 from service.features.interest.rate_models import load_rate_model
 from service.storage.things import Thing, find
+
+# A curve from the last month end is still current.
+_STALE_AFTER_DAYS = 31
 
 
 class VasicekSpec(Schema):
@@ -57,4 +62,23 @@ def resolve_interest(session: Session, spec: InterestSpec, field: str) -> tuple[
     kind = "curve" if spec.curve else "rate_model"
     thing = find(session, kind, getattr(spec, kind), f"{field}.{kind}")
     curve = load_curve(session, thing) if spec.curve else load_rate_model(session, thing)
-    return spec.model_copy(update={kind: thing.id}), curve, [thing]
+    inputs = [thing]
+    if spec.rate_model and thing.summary["curve"]:
+        inputs.append(find(session, "curve", thing.summary["curve"]))
+    return spec.model_copy(update={kind: thing.id}), curve, inputs
+
+
+def stale_curve_warnings(things: Iterable[Thing], valuation_date: date) -> list[str]:
+    """One for each curve dated more than a month from the valuation date. A rate model's inputs include its curve."""
+    warnings = []
+    for thing in things:
+        if thing.kind != "curve" or not (dated := thing.summary.get("date")):
+            continue
+        days = (valuation_date - date.fromisoformat(dated)).days
+        if abs(days) > _STALE_AFTER_DAYS:
+            warnings.append(
+                f"The curve {thing.name or thing.id} is dated {dated}, more than a month "
+                f"{'before' if days > 0 else 'after'} the valuation date, {valuation_date}. "
+                "Its rates are used as if they were that day's."
+            )
+    return list(dict.fromkeys(warnings))

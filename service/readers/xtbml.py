@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import dataclass, replace
+from typing import Literal
 from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 
+from service.actuarial.mortality.table import Grid
+from service.actuarial.types import Floats
 from service.errors import InputError
 from service.readers.headings import key
 from service.readers.limits import MAX_XML_BYTES, check_limit
@@ -17,6 +20,9 @@ from service.readers.sheets import File, Reading, Sheet, to_utf8
 from service.readers.values import parse_number, shown
 
 _MORTALITY = re.compile("mortality|cso|life table|group life", re.IGNORECASE)
+StatedAgeBasis = Literal["last_birthday", "nearest_birthday"]
+# The CMI's 92 series lists select rates by attained age. AM92's file is the one that does not say so.
+_BY_ATTAINED_AGE = re.compile(r"q\[x-t\]\+t|\(AM92\)")
 
 
 @dataclass(frozen=True)
@@ -158,7 +164,12 @@ def _is_select(part: Part) -> bool:
 
 
 def _is_ultimate(part: Part) -> bool:
-    return part.axes == ["Age"] or "ultimate" in part.description.lower()
+    return "ultimate" in part.description.lower() or all(len(cell) == 2 for cell in part.cells)
+
+
+def _is_select_and_ultimate(document: Document) -> bool:
+    *select, last = document.parts
+    return bool(select) and all(map(_is_select, select)) and _is_ultimate(last)
 
 
 def _choose(document: Document, reading: Reading, part: int | None) -> Part:
@@ -167,7 +178,7 @@ def _choose(document: Document, reading: Reading, part: int | None) -> Part:
         return parts[part - 1]
     if part is None and len(parts) == 1:
         return parts[0]
-    if part is None and len(parts) > 1 and all(map(_is_select, parts[:-1])) and _is_ultimate(parts[-1]):
+    if part is None and parts and _is_select_and_ultimate(document):
         reading.warn(f"{document.source} is a select-and-ultimate table. Only its ultimate rates are used.")
         return parts[-1]
     listed = "; ".join(f"{number}: {one.description[:200]}" for number, one in enumerate(parts[:10], 1))
@@ -175,3 +186,45 @@ def _choose(document: Document, reading: Reading, part: int | None) -> Part:
         f"{document.source} holds {len(parts)} tables. Choose one with `part`, or as soa:ID.PART. {listed}",
         field="part",
     )
+
+
+def stated_age_basis(text: str) -> StatedAgeBasis | None:
+    """What a table's title or description says of its ages."""
+    if re.search(r"(?i:last birthday|\bage last\b)|\bALB\b", text):
+        return "last_birthday"
+    return "nearest_birthday" if re.search(r"(?i:nearest birthday|\bage nearest\b)|\bANB\b", text) else None
+
+
+def document_age_basis(document: Document, part: int | None) -> StatedAgeBasis | None:
+    return stated_age_basis(document.parts[(part or 0) - 1].description) or stated_age_basis(document.title)
+
+
+def select_rates(document: Document, part: int | None) -> Grid | None:
+    """q with a row for each attained age and a column for each year since selection, if there is one for every age."""
+    if part is not None or not _is_select_and_ultimate(document):
+        return None
+    try:
+        ages, durations, q = np.concatenate([_select_cells(each) for each in document.parts[:-1]]).T
+    except ValueError:
+        return None
+    ages, durations = ages.astype(np.int64), durations.astype(np.int64)
+    in_age_groups = (np.diff(np.unique(ages[durations == 0])) > 1).any()
+    if in_age_groups or ages.min() < 0 or ages.max() > 2 * MAX_AGE or durations.max() > MAX_AGE:
+        return None
+    values = np.full((np.ptp(ages) + 1, durations.max() + 1), np.nan)
+    values[ages - ages.min(), durations] = q
+    return Grid(int(ages.min()), values)
+
+
+def _select_cells(part: Part) -> Floats:
+    """(cells, 3): the attained age, the whole years since selection, and q."""
+    by_age_and_duration = [name.lower()[:2] for name in part.axes] in (["ag"], ["ag", "du"])
+    if not by_age_and_duration or parse_number(part.scaling or "0") != 0:
+        raise ValueError("not select rates")
+    given = [cell if len(cell) == 3 else (cell[0], "0", cell[1]) for cell in part.cells if cell[-1].strip()]
+    ages, durations, q = np.array([[parse_number(text, small=True) for text in cell] for cell in given]).T
+    if not ((q >= 0) & (q <= 1) & (ages <= MAX_AGE) & (durations - durations.min() <= MAX_AGE)).all():
+        raise ValueError("not probabilities by age and duration")
+    durations -= durations.min()  # some files count from 0, and some from 1
+    attained = ages if _BY_ATTAINED_AGE.search(part.description) else ages + durations
+    return np.column_stack([attained, durations, q])

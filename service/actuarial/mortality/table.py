@@ -74,6 +74,37 @@ def improved(table: Grid, scale: Grid, base_year: int) -> Grid:
     return Grid(table.first_age, q, "calendar", int(years[0]))
 
 
+def at_exact_ages(table: Grid) -> Grid:
+    """From a table by age last birthday, whose rate at x is that of exact age x + 1/2.
+
+    The force at x is the geometric mean of the table's at x - 1 and x, which is exact under Gompertz's law. Before
+    the first age the force goes on falling as it does there, by at most a fifth. A q of 1 stays 1.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        force = -np.log1p(-table.values)
+        younger = np.vstack([np.full_like(force[:1], np.nan), force[:-1]])
+        older = np.vstack([force[1:], force[-1:]])
+        younger = np.where(np.isfinite(younger), younger, force * np.clip(np.nan_to_num(force / older), 0.8, 1))
+        q = -np.expm1(-np.sqrt(younger * force))
+    return replace(table, values=np.where(table.values >= 1, 1, q))
+
+
+def in_select_year(ultimate: Grid, select: Grid, duration: int) -> Grid:
+    """The rates of year `duration` + 1 since selection, by attained age, or the ultimate ones where there are none.
+
+    `select` has a row for each attained age, and a column for each year since selection.
+    """
+    first_age = min(ultimate.first_age, select.first_age)
+    q = np.full(max(ultimate.ages.stop, select.ages.stop), np.nan)
+    if duration < select.values.shape[1]:
+        q[select.ages.start : select.ages.stop] = select.values[:, duration]
+    q = q[: ultimate.ages.stop]
+    own = q[ultimate.first_age :]
+    q[ultimate.first_age :] = np.where(np.isnan(own) | (ultimate.values[:, 0] >= 1), ultimate.values[:, 0], own)
+    first_age += int(np.isnan(q[first_age:]).argmin())
+    return Grid(first_age, q[first_age:, None])
+
+
 class TableSurface:
     """Closed tables as a `Surface` of one path.
 

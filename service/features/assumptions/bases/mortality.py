@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from sqlalchemy.orm import Session
@@ -13,7 +14,7 @@ from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import SEXES
 from service.errors import InputError
 from service.features.assumptions.bases.cautions import cautions_of
-from service.features.assumptions.bases.mortality_schema import MortalitySpec, WeightedModel
+from service.features.assumptions.bases.mortality_schema import MortalitySpec, RatesSpec, WeightedModel
 from service.features.mortality.models import load_model
 from service.features.mortality.tables.basis import TableMortality, resolve_tables
 from service.storage.things import Thing, find
@@ -23,42 +24,112 @@ from service.storage.things import Thing, find
 class ResolvedMortality:
     spec: MortalitySpec  # with ids for names
     mortality: Mortality
-    models: Sequence[FittedModel]  # none for a table; in the order of `inputs`
+    models: Sequence[FittedModel]  # those of `mortality.models`: none for a table without a risk model
+    inputs: Sequence[Thing]
+    warnings: Sequence[str]
+    all_models: Sequence[FittedModel]  # with those of `before_start` and `spouse`
+
+
+@dataclass(frozen=True)
+class _Rates:
+    """One `RatesSpec`, loaded."""
+
+    ids: dict[str, Any]  # the fields that resolving changes
+    mortality: Mortality
+    models: Sequence[FittedModel]
     inputs: Sequence[Thing]
     warnings: Sequence[str]
 
 
 def resolve_mortality(session: Session, spec: MortalitySpec, field: str = "mortality") -> ResolvedMortality:
-    models: list[FittedModel] = []
-    if spec.table is not None:
-        given = TableMortality(**{name: getattr(spec, name) for name in TableMortality.model_fields})
-        tables = resolve_tables(session, given, field)
-        mortality, ids, inputs, warnings = (
-            Mortality((tables.surface,)),
-            dict(tables.spec),
-            tables.inputs,
-            tables.warnings,
-        )
-    else:
-        chosen = spec.models or [WeightedModel(model=spec.model or "", weight=1)]
-        inputs = [
-            find(session, "model", c.model, f"{field}.models" if spec.models else f"{field}.model") for c in chosen
+    own = _resolve_rates(session, spec, field, spec.select)
+    ids, parts = dict(own.ids), {}
+    for name, part in (("before_start", spec.before_start), ("spouse", spec.spouse)):
+        if part is not None:
+            if part.table is not None and part.risk_model is None:
+                part = part.model_copy(update={"risk_model": own.ids.get("risk_model")})
+            parts[name] = _resolve_rates(session, part, f"{field}.{name}", select=False)
+            ids[name] = part.model_copy(update=parts[name].ids)
+    everything = [own, *parts.values()]
+    warnings = [warning for rates in everything for warning in rates.warnings]
+    if any(rates.models for rates in everything):
+        fields = [field, *(f"{field}.{name}" for name in parts)]
+        warnings += [
+            f"`{at}` is a table without a `risk_model`, so simulations leave its rates fixed while the others vary."
+            for at, rates in zip(fields, everything, strict=True)
+            if not rates.models
         ]
-        models, weights = [load_model(session, thing) for thing in inputs], np.array([c.weight for c in chosen])
-        mortality = Mortality.of_models(models, (weights / weights.sum()).tolist())
-        warnings = cautions_of(inputs)
-        by_id = [WeightedModel(model=thing.id, weight=c.weight) for thing, c in zip(inputs, chosen, strict=True)]
-        ids = {"models": by_id} if spec.models else {"model": inputs[0].id}
-    mortality = _adjusted(mortality, spec)
+    mortalities: dict[str, Any] = {name: rates.mortality for name, rates in parts.items()}
+    return ResolvedMortality(
+        spec=spec.model_copy(update=ids),
+        mortality=replace(own.mortality, **mortalities),
+        models=own.models,
+        inputs=list({thing.id: thing for rates in everything for thing in rates.inputs}.values()),
+        warnings=list(dict.fromkeys(warnings)),
+        all_models=[model for rates in everything for model in rates.models],
+    )
+
+
+def refuse_contract_rates(spec: MortalitySpec, field: str) -> None:
+    """For a mortality that describes a population, where nobody has a start or a spouse."""
+    for name in ("before_start", "spouse", "select"):
+        if getattr(spec, name):
+            raise InputError(f"{name} bears on policies, and has no meaning here.", field=f"{field}.{name}")
+
+
+def _resolve_rates(session: Session, spec: RatesSpec, field: str, select: bool) -> _Rates:
+    rates = _models(session, spec, field) if spec.table is None else _tables(session, spec, field, select)
+    if spec.risk_model is not None:
+        rates = _with_risk(session, rates, spec.risk_model, f"{field}.risk_model")
+    mortality = rates.mortality.each(lambda part: replace(part, age_shift=spec.age_shift)).adjusted(*_adjustments(spec))
     if not any(map(mortality.central().ages, SEXES)):
         raise InputError(
             "This mortality covers nobody: a unisex mix needs both sexes, and weighted models a sex in common.",
             field=field,
         )
-    return ResolvedMortality(spec.model_copy(update=ids), mortality, models, inputs, warnings)
+    return replace(rates, mortality=mortality)
 
 
-def _adjusted(mortality: Mortality, spec: MortalitySpec) -> Mortality:
+def _tables(session: Session, spec: RatesSpec, field: str, select: bool) -> _Rates:
+    names = [name for name in TableMortality.model_fields if name != "select"]
+    given = TableMortality(**{name: getattr(spec, name) for name in names}, select=select)
+    tables = resolve_tables(session, given, field)
+    mortality = Mortality(
+        (tables.surface,),
+        by_birth_year=tables.by_birth_year,
+        select=tuple(Mortality((surface,)) for surface in tables.select),
+    )
+    return _Rates({name: getattr(tables.spec, name) for name in names}, mortality, [], tables.inputs, tables.warnings)
+
+
+def _models(session: Session, spec: RatesSpec, field: str) -> _Rates:
+    chosen = spec.models or [WeightedModel(model=spec.model or "", weight=1)]
+    at = f"{field}.models" if spec.models else f"{field}.model"
+    inputs = [find(session, "model", each.model, at) for each in chosen]
+    models = [load_model(session, thing) for thing in inputs]
+    weights = np.array([each.weight for each in chosen])
+    first_fitted = max(model.fitted_ages.start for model in models)
+    mortality = replace(
+        Mortality.of_models(models, (weights / weights.sum()).tolist()),
+        fitted_from=max(first_fitted - spec.age_shift, 0),
+    )
+    by_id = [WeightedModel(model=thing.id, weight=each.weight) for thing, each in zip(inputs, chosen, strict=True)]
+    ids: dict[str, Any] = {"models": by_id} if spec.models else {"model": inputs[0].id}
+    return _Rates(ids, mortality, models, inputs, cautions_of(inputs))
+
+
+def _with_risk(session: Session, table: _Rates, reference: str, field: str) -> _Rates:
+    thing = find(session, "model", reference, field)
+    model = load_model(session, thing)
+    warnings = [*table.warnings, *cautions_of([thing])]
+    for sex in SEXES:
+        if table.mortality.central().ages(sex) and sex not in model.sexes:
+            warnings.append(f"The risk model has no {sex} rates, so any {sex} life takes the other sex's risk.")
+    mortality = table.mortality.each(lambda part: replace(part, models=(model,), around_table=True))
+    return _Rates(table.ids | {"risk_model": thing.id}, mortality, [model], [*table.inputs, thing], warnings)
+
+
+def _adjustments(spec: RatesSpec) -> list[adjustments.Adjustment]:
     steps: list[adjustments.Adjustment] = []
     if spec.selection:
         steps.append(adjustments.selection(spec.selection.intercept, spec.selection.slope))
@@ -68,4 +139,4 @@ def _adjusted(mortality: Mortality, spec: MortalitySpec) -> Mortality:
         steps.append(partial(adjustments.Unisex, male_share=spec.male_share))
     if spec.improvement_until is not None:
         steps.append(partial(adjustments.NoImprovement, year=spec.improvement_until))
-    return replace(mortality, age_shift=spec.age_shift).adjusted(*steps)
+    return steps

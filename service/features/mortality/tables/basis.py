@@ -1,21 +1,23 @@
 """The mortality of a basis that uses tables."""
 
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 from sqlalchemy.orm import Session
 
-from service.actuarial.mortality.table import Grid, TableSurface, closed, improved
+from service.actuarial.mortality.table import Grid, TableSurface, at_exact_ages, closed, improved, in_select_year
 from service.actuarial.types import SEXES, Sex
 from service.errors import InputError
 from service.features.common.schema import Reference, Schema
 from service.features.mortality.tables.stored import FoundTable, find_table
 from service.readers.life_tables import Kind
+from service.readers.xtbml import stated_age_basis
 from service.storage.things import Thing
 
 Year = Annotated[int, Field(ge=1600, le=2300)]
+AgeBasis = Literal["exact", "last_birthday"]
 
 
 class TablesBySex(Schema):
@@ -47,13 +49,19 @@ class TableMortality(Schema):
     """The calendar year of the table's rates, from which improvement runs; by default the table's own, if it has one"""
     year: Year | None = None
     """Of a table with several calendar years, the one whose rates serve for all; by default each year takes its own"""
+    age_basis: AgeBasis = "exact"
+    """`last_birthday` if the table's rate at age x is that of exact age x + 1/2. Nearest birthday counts as `exact`"""
+    select: bool = False
+    """Use a select-and-ultimate table's select rates, by the time since the annuity's start"""
 
 
 @dataclass(frozen=True)
 class ResolvedTables:
     spec: TableMortality  # with ids for names
     inputs: list[Thing]
-    surface: TableSurface
+    surface: TableSurface  # the ultimate rates
+    select: list[TableSurface]  # for each year since selection
+    by_birth_year: bool
     warnings: list[str]
 
 
@@ -65,29 +73,81 @@ def resolve_tables(session: Session, spec: TableMortality, field: str = "mortali
     if spec.base_year is not None and not scales:
         raise InputError("base_year has no effect without an improvement scale.", field=f"{field}.base_year")
     base_year = _base_year(spec, tables, field) if scales else None
-    grids = {}
+    _check_sexes(spec, tables, scales, field)
+    ultimate, scale_grids = {}, {}
     for sex, found in tables.items():
-        grid = _period(found, _grid(found, sex, warnings), spec.year, base_year, field, warnings)
+        ultimate[sex] = _period(found, _grid(found, sex, warnings), spec.year, base_year, field, warnings)
+        _check_age_basis(found, spec.age_basis, warnings)
         if base_year is not None:
-            if sex not in scales:
-                raise InputError(f"There is a table for {sex} lives but no scale.", field=f"{field}.improvement.{sex}")
-            scale = _grid(scales[sex], sex, warnings)
-            _check_scale(scales[sex].label, scale, grid, base_year, warnings)
-            grid = improved(grid, scale, base_year)
-        grids[sex] = grid
+            scale_grids[sex] = _grid(scales[sex], sex, warnings)
+            _check_scale(scales[sex].label, scale_grids[sex], ultimate[sex], base_year, warnings)
+
+    def surface(grids: dict[Sex, Grid]) -> TableSurface:
+        if base_year is not None:
+            grids = {sex: improved(grid, scale_grids[sex], base_year) for sex, grid in grids.items()}
+        if spec.age_basis == "last_birthday":
+            grids = {sex: at_exact_ages(grid) for sex, grid in grids.items()}
+        return TableSurface(grids)
+
+    select = _select_years(tables, ultimate, field) if spec.select else []
+    used = {found.id: found for found in (*tables.values(), *scales.values())}.values()
+    ids = {
+        "table": _with_ids(spec.table, tables),
+        "improvement": _with_ids(spec.improvement, scales) if spec.improvement else None,
+        "base_year": base_year,
+    }
+    notes = [note for found in used for note in found.warnings if _bears_on_rates(note, spec)] + warnings
+    return ResolvedTables(
+        spec=spec.model_copy(update=ids),
+        inputs=[found.thing for found in used if found.thing],
+        surface=surface(ultimate),
+        select=[surface(grids) for grids in select],
+        by_birth_year=any(grid.year_type == "birth" for grid in ultimate.values()),
+        warnings=list(dict.fromkeys(notes)),
+    )
+
+
+def _bears_on_rates(warning: str, spec: TableMortality) -> bool:
+    """How a file's text was decoded does not, nor that select rates are left out when they are not."""
+    return "`encoding`" not in warning and not (spec.select and "ultimate rates" in warning)
+
+
+def _check_sexes(
+    spec: TableMortality, tables: dict[Sex, FoundTable], scales: dict[Sex, FoundTable], field: str
+) -> None:
+    if scales and (lacking := [sex for sex in tables if sex not in scales]):
+        raise InputError(
+            f"There is a table for {lacking[0]} lives but no scale.", field=f"{field}.improvement.{lacking[0]}"
+        )
     if isinstance(spec.improvement, TablesBySex) and (unused := sorted(scales.keys() - tables.keys())):
         raise InputError(f"There is a scale for {unused[0]} lives but no table.", field=f"{field}.table.{unused[0]}")
-    used = {found.id: found for found in (*tables.values(), *scales.values())}.values()
-    resolved = TableMortality(
-        table=_with_ids(spec.table, tables),
-        improvement=_with_ids(spec.improvement, scales) if spec.improvement else None,
-        base_year=base_year,
-        year=spec.year,
-    )
-    # How a file's text was decoded says nothing about its rates.
-    notes = [note for found in used for note in found.warnings if "`encoding`" not in note] + warnings
-    inputs = [found.thing for found in used if found.thing]
-    return ResolvedTables(resolved, inputs, TableSurface(grids), list(dict.fromkeys(notes)))
+
+
+def _check_age_basis(found: FoundTable, age_basis: AgeBasis, warnings: list[str]) -> None:
+    stated = getattr(found.tables, "age_basis", None) or stated_age_basis(found.tables.title or "")
+    if stated == "last_birthday" and age_basis == "exact":
+        warnings.append(
+            f"{found.label} says that it is by age last birthday, and is used as if by exact age, which makes lives"
+            ' half a year older and annuities 1-2% cheaper. Set `age_basis` to "last_birthday".'
+        )
+    if stated == "nearest_birthday" and age_basis == "last_birthday":
+        warnings.append(
+            f"{found.label} says that it is by age nearest birthday. With `age_basis` at last_birthday, lives are"
+            " valued half a year too young."
+        )
+
+
+def _select_years(tables: dict[Sex, FoundTable], ultimate: dict[Sex, Grid], field: str) -> list[dict[Sex, Grid]]:
+    """Each sex's table for each year of the select period."""
+    select = {}
+    for sex, found in tables.items():
+        population = sex if sex in found.tables.grids else next(iter(found.tables.grids))
+        if population not in getattr(found.tables, "select", {}):
+            again = " If its file has them, upload it again." if found.thing else ""
+            raise InputError(f"{found.label} has no select rates by single age.{again}", field=f"{field}.select")
+        select[sex] = found.tables.select[population]
+    period = max(grid.values.shape[1] for grid in select.values())
+    return [{sex: in_select_year(ultimate[sex], select[sex], year) for sex in tables} for year in range(period)]
 
 
 def _find(session: Session, choice: str | TablesBySex, kind: Kind, field: str) -> dict[Sex, FoundTable]:

@@ -56,6 +56,8 @@ class Portfolio:
     ids: Cells
     groups: dict[str, Cells]
     understood: list[Understood]
+    as_at: date | None = None
+    index_names: tuple[str, ...] = ()  # what the columns of indices hold positions in
 
 
 def read_portfolio(files: Sequence[File], reading: Reading, mapping: Mapping[str, Source]) -> Portfolio:

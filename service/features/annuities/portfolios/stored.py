@@ -1,5 +1,6 @@
 """A portfolio in storage: an array for each column, so that a valuation loads only what it needs."""
 
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,12 @@ def store_portfolio(session: Session, name: str | None, portfolio: Portfolio, **
         arrays[f"group.{index}.codes"] = codes.astype(np.min_scalar_type(len(labels)))
         arrays[f"group.{index}.labels"] = labels.packed()
     fields = [column for column in COLUMNS if column in portfolio.columns]
-    layout = {"policies": len(portfolio.ids), "fields": fields, "groups": list(portfolio.groups)}
+    layout: dict[str, Any] = {"policies": len(portfolio.ids), "fields": fields, "groups": list(portfolio.groups)}
+    # These give the arrays their meaning, so the hash covers them. A portfolio without them keeps its hash.
+    if portfolio.as_at:
+        layout["as_at"] = portfolio.as_at.isoformat()
+    if portfolio.index_names:
+        layout["index_names"] = list(portfolio.index_names)
     return store(session, "portfolio", name=name, summary=layout | about, document=layout, arrays=arrays)
 
 
@@ -41,12 +47,30 @@ def _unpacked(array: NDArray[Any]) -> list[str]:
     return array.tobytes().decode().split("\0")
 
 
-def _decode(session: Session, thing: Thing) -> Contracts:
-    return from_columns(load_arrays(session, thing, *thing.summary["fields"]), thing.summary["policies"])
+def as_at_of(thing: Thing) -> date | None:
+    """The date of the extract, if the upload gave one."""
+    as_at = thing.summary.get("as_at")
+    return date.fromisoformat(as_at) if as_at else None
 
 
-# A million contracts take 160 MB, so few are kept.
-load_contracts = Decoded("portfolio", _decode, size=2)
+def index_names_of(thing: Thing) -> tuple[str, ...]:
+    """The inflation indices, in lower case. `escalation_index` and `revaluation_index` are positions among them."""
+    return tuple(thing.summary.get("index_names", ()))
+
+
+def _decode(session: Session, thing: Thing) -> dict[str, NDArray[Any]]:
+    return load_arrays(session, thing, *thing.summary["fields"])
+
+
+# The terms that were given, each in its narrow type, with NaN for an empty cell. They are shared: do not alter them.
+load_columns = Decoded("portfolio", _decode, size=2)
+
+
+def load_contracts(session: Session, thing: Thing, rows: slice | Ints | None = None) -> Contracts:
+    """New records of these rows, or of all. A million take 400 MB, so a large portfolio is best loaded in parts."""
+    chosen = slice(None) if rows is None else rows
+    columns = {name: values[chosen] for name, values in load_columns(session, thing).items()}
+    return from_columns(columns, len(columns["sex"]))
 
 
 def load_policy_ids(session: Session, thing: Thing) -> list[str]:

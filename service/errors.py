@@ -50,3 +50,7 @@ class ConflictError(ViagerError):
 
 class ConvergenceError(ViagerError):
     """A fit or a solver found no answer, so nothing may be priced on it."""
+
+
+class ForbiddenError(ViagerError):
+    """The caller's key does not allow this."""

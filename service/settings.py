@@ -27,6 +27,7 @@ class Settings(BaseSettings):
     max_attempts: int = Field(4, ge=1, le=100)
     keep_jobs_days: float | None = Field(None, gt=0, le=36_500)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    path_prefix: str = ""
 
     max_upload_mb: float = Field(256, gt=0, le=900)
     max_json_mb: float = Field(32, gt=0, le=900)
@@ -43,6 +44,14 @@ class Settings(BaseSettings):
     @classmethod
     def _split(cls, listed: object) -> object:
         return listed.replace(",", " ").split() if isinstance(listed, str) else listed
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _is_a_path(cls, prefix: str) -> str:
+        prefix = f"/{prefix.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*", prefix):
+            raise ValueError("must be a path such as /viager, of letters, digits, dots, hyphens and underscores")
+        return prefix
 
     @field_validator("webhook_hosts")
     @classmethod

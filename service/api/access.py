@@ -3,33 +3,35 @@
 import asyncio
 import ipaddress
 import math
+import re
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import lru_cache
 
 from starlette.exceptions import HTTPException
 from starlette.requests import cookie_parser
 from starlette.types import Scope
 
+from service import logs
 from service.features.common.routes import KEY_COOKIE, Access
 from service.settings import settings
 from service.storage import keys
 from service.storage.database import UNAVAILABLE, transaction
+from service.storage.keys import Caller
+from service.storage.tables import KeyRow
 
 RANKS = {"public": 0, "quote": 1, "write": 2, "admin": 3}
 SAFE_METHODS = ("GET", "HEAD", "OPTIONS")
 Headers = Mapping[bytes, bytes]
 
 
-@dataclass(frozen=True)
-class Caller:
-    id: str | None
-    scope: str
-    valid_until: float
-
-
+# Whatever a proxy, a load balancer or a tunnel adds to a request.
+_PROXY_MARKS = re.compile(
+    rb"(x-)?(original-)?forwarded.*|via|cdn-loop|.*-(client|real|connecting|user|remote)-(ip|addr).*|client-ip"
+    rb"|x-(original|envoy|amzn|azure|arr|appgw|cloud-trace|proxy|ssl|scheme|url-scheme|host|rewrite|varnish|ngrok).*"
+    rb"|(cf|cloudfront|fastly|fly|tailscale|proxy)-.*|front-end-https|max-forwards"
+)
 OPEN = Caller(None, "admin", math.inf)
 
 
@@ -99,6 +101,8 @@ class Keyring:
         if not key:
             raise _unauthorized("This needs a key: send 'Authorization: Bearer KEY'.")
         caller = self._callers.get(keys.digest(key.strip()))
+        if caller:  # From here on a refusal is logged against this key, even a revoked one.
+            logs.key_id.set(caller.id)
         if caller is None or caller.valid_until <= time.time():
             raise _unauthorized("The key is unknown, expired or revoked.")
         if in_url and (caller.scope != "quote" or scope["method"] not in SAFE_METHODS):
@@ -119,12 +123,12 @@ class Keyring:
 
 def _read_callers() -> dict[str, Caller]:
     with transaction() as session:
-        return {
-            row.sha256: Caller(
-                row.id, row.scope, 0 if row.revoked_at else row.expires_at.timestamp() if row.expires_at else math.inf
-            )
-            for row in keys.every(session)
-        }
+        return {row.sha256: _caller(row) for row in keys.every(session)}
+
+
+def _caller(row: KeyRow) -> Caller:
+    expiry = row.expires_at.timestamp() if row.expires_at else math.inf
+    return Caller(row.id, row.scope, 0 if row.revoked_at else expiry, None if row.bases is None else tuple(row.bases))
 
 
 def _unauthorized(detail: str) -> HTTPException:
@@ -139,11 +143,16 @@ def is_loopback(host: str) -> bool:
         return False
 
 
+@lru_cache(maxsize=256)
+def _marks_a_proxy(header: bytes) -> bool:
+    return _PROXY_MARKS.fullmatch(header.replace(b"_", b"-")) is not None
+
+
 def _require_local(scope: Scope, headers: Headers) -> None:
     """With no key, only this machine's own programs get in: not a proxy's clients, nor a web page in its browser."""
     host = headers.get(b"host", b"localhost").decode("latin-1")
     host = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-    proxied = b"x-forwarded-for" in headers or b"forwarded" in headers or b"x-real-ip" in headers
+    proxied = any(map(_marks_a_proxy, headers))
     from_a_page = b"origin" in headers or (b"sec-fetch-site" in headers and scope["method"] not in SAFE_METHODS)
     if (
         proxied

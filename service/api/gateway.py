@@ -22,6 +22,9 @@ from service.api.access import Keyring
 from service.api.problems import problem_response
 from service.api.routing import Routes, Target
 from service.errors import InputError
+from service.settings import settings
+from service.storage import keys
+from service.suggestions import did_you_mean
 
 # A page gets no inline script. One that needs more sets its own policy, which is left alone.
 POLICY = (
@@ -33,22 +36,25 @@ POLICY = (
 class Gateway:
     def __init__(self, routes: Routes, keyring: Keyring, lifespan: ASGIApp) -> None:
         self._routes, self._keyring, self._lifespan = routes, keyring, lifespan
-        self._prefix, self._counter = secrets.token_hex(6), itertools.count(1)
+        self._instance, self._counter = secrets.token_hex(6), itertools.count(1)
+        self._path_prefix = settings().path_prefix
         self._direct = {id(target) for target in routes.targets if _needs_only_the_request(target)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._lifespan(scope, receive, send)
-        started, request_id = time.perf_counter(), f"{self._prefix}-{next(self._counter):x}"
+        started, request_id = time.perf_counter(), f"{self._instance}-{next(self._counter):x}"
         logs.request_id.set(request_id)
         logs.key_id.set(None)
         target, status = None, 0
+        if self._path_prefix:
+            _strip_prefix(scope, self._path_prefix)
 
         async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
-                message["headers"] = _with_our_headers(message.get("headers", []), request_id)
+                message["headers"] = _with_our_headers(message.get("headers", []), request_id, self._path_prefix)
             await send(message)
 
         try:
@@ -58,7 +64,7 @@ class Gateway:
             if target.access != "public" and self._keyring.is_stale():
                 await self._keyring.catch_up()
             caller = scope["caller"] = self._keyring.admit(scope, headers, query_key, target.access)
-            logs.key_id.set(caller.id if caller else None)
+            keys.caller.set(caller)
             if fault:
                 raise fault
             if id(target) in self._direct:
@@ -79,6 +85,13 @@ class Gateway:
         finally:
             path = target.path if target else "unmatched"
             traffic.record(scope["method"], path, status, time.perf_counter() - started, request_id, logs.key_id.get())
+
+
+def _strip_prefix(scope: Scope, prefix: str) -> None:
+    """A proxy may pass the prefix on or take it off. Routes never see it."""
+    if scope["path"] == prefix or scope["path"].startswith(f"{prefix}/"):
+        scope["path"] = scope["path"].removeprefix(prefix) or "/"
+        scope["raw_path"] = scope["raw_path"].removeprefix(prefix.encode()) or b"/"
 
 
 def _needs_only_the_request(target: Target) -> bool:
@@ -122,7 +135,7 @@ def _screen_query(scope: Scope, known: dict[str, bool] | None) -> tuple[str | No
             continue
         elif name not in known:
             choices = f"This route takes: {', '.join(known)}." if known else "This route takes none."
-            fault = InputError(f"Unknown query parameter `{name}`. {choices}", field=name)
+            fault = InputError(f"Unknown query parameter `{name}`.{did_you_mean(name, known)} {choices}", field=name)
         elif name in seen and not known[name]:
             fault = InputError(f"The query parameter `{name}` is given twice.", field=name)
         seen.add(name)
@@ -131,8 +144,10 @@ def _screen_query(scope: Scope, known: dict[str, bool] | None) -> tuple[str | No
     return key, fault
 
 
-def _with_our_headers(headers: list[tuple[bytes, bytes]], request_id: str) -> list[tuple[bytes, bytes]]:
+def _with_our_headers(headers: list[tuple[bytes, bytes]], request_id: str, prefix: str) -> list[tuple[bytes, bytes]]:
     given = dict(headers)
+    if prefix and given.get(b"location", b"").startswith(b"/"):
+        headers = [(name, prefix.encode() + value if name == b"location" else value) for name, value in headers]
     ours = [(b"x-request-id", request_id.encode()), (b"x-content-type-options", b"nosniff")]
     if b"cache-control" not in given and b"etag" not in given:
         ours.append((b"cache-control", b"no-store"))

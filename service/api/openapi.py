@@ -22,6 +22,7 @@ from service.api.routing import Target
 from service.api.schemas import REFERENCE, add_job_unions, reference, tidied
 from service.features.common.routes import requires
 from service.jobs.webhooks import JobEnded
+from service.settings import settings
 
 SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer", "description": "Needed once a key has been created"},
@@ -46,12 +47,13 @@ def add_docs(app: FastAPI) -> None:
     async def show_document() -> Response:
         return Response(await to_thread.run_sync(document, limiter=building), media_type="application/json")
 
+    prefix = settings().path_prefix
     page = get_swagger_ui_html(
-        openapi_url="/openapi.json",
+        openapi_url=f"{prefix}/openapi.json",
         title="Viager",
-        swagger_js_url="/docs/static/swagger-ui-bundle.js",
-        swagger_css_url="/docs/static/swagger-ui.css",
-        swagger_favicon_url="/docs/static/favicon.png",
+        swagger_js_url=f"{prefix}/docs/static/swagger-ui-bundle.js",
+        swagger_css_url=f"{prefix}/docs/static/swagger-ui.css",
+        swagger_favicon_url=f"{prefix}/docs/static/favicon.png",
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     scripts = re.findall(rb"<script>(.*?)</script>", page.body, re.DOTALL)
@@ -99,6 +101,8 @@ def complete(document: dict[str, Any], targets: list[Target]) -> None:
     result = document["paths"]["/v1/jobs/{id}/result"]["get"]["responses"]["200"]
     result["content"]["application/json"]["schema"] = reference("JobResult")
     document["webhooks"] = {"job_ended": {"post": _webhook(schemas)}}
+    if prefix := settings().path_prefix:
+        document["servers"] = [{"url": prefix}]
     document.update(tidied(document))
 
 

@@ -1,6 +1,7 @@
 """Every failure as an RFC 9457 problem document."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import asdict
 from http import HTTPStatus
 from typing import Any
@@ -13,16 +14,14 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import JSONResponse
 
 from service import logs
-from service.errors import ConflictError, Fault, LimitError, NotFoundError, ViagerError
+from service.errors import ConflictError, Fault, ForbiddenError, LimitError, NotFoundError, ViagerError
+from service.features.common.messages import plain_message
 from service.jobs.lifecycle import QueueFullError
 from service.storage.database import UNAVAILABLE
 
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS = 100
-_STATUSES = {NotFoundError: 404, ConflictError: 409, LimitError: 413, QueueFullError: 429}
-_MESSAGES = {"extra_forbidden": "Unknown field"} | dict.fromkeys(
-    ("model_type", "model_attributes_type", "dict_type"), "Input should be a JSON object"
-)
+_STATUSES = {ForbiddenError: 403, NotFoundError: 404, ConflictError: 409, LimitError: 413, QueueFullError: 429}
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +44,7 @@ def problem_response(error: Exception) -> Response:
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
         detail, faults = error.detail, error.errors
     elif isinstance(error, RequestValidationError):
-        faults = [_fault(found, error.body) for found in error.errors()[:MAX_FAULTS]]
+        faults = _faults(error.errors()[:MAX_FAULTS], error.body)
         status, detail = 422, "; ".join(f"{f.field}: {f.message}" if f.field else f.message for f in faults[:5])
     elif isinstance(error, HTTPException):
         status, detail, headers = error.status_code, error.detail, dict(error.headers or {})
@@ -78,6 +77,24 @@ def _readable(text: str) -> str:
     return text[:4000].encode(errors="replace").decode()
 
 
+def _faults(errors: Sequence[dict[str, Any]], body: Any) -> list[Fault]:
+    """A value that may take several forms fails once for each. Those of which it has not even the type are no help."""
+    faults = [(_fault(error, body), error["type"].endswith(("_type", "none_required"))) for error in errors]
+    telling = [f"{fault.field}." for fault, wrong_type in faults if not wrong_type]
+    by_field: dict[str | None, list[str]] = {}
+    for fault, wrong_type in faults:
+        if not (wrong_type and any(field.startswith(f"{fault.field}.") for field in telling)):
+            by_field.setdefault(fault.field, []).append(fault.message)
+    return [Fault(_either(messages), field) for field, messages in by_field.items()]
+
+
+def _either(messages: list[str]) -> str:
+    first, *others = dict.fromkeys(messages)
+    if all(message.startswith("Must be ") for message in messages):
+        return ", or ".join([first, *(message.removeprefix("Must be ") for message in others)])
+    return ". ".join([first, *others])
+
+
 def _fault(error: dict[str, Any], body: Any) -> Fault:
     steps: list[Any] = list(error["loc"]) or ["body"]
     source, location = steps[0], steps[1:]
@@ -91,8 +108,7 @@ def _fault(error: dict[str, Any], body: Any) -> Fault:
         location.insert(0, source)
     elif source == "body" and isinstance(body, dict | list):
         location = _in_callers_terms(location, body, error["type"] == "missing")
-    message = _MESSAGES.get(error["type"]) or error["msg"].removeprefix("Value error, ")
-    return Fault(message, ".".join(map(str, location)) or None)
+    return Fault(plain_message(error), ".".join(map(str, location)) or None)
 
 
 def _in_callers_terms(location: list[Any], value: Any, missing: bool) -> list[Any]:

@@ -10,7 +10,9 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 from starlette.types import Scope
 
+from service.errors import InputError
 from service.features.common.routes import Access, access_of
+from service.settings import settings
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,9 @@ class Routes:
         # Monitors and some spreadsheets ask with HEAD first. The server drops the body.
         self._fixed |= {("HEAD", path): target for (method, path), target in self._fixed.items() if method == "GET"}
         self._varying = [target for target in self.targets if "{" in target.path]
+        prefix = settings().path_prefix
+        if prefix and any(f"{target.path}/".startswith(f"{prefix}/") for target in self.targets):
+            raise InputError(f"VIAGER_PATH_PREFIX: the service has a path {prefix} of its own. Choose another.")
 
     def find(self, scope: Scope) -> Target:
         path = scope["path"]
@@ -48,6 +53,8 @@ class Routes:
         # A name may hold a slash, which must not split the path.
         escaped = b"%2f" in scope["raw_path"].lower()
         probe = {**scope, "path": scope["raw_path"].decode("latin-1")} if escaped else scope
+        if scope["method"] == "HEAD":
+            probe = {**probe, "method": "GET"}
         for target in self._varying:
             match, found = target.route.matches(probe)
             if match is Match.FULL:

@@ -63,6 +63,8 @@ def serve(host: str, port: int, work: Work) -> None:
                 on_start(session)
         app = create_app(processes.ended[0] if processes else None)
 
+        _ = app.index  # Built now, so that a clash with the path prefix is told in one line.
+
         stop = threading.Event()
         stack.callback(stop.set)
         start_sweeper(stop)

@@ -30,19 +30,27 @@ def create(
         keys.Scope, typer.Option(help="quote prices; write also stores and runs jobs; admin does all.")
     ] = "write",
     days: Annotated[float | None, typer.Option(min=0, max=36_500, help="Days until it expires.")] = None,
+    basis: Annotated[
+        list[str] | None, typer.Option(help="Hold a quote key to this stored basis. Repeat it for several.")
+    ] = None,
 ) -> None:
     """Print a new key, which cannot be shown again. Once the first exists, every request needs one."""
     if not (name.isprintable() and 0 < len(name.strip()) == len(name) <= 100):
         raise InputError("A key's name is 1 to 100 printable characters, with no space at either end.")
+    if basis and scope != "quote":
+        raise InputError(f"{keys.BASES_NEED_QUOTE_SCOPE}.")
+    expires_at = None if days is None else now() + timedelta(days=days)
     with transaction() as session:
-        _, key = keys.create(session, name, scope, None if days is None else now() + timedelta(days=days))
+        _, key = keys.create(session, name, scope, expires_at, basis or None)
+        if not keys.has_admin(session):
+            typer.echo(keys.NO_ADMIN, err=True)
     time.sleep(keys.SETTLE_SECONDS)
     typer.echo(key)
 
 
 @group.command("list")
 def list_keys() -> None:
-    """Print each key's id, scope and state."""
+    """Print each key's id, scope and state, and the bases that it is held to."""
     with transaction() as session:
         for row in keys.every(session):
             expiry = (
@@ -50,7 +58,8 @@ def list_keys() -> None:
                 if row.expires_at
                 else None
             )
-            typer.echo(f"{row.id}\t{row.scope}\t{'revoked' if row.revoked_at else expiry or 'valid'}")
+            bases = "" if row.bases is None else f"\t{', '.join(row.bases) or 'no basis'}"
+            typer.echo(f"{row.id}\t{row.scope}\t{'revoked' if row.revoked_at else expiry or 'valid'}{bases}")
 
 
 @group.command()

@@ -14,9 +14,10 @@ from sqlalchemy.orm import Session
 
 from service import logs
 from service.errors import ConflictError, Fault, NotFoundError, ViagerError
-from service.jobs import signals
+from service.jobs import labels, signals
 from service.jobs.kinds import END_HOOKS, JobKind, Resolved
 from service.settings import settings
+from service.storage import audit
 from service.storage.database import after_commit, clock, upsert
 from service.storage.tables import CounterRow, Document, JobInputRow, JobRecordRow, JobRow, TaskRow, now
 from service.storage.things import as_document, new_id, refer
@@ -33,17 +34,20 @@ class QueueFullError(ViagerError):
     """The caller has too many jobs waiting."""
 
 
-def submit(session: Session, kind: JobKind[Any, Any], request: BaseModel) -> JobRow:
+def submit(session: Session, kind: JobKind[Any, Any], request: BaseModel, name: str | None = None) -> JobRow:
     """Check the request and queue it. Workers hear of it once the caller commits."""
-    return submit_resolved(session, kind, kind.resolve(session, request))
+    return submit_resolved(session, kind, kind.resolve(session, request), name)
 
 
-def submit_resolved(session: Session, kind: JobKind[Any, Any], resolved: Resolved[Any]) -> JobRow:
+def submit_resolved(
+    session: Session, kind: JobKind[Any, Any], resolved: Resolved[Any], name: str | None = None
+) -> JobRow:
     _check_room(session)
     inputs = {thing.id: thing for thing in resolved.inputs}
     job = JobRow(
         id=new_id("job"),
         kind=kind.name,
+        name=name,
         status="queued",
         progress=0.0,
         parts=0,
@@ -62,9 +66,11 @@ def submit_resolved(session: Session, kind: JobKind[Any, Any], resolved: Resolve
         inputs=[{field: getattr(thing, field) for field in fields} for thing in inputs.values()],
     )
     session.add(record)
+    labels.describe(job, record)
     for thing_id in inputs:
         refer(session, JobInputRow(job_id=job.id, thing_id=thing_id), thing_id)
     add_tasks(session, job, [START])
+    audit.record(session, "submitted", job.id)
     _log(session, job)
     return job
 
@@ -102,6 +108,9 @@ def end(session: Session, job: JobRow, status: Status, error: Document | None = 
     job.status, job.error, job.finished_at, job.turn = status, error, now(), None
     if status == "succeeded":
         job.progress = 1.0
+        labels.add_headline(job, session.get_one(JobRecordRow, job.id).result or {})
+    elif status == "cancelled":
+        audit.record(session, "cancelled", job.id)
     session.execute(delete(TaskRow).where(TaskRow.job_id == job.id))
     for hook in END_HOOKS:
         hook(session, job)

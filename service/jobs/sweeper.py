@@ -10,6 +10,7 @@ from sqlalchemy import delete, func, select
 from service.jobs.leases import expire_leases
 from service.jobs.signals import bells
 from service.settings import settings
+from service.storage import audit
 from service.storage.database import UNAVAILABLE, clock, transaction
 from service.storage.tables import JobRow, TaskRow, now
 
@@ -82,5 +83,7 @@ def prune(before: datetime) -> int:
         with transaction() as session:
             if not (ids := session.scalars(old).all()):
                 return pruned
-            session.execute(delete(JobRow).where(JobRow.id.in_(ids)))
+            # Another instance may have pruned some of them meanwhile.
+            if ids := session.scalars(delete(JobRow).where(JobRow.id.in_(ids)).returning(JobRow.id)).all():
+                audit.record(session, "pruned", *ids)
         pruned += len(ids)

@@ -10,13 +10,20 @@ from typing import Generic, TypeVar
 from anyio import to_thread
 from sqlalchemy.orm import Session
 
+from service.errors import ForbiddenError
+from service.storage import keys
 from service.storage.database import transaction
-from service.storage.things import Thing, find, last_change
+from service.storage.things import ID, VERSIONED_NAME, Thing, find, last_change, lookup
 
 Value = TypeVar("Value")
 
 # How long another instance's new version of a name may go unnoticed by `Decoded.get`.
 NAME_SECONDS = 0.5
+
+
+def beyond_its_bases(bases: tuple[str, ...], field: str | None) -> ForbiddenError:
+    allowed = f"only on: {', '.join(bases)}" if bases else "on no basis"
+    return ForbiddenError(f"This key may quote {allowed}.", field=field)
 
 
 class Decoded(Generic[Value]):
@@ -26,7 +33,7 @@ class Decoded(Generic[Value]):
         self._kind, self._decode, self._size = kind, decode, size
         self._values: OrderedDict[str, Value] = OrderedDict()
         self._found: dict[str, tuple[float, str]] = {}
-        self._lookups: dict[tuple[str, str | None], tuple[float, asyncio.Task[Value]]] = {}
+        self._lookups: dict[tuple[str, str | None, bool], tuple[float, asyncio.Task[Value]]] = {}
         self._lock = threading.Lock()
 
     def __call__(self, session: Session, thing: Thing) -> Value:
@@ -41,7 +48,13 @@ class Decoded(Generic[Value]):
         return value
 
     async def get(self, reference: str, field: str | None = None) -> Value:
-        """Find and decode for an `async` route: nearly always with no query and no thread."""
+        """Find and decode for an `async` route: nearly always with no query and no thread.
+
+        Every route that a quote key may call loads through this, so this is where a key is held to its `bases`.
+        """
+        caller = keys.caller.get()
+        if caller and caller.bases is not None and (self._kind != "basis" or reference not in caller.bases):
+            await self._require_among(caller.bases, reference, field)
         asked, thing_id = self._found.get(reference, (0.0, ""))
         value = self._values.get(thing_id)
         if value is None or not self._is_current(asked):
@@ -51,12 +64,29 @@ class Decoded(Generic[Value]):
             self._lookup(reference, field)
         return value
 
+    async def _require_among(self, bases: tuple[str, ...], reference: str, field: str | None) -> None:
+        """A listed name covers its versions and their ids. The refusal does not say whether the basis exists."""
+        if self._kind == "basis":
+            versioned = VERSIONED_NAME.fullmatch(reference)
+            if versioned and versioned[1] in bases:
+                return
+            if ID.fullmatch(reference) and await to_thread.run_sync(self._is_listed, bases, reference):
+                return
+        raise beyond_its_bases(bases, field)
+
+    def _is_listed(self, bases: tuple[str, ...], thing_id: str) -> bool:
+        with transaction() as session:
+            thing = lookup(session, self._kind, thing_id)
+        return thing is not None and (thing.name in bases or f"{thing.name}@{thing.version}" in bases)
+
     def _is_current(self, asked: float) -> bool:
         return asked > max(time.monotonic() - NAME_SECONDS, last_change.get(self._kind, 0.0))
 
     def _lookup(self, reference: str, field: str | None) -> asyncio.Task[Value]:
         """The lookup under way, or a new one: requests that arrive together share a thread and a query."""
-        key = (reference, field)
+        caller = keys.caller.get()
+        # A refusal suggests names to some callers and not to others, so those share no lookup.
+        key = (reference, field, caller is not None and caller.scope == "quote")
         if key in self._lookups and self._is_current(self._lookups[key][0]):
             return self._lookups[key][1]
 

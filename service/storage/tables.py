@@ -106,6 +106,21 @@ class KeyRow(Base):
     created_by: Mapped[str | None]
     expires_at: Mapped[datetime | None]
     revoked_at: Mapped[datetime | None]
+    # The only bases that it may quote on. Null for any.
+    bases: Mapped[list[str] | None] = mapped_column(JsonText)
+
+
+class AuditRow(Base):
+    """It refers to nothing by a foreign key, and so outlives its subject."""
+
+    __tablename__ = "audit"
+    __table_args__ = tuple(Index(f"audit_by_{column}", column, "serial") for column in ("key_id", "action", "subject"))
+
+    serial: Mapped[int] = mapped_column(Serial, primary_key=True)
+    at: Mapped[datetime]
+    key_id: Mapped[str | None]
+    action: Mapped[str]
+    subject: Mapped[str]
 
 
 class JobRow(Base):
@@ -114,6 +129,10 @@ class JobRow(Base):
         Index("jobs_by_status", "status", "serial"),
         Index("jobs_by_kind", "kind", "serial"),
         Index("jobs_by_kind_and_status", "kind", "status", "serial"),
+        *(
+            Index(f"jobs_by_{column}", column, "serial")
+            for column in ("name", "portfolio_id", "portfolio_name", "basis_id", "basis_name")
+        ),
     )
 
     serial: Mapped[int] = mapped_column(Serial, primary_key=True)
@@ -131,6 +150,13 @@ class JobRow(Base):
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None] = mapped_column(index=True)
     error: Mapped[Document | None]
+    # What a list filters by, then all that it shows of the request and the result. See `service.jobs.labels`.
+    name: Mapped[str | None]
+    portfolio_id: Mapped[str | None]
+    portfolio_name: Mapped[str | None]
+    basis_id: Mapped[str | None]
+    basis_name: Mapped[str | None]
+    label: Mapped[Document | None]
 
 
 class JobRecordRow(Base):
@@ -183,6 +209,15 @@ class CounterRow(Base):
 
     name: Mapped[str] = mapped_column(primary_key=True)
     value: Mapped[int] = mapped_column(BigInteger)
+
+
+class VitalSignRow(Base):
+    """When a part of the installation last gave a sign of life, in seconds by the database's clock."""
+
+    __tablename__ = "vital_signs"
+
+    name: Mapped[str] = mapped_column(primary_key=True)
+    seen: Mapped[float]
 
 
 class WebhookRow(Base):

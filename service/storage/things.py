@@ -18,9 +18,11 @@ from sqlalchemy.orm import Session
 
 from service import logs
 from service.errors import ConflictError, NotFoundError
+from service.storage import audit, keys
 from service.storage.arrays import Arrays, from_npy, to_npy
 from service.storage.database import after_commit, upsert
 from service.storage.tables import ArrayRow, Document, JobInputRow, NameRow, ReferenceRow, ThingRow, now
+from service.suggestions import did_you_mean
 
 ID = re.compile(r"[a-z_]+_[0-9a-f]{20}")
 VERSIONED_NAME = re.compile(r"(.+)@([0-9]{1,9})")
@@ -95,6 +97,7 @@ def store(
         session.execute(insert(ArrayRow).values(thing_id=row.id, name=key, npy=npy))
     for target in {thing.id for thing in refers_to}:
         refer(session, ReferenceRow(thing_id=row.id, target_id=target), target)
+    audit.record(session, "stored", row.id)
     _note_change(session, kind)
     return Thing.of(row)
 
@@ -131,7 +134,19 @@ def find(session: Session, kind: str, reference: str, field: str | None = None) 
     """As `lookup`, but it must exist. `field` is where the request gave the reference."""
     if thing := lookup(session, kind, reference):
         return thing
-    raise NotFoundError(f"No {kind.replace('_', ' ')} has the id or name '{reference}'.", field=field)
+    detail = f"No {kind.replace('_', ' ')} has the id or name '{reference}'."
+    raise NotFoundError(detail + _suggestion(session, kind, reference), field=field)
+
+
+def _suggestion(session: Session, kind: str, reference: str) -> str:
+    caller = keys.caller.get()
+    if ID.fullmatch(reference) or (caller and caller.scope == "quote"):  # Such a key may not list the names.
+        return ""
+    versioned = VERSIONED_NAME.fullmatch(reference)
+    if versioned and (newest := lookup(session, kind, versioned[1])):
+        return f" The newest version of that name is {newest.version}."
+    recent = select(ThingRow.name).where(ThingRow.kind == kind).order_by(ThingRow.serial.desc()).limit(1000)
+    return did_you_mean(versioned[1] if versioned else reference, filter(None, session.scalars(recent)))
 
 
 def load_document(session: Session, thing: Thing) -> Document:
@@ -158,7 +173,7 @@ def referred_to(session: Session, thing: Thing) -> list[Thing]:
     return [Thing.of(row) for row in session.scalars(query.where(ReferenceRow.thing_id == thing.id).order_by("serial"))]
 
 
-def remove(session: Session, thing: Thing) -> None:
+def remove(session: Session, thing: Thing, action: audit.Action = "deleted") -> None:
     users = [
         *session.scalars(select(ReferenceRow.thing_id).where(ReferenceRow.target_id == thing.id).limit(3)),
         *session.scalars(select(JobInputRow.job_id).where(JobInputRow.thing_id == thing.id).limit(3)),
@@ -166,9 +181,12 @@ def remove(session: Session, thing: Thing) -> None:
     if users:
         raise ConflictError(f"{thing.id} cannot be deleted while something refers to it: {', '.join(users)}.")
     try:
-        session.execute(delete(ThingRow).where(ThingRow.id == thing.id))
+        deleted = session.scalar(delete(ThingRow).where(ThingRow.id == thing.id).returning(ThingRow.id))
     except IntegrityError:
         raise ConflictError(f"{thing.id} cannot be deleted while something refers to it.") from None
+    if deleted is None:
+        raise NotFoundError(f"{thing.id} has just been deleted.")
+    audit.record(session, action, thing.id)
     _note_change(session, thing.kind)
 
 

@@ -41,7 +41,7 @@ def test_bad_json(trials, route, body, cause):
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
-        ('{"seconds": NaN}', "seconds: Input should be a finite number"),
+        ('{"seconds": NaN}', "seconds: Must be a finite number"),
         ('{"seconds": 1e999}', "finite"),
         ('{"seconds": true}', "true or false"),
         ('{"note": "a\\u0000"}', "NUL"),

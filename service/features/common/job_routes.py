@@ -4,7 +4,7 @@ import asyncio
 import re
 import time
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from functools import cache
 from typing import Annotated, Any, Literal
 
@@ -16,9 +16,10 @@ from sqlalchemy.orm import Session
 
 from service.errors import Fault
 from service.features.common.routes import SOURCELESS, in_transaction
-from service.features.common.schema import Schema
+from service.features.common.schema import Name, Schema
 from service.jobs import waiting, webhooks
 from service.jobs.kinds import JobKind
+from service.jobs.labels import Unit
 from service.jobs.lifecycle import UNFINISHED, Status, find_job, submit
 from service.storage.database import UNAVAILABLE
 from service.storage.tables import Document, JobRecordRow, JobRow
@@ -47,8 +48,21 @@ class JobError(Schema):
     errors: list[Fault] = Field(description="The fields or rows at fault")
 
 
+class InputName(Schema):
+    id: str = Field(description="Its id")
+    name: str | None = Field(description="Its name")
+    version: int | None = Field(description="The version of that name")
+
+
+class HeadlineFigure(Schema):
+    label: str = Field(description="What it is")
+    value: float = Field(description="As in the result")
+    unit: Unit = Field(description="A share is a decimal: 0.9 is 90%")
+
+
 class JobSummary(Schema):
     id: str = Field(description="The job's id")
+    name: str | None = Field(description="What people call it. Several jobs may have one name")
     kind: str = Field(description="What it computes")
     status: Status = Field(description="The last three are final")
     progress: float = Field(description="The share done, from 0 to 1")
@@ -58,10 +72,16 @@ class JobSummary(Schema):
     created_by: str | None = Field(description="The id of the key that submitted it")
     started_at: datetime | None = Field(description="When a worker first took it")
     finished_at: datetime | None = Field(description="When it ended")
+    portfolio: InputName | None = Field(None, description="The portfolio that it read")
+    basis: InputName | None = Field(None, description="The stored basis that it read; null for one written out")
+    dataset: InputName | None = Field(None, description="The dataset that it read")
+    valuation_date: date | None = Field(None, description="Of its request")
+    headline: HeadlineFigure | None = Field(None, description="Its main figure, once it has succeeded")
 
     @staticmethod
     def of(job: JobRow) -> "JobSummary":
-        return JobSummary.model_validate({name: getattr(job, name) for name in JobSummary.model_fields})
+        columns = {name: getattr(job, name) for name in JobSummary.model_fields if hasattr(JobRow, name)}
+        return JobSummary.model_validate(columns | (job.label or {}))
 
 
 class Job(JobSummary):
@@ -127,6 +147,7 @@ async def _url_to_call(
 
 Wait = Annotated[float, Depends(_seconds_to_wait)]
 Webhook = Annotated[str | None, Depends(_url_to_call)]
+JobName = Annotated[Name | None, Query(description="A name for the job, shown in the list of jobs")]
 
 
 async def await_job(job_id: str, seconds: float, known: Document | None = None) -> Document:
@@ -171,9 +192,9 @@ def job_answers(model: type[BaseModel]) -> dict[str, Any]:
 def add_job_route(router: APIRouter, path: str, kind: JobKind[Any, Any], description: str | None = None) -> None:
     """Add `POST path`, which submits a job of this kind."""
 
-    async def endpoint(request: BaseModel, wait: Wait, webhook: Webhook) -> Response:
+    async def endpoint(request: BaseModel, wait: Wait, webhook: Webhook, job_name: JobName = None) -> Response:
         def start(session: Session) -> Document:
-            job = submit(session, kind, request)
+            job = submit(session, kind, request, job_name)
             webhooks.register(session, job, webhook)
             return show_job(session, job)
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any, get_args
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
+from service.features.common.messages import UnknownField
 from service.storage.things import ID, VERSIONED_NAME
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
@@ -36,10 +37,11 @@ class Schema(BaseModel):
     def _refuse_lookalikes(cls, data: Any) -> Any:
         if type(data) is dict:
             accepted = _accepted_types(cls)
-            if len(data) > len(accepted) + 3 and cls.model_config.get("extra") == "forbid":
+            if not data.keys() <= accepted.keys() and cls.model_config.get("extra") == "forbid":
                 # Pydantic builds an error for each unknown field, and there may be millions.
-                unknown = list(islice((field for field in data if field not in accepted), 3))
-                data = {field: data[field] for field in (*accepted, *unknown) if field in data}
+                unknown = islice((field for field in data if field not in accepted), 3)
+                known = {field: data[field] for field in accepted if field in data}
+                data = known | dict.fromkeys(unknown, UnknownField(tuple(accepted)))
             for field, value in data.items():
                 if field in accepted and (fault := _lookalike(value, accepted[field])):
                     error = PydanticCustomError("invalid", fault)
@@ -63,7 +65,7 @@ def _lookalike(value: Any, accepted: set[Any]) -> str | None:
         if _UNSTORABLE.search(value):
             return "Text may not hold NUL or half of a surrogate pair"
     elif kind is bool:
-        return None if not accepted.isdisjoint((bool, Any, object)) else "Input should not be true or false"
+        return None if not accepted.isdisjoint((bool, Any, object)) else "May not be true or false"
     elif kind is list:
         return next(filter(None, (_lookalike(item, accepted) for item in value if type(item) is not float)), None)
     elif kind is dict:
@@ -74,7 +76,7 @@ def _lookalike(value: Any, accepted: set[Any]) -> str | None:
         return _lookalike([*value] if holds_models else [*value, *value.values()], accepted)
     is_date = (date in accepted or datetime in accepted) and accepted.isdisjoint((int, float, str))
     if is_date and (kind in (int, float) or (kind is str and _NUMBER.fullmatch(value))):
-        return "Input should be a date written YYYY-MM-DD"
+        return "Must be a date, written YYYY-MM-DD"
     return None
 
 

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Response
 from sqlalchemy.orm import Session
 
 from service.errors import ConflictError
-from service.features.common.job_routes import Job, Wait, Webhook, accepted, job_answers, load_result, show_job
+from service.features.common.job_routes import Job, JobName, Wait, Webhook, accepted, job_answers, load_result, show_job
 from service.features.common.routes import in_transaction
 from service.features.operations.jobs import JobId
 from service.jobs import webhooks
@@ -18,15 +18,15 @@ router = APIRouter(tags=["jobs"])
 
 
 @router.post("/jobs/{id}/replay", **job_answers(Job))
-async def replay_job(id: JobId, wait: Wait, webhook: Webhook) -> Response:
+async def replay_job(id: JobId, wait: Wait, webhook: Webhook, job_name: JobName = None) -> Response:
     """Start a new job with this one's resolved request: the same inputs, whatever their names now mean, and seed.
 
     What it stores, such as a model, gets no name, so that no name goes back to an older meaning.
     """
-    return await accepted(await in_transaction(lambda session: _replay(session, id, webhook)), wait)
+    return await accepted(await in_transaction(lambda session: _replay(session, id, webhook, job_name)), wait)
 
 
-def _replay(session: Session, job_id: str, webhook: str | None) -> Document:
+def _replay(session: Session, job_id: str, webhook: str | None, job_name: str | None) -> Document:
     job = find_job(session, job_id)
     record, kind = session.get_one(JobRecordRow, job.id), KINDS[job.kind]
     if job.status == "failed" and job.started_at is None:
@@ -45,6 +45,8 @@ def _replay(session: Session, job_id: str, webhook: str | None) -> Document:
         for name, version in VERSIONS.items()
         if then[name] != version
     ]
-    again = submit_resolved(session, kind, Resolved(request, inputs, [*record.warnings, *changes]))
+    again = submit_resolved(
+        session, kind, Resolved(request, inputs, [*record.warnings, *changes]), job_name or job.name
+    )
     webhooks.register(session, again, webhook)
     return show_job(session, again)

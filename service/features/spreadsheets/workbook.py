@@ -3,11 +3,14 @@
 from io import BytesIO
 from typing import Annotated, Any
 
+from anyio import to_thread
 from fastapi import APIRouter, Query, Request, Response
 
-from service.features.common.routes import Database, requires
+from service.features.assumptions.bases.assumptions import load_basis
+from service.features.common.routes import requires
 from service.reports.workbook import MEDIA_TYPE, new_workbook
-from service.storage.things import find
+from service.settings import settings
+from service.storage import keys
 
 router = APIRouter(tags=["spreadsheets"])
 
@@ -43,15 +46,18 @@ _MONEY, _FACTOR = "#,##0.00", "0.000000"
 
 @router.get("/workbook", response_class=Response, responses={200: {"content": {MEDIA_TYPE: _BINARY}}})
 @requires("quote")
-def get_workbook(
-    session: Database,
+async def get_workbook(
     request: Request,
     basis: Annotated[str, Query(max_length=120, description="The basis that the workbook starts on")] = "demo",
 ) -> Response:
     """A starter workbook for Excel or LibreOffice Calc. It holds no key: there is a cell for one."""
-    find(session, "basis", basis, "basis")
+    caller = keys.caller.get()
+    if caller and caller.bases and "basis" not in request.query_params:
+        basis = caller.bases[0]
+    await load_basis.get(basis, "basis")
     scheme = "https" if request.headers.get("x-forwarded-proto") == "https" else request.scope["scheme"]
-    content = _build(f"{scheme}://{request.headers.get('host', 'localhost')}", basis)
+    host = request.headers.get("x-forwarded-host", "").partition(",")[0] or request.headers.get("host", "localhost")
+    content = await to_thread.run_sync(_build, f"{scheme}://{host}{settings().path_prefix}", basis)
     return Response(content, 200, {"Content-Disposition": 'attachment; filename="viager.xlsx"'}, MEDIA_TYPE)
 
 
@@ -100,13 +106,13 @@ def _add_inputs(book: Any, sheet: Any, url: str, basis: str) -> None:
     sheet.write("A1", "Viager: life annuity quote", book.add_format({"bold": True, "font_size": 16}))
     sheet.merge_range("A2:E3", _NOTE, book.add_format({"font_color": "#666666", "text_wrap": True, "valign": "top"}))
     _heading(book, sheet, "A5", "Service", "")
-    settings = {
+    connection = {
         "service_url": ("Address", url, ""),
         "quote_key": ("Key", None, "Of scope quote, once keys exist"),
         "basis_name": ("Basis", basis, "A name, or name@version"),
         "valuation_date": ("Valuation date", None, "Empty for today"),
     }
-    for row, (name, line) in enumerate(settings.items(), 6):
+    for row, (name, line) in enumerate(connection.items(), 6):
         entry(row, *line)
         book.define_name(name, f"=Quote!$B${row}")
     _heading(book, sheet, f"A{_FIRST_TERM_ROW - 1}", "Policy", "")

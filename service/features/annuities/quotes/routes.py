@@ -12,6 +12,8 @@ from service.features.annuities.quotes.schema import BatchRequest, FirmTerms, Qu
 from service.features.assumptions.bases.assumptions import Assumptions, load_basis, resolve_basis
 from service.features.assumptions.bases.schema import BasisSpec
 from service.features.common.routes import Cursor, Database, Limit, Page, computed, in_transaction, page_of, requires
+from service.storage import keys
+from service.storage.cache import beyond_its_bases
 from service.storage.tables import ThingRow, now
 from service.storage.things import Thing, find, remove, store
 
@@ -21,9 +23,16 @@ router = APIRouter(tags=["quotes"])
 QuoteId = Annotated[str, Path(pattern="^quote_[0-9a-f]{20}$", description="A firm quote's id")]
 
 
+def _bases_of_key() -> tuple[str, ...] | None:
+    caller = keys.caller.get()
+    return caller.bases if caller else None
+
+
 async def _assumptions(choice: str | BasisSpec) -> Assumptions:
     if isinstance(choice, str):
         return await load_basis.get(choice, "basis")
+    if (bases := _bases_of_key()) is not None:
+        raise beyond_its_bases(bases, "basis")
     return await in_transaction(lambda session: resolve_basis(session, choice))
 
 

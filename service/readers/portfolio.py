@@ -9,8 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from service.actuarial.products.contracts import COLUMNS, MAX_ESCALATION, TIMINGS, broken_rules, from_columns
+from service.actuarial.products.contracts import COLUMNS, from_columns
 from service.actuarial.products.lives import day_number
+from service.actuarial.products.rules import broken_rules
+from service.actuarial.products.terms import MAX_ESCALATION, TIMINGS
 from service.actuarial.types import SEXES, Bools, Floats
 from service.errors import InputError
 from service.readers.cells import Cells

@@ -1,82 +1,148 @@
-"""A policy as callers write it, in a quote, a batch or a JSON portfolio."""
+"""A policy as callers write it, in a quote, a batch or a JSON portfolio. Its fields are the declared terms."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import date
-from math import nan
-from typing import Annotated, Any, Literal
+from math import isnan
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from service.actuarial.products.contracts import CONTRACT, TIMINGS, Contracts
+from service.actuarial.products.contracts import BLANK, COLUMNS, CONTRACT, Contracts
 from service.actuarial.products.lives import day_number
-from service.actuarial.types import SEXES, Sex
+from service.actuarial.products.terms import LIFE_TERMS, POLICY_TERMS, SHARE_TERMS, SPOUSE_TERMS, TERMS, Term
 from service.features.common.schema import Schema
 
-
-class Life(Schema):
-    sex: Sex = Field(description="Whose mortality applies")
-    age: float | None = Field(None, description="Exact years at the valuation date; may be fractional. Or `birth_date`")
-    birth_date: date | None = Field(None, description="In place of `age`")
-    mortality_multiplier: float = Field(1, description="Multiplies every q, for a rated life: 1.5 is 150%")
-
-
-class Spouse(Life):
-    reversion: float = Field(description="The share of the income paid while only the spouse lives: 0.6 is 60%")
-    continuation: float = Field(1, description="The share of the income paid while only the annuitant lives")
+_SHARES = {term.name for term in SHARE_TERMS}
+_FLAT_SPOUSE = {term.name for term in SPOUSE_TERMS}
+Text = Annotated[
+    str, Field(max_length=200), BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
+]
+IndexName = Annotated[str, Field(min_length=1, max_length=40)]
 
 
-class Policy(Life):
+def _type_of(term: Term) -> Any:
+    if term.name == "frequency":
+        return Literal[1, 2, 4, 12]
+    if term.choices:
+        return Literal[term.choices]
+    return {"date": date, "flag": bool, "index": IndexName, "person": Text}.get(term.unit, float)
+
+
+def _default_of(term: Term) -> Any:
+    if term.choices:
+        return term.choices[int(term.default)]
+    return bool(term.default) if term.unit == "flag" else term.default
+
+
+def _fields(terms: Iterable[Term], required: Sequence[str]) -> dict[str, Any]:
+    fields = {}
+    for term in terms:
+        if term.name in required:
+            fields[term.name] = (_type_of(term), Field(description=term.description))
+        elif isnan(term.default):
+            fields[term.name] = (_type_of(term) | None, Field(None, description=term.description))
+        else:
+            fields[term.name] = (_type_of(term), Field(_default_of(term), description=term.description))
+    return fields
+
+
+if TYPE_CHECKING:
+    Spouse = _PolicyTerms = Schema
+else:
+    Spouse = create_model("Spouse", __base__=Schema, **_fields((*LIFE_TERMS, *SHARE_TERMS), ("sex", "reversion")))
+    _PolicyTerms = create_model("PolicyTerms", __base__=Schema, **_fields(POLICY_TERMS, ("sex",)))
+
+
+class Policy(_PolicyTerms):  # type: ignore[valid-type, misc]
     """The ranges of its numbers are checked with those of a portfolio file, by `broken_rules`."""
 
     model_config = ConfigDict(json_schema_extra={"description": "The terms of one contract"})
 
-    amount: float | None = Field(None, description="Yearly income, in money. 1 if neither this nor `premium` is given")
-    premium: float | None = Field(None, description="The gross price, in money, from which to solve the income")
-    frequency: Literal[1, 2, 4, 12] = Field(1, description="Payments a year")
-    timing: Literal["arrears", "advance"] = Field("arrears", description="At the end or the start of each period")
-    deferral_years: float = Field(0, description="From the valuation date to the start of the first period")
-    term_years: float | None = Field(None, description="From the end of the deferral; for life if left out")
-    guarantee_years: float = Field(
-        0, description="From the end of the deferral: paid in full, dead or alive, if the annuitant reached that date"
+    spouse: Annotated[Spouse | None, Field(description="A second life")] = None  # type: ignore[valid-type]
+    reversion: float | None = Field(
+        None, description="In place of `spouse`: the share paid to a spouse whom the basis's `spouses` describes"
     )
-    escalation: float = Field(0, description="The rise on each anniversary of the end of the deferral: 0.03 is 3%")
-    death_benefit: float = Field(
-        0, description="Money paid at the end of the period in which the annuitant dies, from deferral to term"
+    continuation: float = Field(1, description="With such a spouse, the share paid while only the annuitant lives")
+    groups: dict[Annotated[str, Field(min_length=1, max_length=100)], Text] = Field(
+        default_factory=dict,
+        max_length=20,
+        description='Labels for a basis\'s segments to match, and to group results by: {"region": "North"}',
     )
-    endowment: float = Field(0, description="Money paid at the end of the term if the annuitant is alive")
-    spouse: Annotated[Spouse | None, Field(description="A second life")] = None
 
     @model_validator(mode="before")
     @classmethod
-    def _default_amount(cls, data: Any) -> Any:
-        if type(data) is dict and data.get("amount") is None and data.get("premium") is None:
-            return data | {"amount": 1.0}
-        return data
+    def _complete(cls, data: Any) -> Any:
+        if type(data) is not dict:
+            return data
+        if data.get("amount") is None and data.get("premium") is None:
+            data = data | {"amount": 1.0}
+        return data if data.get("spouse") is None and _FLAT_SPOUSE.isdisjoint(data) else _place_spouse(data)
 
 
-def _life(life: Life) -> tuple[float | None, ...]:
-    born = life.birth_date
-    return SEXES.index(life.sex), life.age, nan if born is None else day_number(born), life.mortality_multiplier
+def _place_spouse(data: dict[str, Any]) -> dict[str, Any]:
+    """A known spouse stands in `spouse`, and an assumed one's shares in the policy, wherever they were written."""
+    flat = {name.removeprefix("spouse_"): data[name] for name in _FLAT_SPOUSE & data.keys() if data[name] is not None}
+    rest = {name: value for name, value in data.items() if name not in _FLAT_SPOUSE and name != "spouse"}
+    spouse = data.get("spouse")
+    if spouse is None:
+        spouse = flat
+        if "sex" not in spouse and not spouse.keys() <= _SHARES:
+            raise ValueError("spouse_sex is missing, though the policy has other terms for a spouse")
+    elif not flat.items() <= {"continuation": 1}.items():
+        raise ValueError("Give the spouse's terms either inside `spouse` or beside it, not in both places")
+    assumed = type(spouse) is dict and spouse.keys() <= _SHARES and (spouse is flat or "reversion" in spouse)
+    return rest | spouse if assumed else rest | {"spouse": spouse}
 
 
-def to_contracts(policies: Sequence[Policy]) -> Contracts:
-    rows = [
-        (
-            *_life(p),
-            *(p.amount, p.premium, p.frequency, TIMINGS.index(p.timing), p.deferral_years, p.term_years),
-            *(p.guarantee_years, p.escalation, p.death_benefit, p.endowment),
-            *(
-                (*_life(p.spouse), p.spouse.reversion, p.spouse.continuation)
-                if p.spouse
-                else (nan, nan, nan, 1, nan, 1)
-            ),
-        )
-        for p in policies
-    ]
-    return np.array(rows, np.float64).reshape(-1).view(CONTRACT)
+@dataclass(frozen=True)
+class Labels:
+    """The texts that contracts hold as positions, numbered as they are met."""
+
+    indices: dict[str, int] = field(default_factory=dict)  # in lower case
+    people: dict[str, int] = field(default_factory=dict)
+
+    def index(self, name: str) -> int:
+        return self.indices.setdefault(name.strip().lower(), len(self.indices))
+
+    def person(self, life_id: str) -> float:
+        return self.people.setdefault(life_id, len(self.people)) if life_id else np.nan
+
+
+def _encoder(term: Term) -> Callable[[Labels, Any], float] | None:
+    """How a field becomes a contract's number, unless it is one already."""
+    if term.choices:
+        return lambda labels, choice: term.choices.index(choice)
+    if term.unit == "date":
+        return lambda labels, day: day_number(day)
+    return {"index": Labels.index, "person": Labels.person}.get(term.unit)
+
+
+_OWN_COLUMNS = {name: (COLUMNS.index(name), _encoder(term)) for name, term in TERMS.items()}
+_SPOUSE_COLUMNS = {term.name.removeprefix("spouse_"): _OWN_COLUMNS[term.name] for term in SPOUSE_TERMS}
+
+
+def to_contracts(policies: Sequence[Policy], labels: Labels | None = None) -> Contracts:
+    """`labels` gathers the policies' names of indices and of people."""
+    labels = labels or Labels()
+    rows = np.empty((len(policies), len(COLUMNS)))
+    rows[:] = BLANK
+    for row, policy in zip(rows, policies, strict=True):
+        _fill(row, policy, _OWN_COLUMNS, labels)
+        if policy.spouse is not None:
+            _fill(row, policy.spouse, _SPOUSE_COLUMNS, labels)
+    return np.frombuffer(rows, CONTRACT)
+
+
+def _fill(row: Any, given: Schema, columns: dict[str, Any], labels: Labels) -> None:
+    values = vars(given)
+    for name in given.model_fields_set:
+        if name in columns and (value := values[name]) is not None:
+            position, encode = columns[name]
+            row[position] = encode(labels, value) if encode else value
 
 
 def field_of(column: str) -> str:
     """Where a contract's column stands in a policy: `spouse_age` is `spouse.age`."""
-    return f"spouse.{column}" if column in ("reversion", "continuation") else column.replace("spouse_", "spouse.")
+    return f"spouse.{column}" if column in _SHARES else column.replace("spouse_", "spouse.")

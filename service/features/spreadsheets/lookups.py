@@ -5,8 +5,9 @@ from fastapi import APIRouter, Request, Response
 
 from service.actuarial.mortality.remaining_life import complete_expectancy, rated_q
 from service.actuarial.mortality.surface import Surface, cohort_q, period_q
-from service.actuarial.products.contracts import MAX_AGE, MAX_MULTIPLIER, broken_rules
 from service.actuarial.products.lives import lives_on
+from service.actuarial.products.rules import broken_rules
+from service.actuarial.products.terms import MAX_AGE, MAX_MULTIPLIER
 from service.actuarial.types import SEXES, Floats, Sex
 from service.errors import InputError
 from service.features.assumptions.bases.assumptions import load_basis

@@ -5,9 +5,8 @@ from typing import Any
 
 from fastapi import APIRouter, Response
 
-from service.actuarial.products.contracts import COLUMNS, TIMINGS
-from service.actuarial.types import SEXES
-from service.features.annuities.policy import Policy, Spouse, field_of
+from service.actuarial.products.contracts import COLUMNS
+from service.actuarial.products.terms import TERMS
 from service.features.common.routes import Endpoint, requires
 from service.features.spreadsheets.query import CHOICES
 
@@ -44,9 +43,9 @@ def terms(columns: Iterable[str] = COLUMNS) -> list[Parameter]:
     """The columns of a contract, described as in a JSON policy."""
 
     def describe(column: str) -> Parameter:
-        spouse, _, field = field_of(column).rpartition(".")
-        words = (Spouse if spouse else Policy).model_fields[field].description or ""
-        schema = {"sex": SEXES, "timing": TIMINGS, "birth_date": _DATE}.get(field, _NUMBER)
+        term = TERMS[column]
+        kinds = {"date": _DATE, "flag": {"type": "boolean"}, "index": _TEXT, "person": _TEXT}
+        words, schema = term.description, term.choices or kinds.get(term.unit, _NUMBER)
         example = {"sex": "male", "age": 65}.get(column)
         return parameter(column, f"Of the spouse. {words}" if "spouse_" in column else words, schema, example)
 

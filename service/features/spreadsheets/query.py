@@ -11,8 +11,9 @@ from urllib.parse import unquote_plus
 import numpy as np
 from fastapi import Request
 
-from service.actuarial.products.contracts import COLUMNS, CONTRACT, DEFAULTS, TIMINGS, Contracts
+from service.actuarial.products.contracts import COLUMNS, CONTRACT, DEFAULTS, Contracts
 from service.actuarial.products.lives import day_number
+from service.actuarial.products.terms import TIMINGS
 from service.actuarial.types import SEXES
 from service.errors import InputError
 from service.features.assumptions.bases.schema import check_valuation_date, today

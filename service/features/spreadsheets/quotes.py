@@ -6,8 +6,10 @@ from math import nan
 import numpy as np
 from fastapi import APIRouter, Request, Response
 
-from service.actuarial.products.contracts import COLUMNS, MAX_AGE, Contracts, broken_rules
+from service.actuarial.products.contracts import COLUMNS, Contracts
 from service.actuarial.products.lives import Lives, lives_on
+from service.actuarial.products.rules import broken_rules
+from service.actuarial.products.terms import MAX_AGE
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import SEXES, Floats
 from service.actuarial.valuation.central import central_values, uncovered

@@ -4,7 +4,8 @@ import numpy as np
 from fastapi import APIRouter
 from sqlalchemy.orm import Session
 
-from service.actuarial.products.contracts import COLUMNS, DEFAULTS, broken_rules
+from service.actuarial.products.contracts import COLUMNS, DEFAULTS
+from service.actuarial.products.rules import broken_rules
 from service.actuarial.types import SEXES
 from service.errors import Fault, InputError
 from service.features.annuities.policy import field_of, to_contracts

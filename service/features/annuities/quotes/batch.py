@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from service.actuarial.products.contracts import broken_rules
 from service.actuarial.products.lives import lives_on
+from service.actuarial.products.rules import broken_rules
 from service.actuarial.valuation.premiums import price
 from service.features.annuities.policy import field_of, to_contracts
 from service.features.annuities.quotes.pricing import unpriced

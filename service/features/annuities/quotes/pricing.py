@@ -5,8 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from service.actuarial.products.contracts import Contracts, broken_rules
+from service.actuarial.products.contracts import Contracts
 from service.actuarial.products.lives import Lives, lives_on
+from service.actuarial.products.rules import broken_rules
 from service.actuarial.scenarios.basis import MONTH_TIMES, Basis
 from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.types import Floats

@@ -6,8 +6,9 @@ from itertools import chain, islice
 import numpy as np
 from sqlalchemy.orm import Session
 
-from service.actuarial.products.contracts import TIMINGS, Contracts
+from service.actuarial.products.contracts import Contracts
 from service.actuarial.products.lives import Lives, lives_on
+from service.actuarial.products.terms import TIMINGS
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import SEXES, Ints
 from service.actuarial.valuation.central import uncovered

@@ -9,8 +9,9 @@ import numpy as np
 
 from service.actuarial.mortality.expectancies import cohort_expectancies, expectancies, period_expectancies
 from service.actuarial.mortality.surface import Surface, cohort_q, period_q, survivors
-from service.actuarial.products.contracts import TIMINGS, Contracts, from_columns
+from service.actuarial.products.contracts import Contracts, from_columns
 from service.actuarial.products.lives import Lives, birth_year, lives_on
+from service.actuarial.products.terms import TIMINGS
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.simulation import Scenarios
 from service.actuarial.types import SEXES, Floats, Sex

@@ -1,0 +1,155 @@
+"""What makes a contract unsound on any basis and date: a term out of its bounds, or terms that contradict."""
+
+from collections.abc import Iterator
+from math import isnan
+from typing import Any
+
+import numpy as np
+
+from service.actuarial.compiled import inline, kernel, reads, writes
+from service.actuarial.products.contracts import COLUMNS, CONTRACT, Contracts, as_matrix
+from service.actuarial.products.terms import MAX_GUARANTEE_YEARS, TERMS
+from service.actuarial.types import Floats, Ints
+
+_CONTRADICTIONS: list[tuple[str, str]] = []
+
+
+def _rule(column: str, message: str) -> int:
+    """The bit that marks a contract as breaking this rule."""
+    _CONTRADICTIONS.append((column, message))
+    return 1 << len(_CONTRADICTIONS) - 1
+
+
+NO_SEX = _rule("sex", "is missing")
+TWO_AGES = _rule("age", "give either age or birth_date")
+DEATH_BEFORE_BIRTH = _rule("death_date", "is before birth_date")
+TWO_PRICES = _rule("amount", "give either amount or premium")
+ODD_FREQUENCY = _rule("frequency", "must be 1, 2, 4 or 12 payments a year")
+TWO_STARTS = _rule("start_date", "give only one of start_date, start_age and deferral_years")
+START_BEFORE_BIRTH = _rule("start_date", "is before birth_date")
+TWO_ENDS = _rule("end_date", "give either end_date or term_years")
+END_BEFORE_START = _rule("end_date", "must be after the start")
+TWO_GUARANTEES = _rule("guarantee_end_date", "give either guarantee_end_date or guarantee_years")
+GUARANTEE_BEFORE_START = _rule("guarantee_end_date", "is before the start")
+ENDLESS_GUARANTEE = _rule("guarantee_end_date", f"is more than {MAX_GUARANTEE_YEARS} years after the start")
+LONG_GUARANTEE = _rule("guarantee_years", "is longer than term_years")
+LATE_GUARANTEE = _rule("guarantee_end_date", "is after end_date")
+ENDLESS_ENDOWMENT = _rule("endowment", "needs term_years or end_date, at whose end it is paid")
+EXIT_BEFORE_ENTRY = _rule("exit_date", "is before entry_date")
+ENTRY_BEFORE_BIRTH = _rule("entry_date", "is before birth_date")
+
+NO_SPOUSE_SEX = _rule("spouse_sex", "is missing, though the policy has other terms for a spouse")
+TWO_SPOUSE_AGES = _rule("spouse_age", "give either the spouse's age or birth date")
+SPOUSE_DEATH_BEFORE_BIRTH = _rule("spouse_death_date", "is before the spouse's birth date")
+NO_REVERSION = _rule("reversion", TERMS["reversion"].bounds.message)
+
+TWO_ESCALATIONS = _rule("escalation_index", "give either escalation or escalation_index")
+FLOOR_WITHOUT_INDEX = _rule("escalation_floor", "needs escalation_index")
+CAP_WITHOUT_INDEX = _rule("escalation_cap", "needs escalation_index")
+FLOOR_ABOVE_CAP = _rule("escalation_floor", "is above escalation_cap")
+TWO_REVALUATIONS = _rule("revaluation_index", "give either revaluation or revaluation_index")
+REVALUATION_CAP_WITHOUT_INDEX = _rule("revaluation_cap", "needs revaluation_index")
+
+TWO_REFUNDS = _rule("refund_share", "give either refund_amount or refund_share")
+REFUND_AFTER_REDUCTION = _rule(
+    "refund_on", "a refund on the last death needs a single life or a full reversion, and no overlap: otherwise its"
+    " balance depends on the date of the first death",
+)  # fmt: skip
+REFUND_WITH_CONTINUATION = _rule(
+    "continuation", "must be 1 with a refund: otherwise the refund's balance depends on the date of the spouse's death"
+)
+PROPORTION_IN_ADVANCE = _rule("proportion", "applies only to an income paid in arrears")
+
+
+@inline
+def _life_faults(c: Any) -> int:
+    faults = NO_SEX * isnan(c.sex)
+    faults |= TWO_AGES * (isnan(c.age) == isnan(c.birth_date))
+    faults |= DEATH_BEFORE_BIRTH * (c.death_date < c.birth_date)
+    faults |= EXIT_BEFORE_ENTRY * (c.exit_date < c.entry_date)
+    faults |= ENTRY_BEFORE_BIRTH * (c.entry_date < c.birth_date)
+    if isnan(c.spouse_sex):
+        # A reversion alone is sound: the basis says who the spouse is.
+        described = not (isnan(c.spouse_age) and isnan(c.spouse_birth_date))
+        return int(faults | NO_SPOUSE_SEX * (described or (c.continuation != 1 and isnan(c.reversion))))
+    faults |= TWO_SPOUSE_AGES * (isnan(c.spouse_age) == isnan(c.spouse_birth_date))
+    faults |= SPOUSE_DEATH_BEFORE_BIRTH * (c.spouse_death_date < c.spouse_birth_date)
+    return int(faults | NO_REVERSION * isnan(c.reversion))
+
+
+@inline
+def _date_faults(c: Any) -> int:
+    starts = int(not isnan(c.start_date)) + int(not isnan(c.start_age)) + int(c.deferral_years > 0)
+    faults = TWO_STARTS * (starts > 1)
+    faults |= START_BEFORE_BIRTH * (c.start_date < c.birth_date)
+    # The day of a start by age is known here only to within two.
+    start = c.birth_date + 365.25 * c.start_age - 2 if isnan(c.start_date) else c.start_date
+    faults |= TWO_ENDS * (not (isnan(c.end_date) or isnan(c.term_years)))
+    faults |= END_BEFORE_START * (c.end_date <= start)
+    faults |= TWO_GUARANTEES * (not isnan(c.guarantee_end_date) and c.guarantee_years > 0)
+    faults |= GUARANTEE_BEFORE_START * (c.guarantee_end_date < start)
+    faults |= ENDLESS_GUARANTEE * (c.guarantee_end_date > start + 365.25 * MAX_GUARANTEE_YEARS + 4)
+    faults |= LONG_GUARANTEE * (c.term_years > 0 and c.guarantee_years > c.term_years)
+    faults |= LATE_GUARANTEE * (c.guarantee_end_date > c.end_date)
+    return int(faults | ENDLESS_ENDOWMENT * (c.endowment > 0 and isnan(c.term_years) and isnan(c.end_date)))
+
+
+@inline
+def _income_faults(c: Any) -> int:
+    # A refund's share may need the premium that was paid, beside the income that it bought.
+    both_needed = c.refund_share >= 0 and not isnan(c.amount)
+    faults = TWO_PRICES * (isnan(c.amount) == isnan(c.premium) and not both_needed)
+    faults |= ODD_FREQUENCY * (not (c.frequency == 1 or c.frequency == 2 or c.frequency == 4 or c.frequency == 12))
+    linked = not isnan(c.escalation_index)
+    faults |= TWO_ESCALATIONS * (linked and c.escalation != 0)
+    faults |= FLOOR_WITHOUT_INDEX * (not (linked or isnan(c.escalation_floor)))
+    faults |= CAP_WITHOUT_INDEX * (not (linked or isnan(c.escalation_cap)))
+    faults |= FLOOR_ABOVE_CAP * (c.escalation_floor > c.escalation_cap)
+    faults |= TWO_REVALUATIONS * (not isnan(c.revaluation_index) and c.revaluation != 0)
+    faults |= REVALUATION_CAP_WITHOUT_INDEX * (isnan(c.revaluation_index) and not isnan(c.revaluation_cap))
+    return int(faults | PROPORTION_IN_ADVANCE * (c.proportion == 1 and c.timing == 1))
+
+
+@inline
+def _refund_faults(c: Any) -> int:
+    if not (c.refund_amount > 0 or c.refund_share > 0):
+        return 0
+    couple = not isnan(c.spouse_sex) or c.reversion > 0
+    faults = TWO_REFUNDS * (c.refund_amount > 0 and c.refund_share > 0)
+    faults |= REFUND_AFTER_REDUCTION * (c.refund_on == 1 and couple and (c.reversion != 1 or c.overlap == 1))
+    return int(faults | REFUND_WITH_CONTINUATION * (c.continuation != 1))
+
+
+_BOUNDS = [term.bounds for term in TERMS.values()]
+_LEAST = np.array([np.nextafter(bounds.least, np.inf) if bounds.above else bounds.least for bounds in _BOUNDS])
+_MOST = np.array([bounds.most for bounds in _BOUNDS], np.float64)
+_MESSAGES = ([(column, TERMS[column].bounds.message) for column in COLUMNS], _CONTRADICTIONS)
+assert max(map(len, _MESSAGES)) < 64, "Each takes a bit of an integer"
+
+
+@kernel(reads(1, CONTRACT), reads(2), reads(1), reads(1), writes(2, np.int64))
+def _mark_faults(contracts: Contracts, terms: Floats, least: Floats, most: Floats, faults: Ints) -> bool:
+    """Set a bit for each term out of bounds, and in the second column for each contradiction."""
+    found = False
+    for i in range(len(contracts)):
+        c, out_of_bounds = contracts[i], 0
+        for column in range(len(least)):
+            value = terms[i, column]
+            out_of_bounds |= int(value < least[column] or value > most[column]) << column
+        contradictions = _life_faults(c) | _date_faults(c) | _income_faults(c) | _refund_faults(c)
+        faults[i, 0], faults[i, 1] = out_of_bounds, contradictions
+        found |= (out_of_bounds | contradictions) != 0
+    return found
+
+
+def broken_rules(contracts: Contracts) -> Iterator[tuple[str, str, Ints]]:
+    """(column, what is wrong, positions) for each rule that some contract breaks."""
+    faults = np.empty((len(contracts), 2), np.int64)
+    if not _mark_faults(contracts, as_matrix(contracts), _LEAST, _MOST, faults):
+        return
+    broken = np.flatnonzero(faults.any(axis=1))
+    for marks, messages in zip(faults[broken].T, _MESSAGES, strict=True):
+        for bit, (column, message) in enumerate(messages):
+            positions = broken[marks >> bit & 1 == 1]
+            if len(positions):
+                yield column, message, positions

@@ -9,7 +9,7 @@ from service.actuarial.mortality.relational import fit_relational
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.types import SEXES, Floats, Sex
 from service.errors import ConvergenceError, InputError
-from service.features.assumptions.bases.mortality import resolve_mortality
+from service.features.assumptions.bases.mortality import refuse_contract_rates, resolve_mortality
 from service.features.assumptions.bases.mortality_schema import MortalitySpec, Selection
 from service.features.common.routes import Database
 from service.features.common.schema import AgeRange, Answer, Reference, Schema, YearRange
@@ -75,12 +75,13 @@ def fit_selection(session: Database, request: SelectionRequest) -> SelectionFit:
     for name, neutral in (("selection", None), ("multiplier", 1), ("male_share", None)):
         if getattr(request.mortality, name) != neutral:
             raise InputError(f"A basis applies {name} after the fit, so leave it out here.", field=f"mortality.{name}")
+    refuse_contract_rates(request.mortality, "mortality")
     dataset, reference = (
         find(session, "dataset", request.dataset, "dataset"),
         resolve_mortality(session, request.mortality),
     )
     experience = window(load_experience(session, dataset), request.sex, request.ages, request.years)
-    surface, warnings = reference.mortality.central(), [*dataset.summary["cautions"], *reference.warnings]
+    surface, warnings = reference.mortality.unextended().central(), [*dataset.summary["cautions"], *reference.warnings]
     cells = np.concatenate([_cells(experience, sex, surface, warnings) for sex in experience.populations], axis=1)
     sexes, ages, deaths, exposures, rates = cells
     if not deaths.sum():

@@ -1,5 +1,9 @@
-"""Life tables and improvement scales: uploaded, the Society of Actuaries', or projected from a dataset."""
+"""Life tables and improvement scales: uploaded, published, projected from a dataset, or made to converge."""
 
-from service.features.mortality.tables.routes import router
+from fastapi import APIRouter
 
-__all__ = ["router"]
+from service.features.mortality.tables import published_routes, routes
+
+router = APIRouter()
+router.include_router(published_routes.router)
+router.include_router(routes.router)

@@ -11,10 +11,11 @@ from service.actuarial.mortality.table import Grid, TableSurface, at_exact_ages,
 from service.actuarial.types import SEXES, Sex
 from service.errors import InputError
 from service.features.common.schema import Reference, Schema
+from service.features.mortality.tables.ready_made import READY_MADE, Published, ReadyMade
 from service.features.mortality.tables.stored import FoundTable, find_table
 from service.readers.life_tables import Kind
 from service.readers.xtbml import stated_age_basis
-from service.storage.things import Thing
+from service.storage.things import Thing, lookup
 
 Year = Annotated[int, Field(ge=1600, le=2300)]
 AgeBasis = Literal["exact", "last_birthday"]
@@ -42,7 +43,7 @@ TableChoice = Annotated[
 
 class TableMortality(Schema):
     table: TableChoice
-    """A stored table or soa:ID for both sexes, or one for each"""
+    """A stored table, soa:ID or a name from GET /v1/ready-made-tables; for both sexes, or one for each"""
     improvement: TableChoice | None = None
     """Yearly rates of improvement, by age or by age and year, given in the same way"""
     base_year: Year | None = None
@@ -68,18 +69,19 @@ class ResolvedTables:
 def resolve_tables(session: Session, spec: TableMortality, field: str = "mortality") -> ResolvedTables:
     """`field` is where the request gave `spec`."""
     warnings: list[str] = []
-    tables = _find(session, spec.table, "mortality", f"{field}.table")
-    scales = _find(session, spec.improvement, "improvement", f"{field}.improvement") if spec.improvement else {}
+    spec = _spell_out(session, spec, field)
+    tables = find_by_sex(session, spec.table, "mortality", f"{field}.table")
+    scales = find_by_sex(session, spec.improvement, "improvement", f"{field}.improvement") if spec.improvement else {}
     if spec.base_year is not None and not scales:
         raise InputError("base_year has no effect without an improvement scale.", field=f"{field}.base_year")
     base_year = _base_year(spec, tables, field) if scales else None
     _check_sexes(spec, tables, scales, field)
     ultimate, scale_grids = {}, {}
     for sex, found in tables.items():
-        ultimate[sex] = _period(found, _grid(found, sex, warnings), spec.year, base_year, field, warnings)
+        ultimate[sex] = _period(found, grid_for(found, sex, warnings), spec.year, base_year, field, warnings)
         _check_age_basis(found, spec.age_basis, warnings)
         if base_year is not None:
-            scale_grids[sex] = _grid(scales[sex], sex, warnings)
+            scale_grids[sex] = grid_for(scales[sex], sex, warnings)
             _check_scale(scales[sex].label, scale_grids[sex], ultimate[sex], base_year, warnings)
 
     def surface(grids: dict[Sex, Grid]) -> TableSurface:
@@ -92,8 +94,8 @@ def resolve_tables(session: Session, spec: TableMortality, field: str = "mortali
     select = _select_years(tables, ultimate, field) if spec.select else []
     used = {found.id: found for found in (*tables.values(), *scales.values())}.values()
     ids = {
-        "table": _with_ids(spec.table, tables),
-        "improvement": _with_ids(spec.improvement, scales) if spec.improvement else None,
+        "table": with_ids(spec.table, tables),
+        "improvement": with_ids(spec.improvement, scales) if spec.improvement else None,
         "base_year": base_year,
     }
     notes = [note for found in used for note in found.warnings if _bears_on_rates(note, spec)] + warnings
@@ -105,6 +107,38 @@ def resolve_tables(session: Session, spec: TableMortality, field: str = "mortali
         by_birth_year=any(grid.year_type == "birth" for grid in ultimate.values()),
         warnings=list(dict.fromkeys(notes)),
     )
+
+
+def by_sex(published: Published) -> TablesBySex:
+    return TablesBySex(male=published.reference("male"), female=published.reference("female"))
+
+
+def _spell_out(session: Session, spec: TableMortality, field: str) -> TableMortality:
+    """With its tables in place of a ready-made name, and its scale and base year unless others are given."""
+    given = {sex: spec.table if isinstance(spec.table, str) else getattr(spec.table, sex) for sex in SEXES}
+    named = {sex: _ready_made(session, name) for sex, name in given.items() if name is not None}
+    ready = {sex: found for sex, found in named.items() if found}
+    if not ready:
+        return spec
+    base_years = {found.base_year for found in ready.values()}
+    if len(ready) < len(named) or len(base_years) > 1:
+        message = "A ready-made table brings its scale and base year, so the other sex's must be one of the same year."
+        raise InputError(message, field=f"{field}.table")
+    tables = TablesBySex(**{sex: found.table.reference(sex) for sex, found in ready.items()})
+    scales = TablesBySex(**{sex: found.scale.reference(sex) for sex, found in ready.items()})
+    return spec.model_copy(
+        update={
+            "table": tables,
+            "improvement": spec.improvement or scales,
+            "base_year": spec.base_year or base_years.pop(),
+        }
+    )
+
+
+def _ready_made(session: Session, name: str) -> ReadyMade | None:
+    """A stored table of the same name comes first."""
+    found = READY_MADE.get(name.lower())
+    return found if found and not lookup(session, "table", name) else None
 
 
 def _bears_on_rates(warning: str, spec: TableMortality) -> bool:
@@ -150,7 +184,7 @@ def _select_years(tables: dict[Sex, FoundTable], ultimate: dict[Sex, Grid], fiel
     return [{sex: in_select_year(ultimate[sex], select[sex], year) for sex in tables} for year in range(period)]
 
 
-def _find(session: Session, choice: str | TablesBySex, kind: Kind, field: str) -> dict[Sex, FoundTable]:
+def find_by_sex(session: Session, choice: str | TablesBySex, kind: Kind, field: str) -> dict[Sex, FoundTable]:
     chosen = {}
     for sex in SEXES:
         reference, at = (choice, field) if isinstance(choice, str) else (getattr(choice, sex), f"{field}.{sex}")
@@ -161,11 +195,11 @@ def _find(session: Session, choice: str | TablesBySex, kind: Kind, field: str) -
     return chosen
 
 
-def _with_ids(choice: str | TablesBySex, found: dict[Sex, FoundTable]) -> str | TablesBySex:
+def with_ids(choice: str | TablesBySex, found: dict[Sex, FoundTable]) -> str | TablesBySex:
     return found["male"].id if isinstance(choice, str) else TablesBySex(**{sex: one.id for sex, one in found.items()})
 
 
-def _grid(found: FoundTable, sex: Sex, warnings: list[str]) -> Grid:
+def grid_for(found: FoundTable, sex: Sex, warnings: list[str]) -> Grid:
     grids = found.tables.grids
     if sex in grids:
         return grids[sex]

@@ -81,6 +81,11 @@ class Process:
             cross=cross[..., None],
         )
 
+    @property
+    def first_factor(self) -> Floats:
+        """The lower Cholesky factor of the covariance of the first year's innovations."""
+        return self.response.factor[..., 0]
+
     @cached_property
     def drifting(self) -> Bools:
         """Which series have a unit root and a drift."""

@@ -85,11 +85,14 @@ def padded(arrays: Sequence[Floats], length: int = 0) -> Floats:
     return result
 
 
-def cholesky(matrix: Floats) -> Floats:
-    """The lower factor of a positive semi-definite matrix. A series that earlier ones determine gets no new normal."""
-    factor = np.zeros_like(matrix)
-    for j in range(len(matrix)):
+def cholesky(matrix: Floats, columns: int | None = None) -> Floats:
+    """The lower factor of a positive semi-definite matrix, or its first columns.
+
+    A series that earlier ones determine gets no new normal.
+    """
+    factor = np.zeros_like(matrix[:, :columns])
+    for j in range(factor.shape[1]):
         rest = matrix[j:, j] - (factor[j:, :j] * factor[j, :j]).sum(axis=1)
-        if rest[0] > 1e-12 * matrix[j, j]:
+        if rest[0] > 1e-12 * abs(matrix[j, j]):
             factor[j:, j] = rest / np.sqrt(rest[0])
     return factor

@@ -7,11 +7,13 @@ import numpy as np
 
 from service.actuarial.dynamics.arima import Arima
 from service.actuarial.dynamics.estimation import Dynamics, Estimate, Series, joint_process
+from service.actuarial.dynamics.process import Process
 from service.actuarial.dynamics.regressions import MeanReverting, RandomWalk
 from service.actuarial.models.cells import Cells
 from service.actuarial.models.fitted import FittedModel
 from service.actuarial.models.forced_drift import ForcedDrift
 from service.actuarial.models.structure import Structure, Terms
+from service.actuarial.models.wandering_drift import WanderingDrift
 from service.actuarial.mortality.closure import Closure, best_join
 from service.actuarial.mortality.links import m_of
 from service.actuarial.mortality.smoothing import local_quadratic
@@ -21,7 +23,7 @@ from service.actuarial.types import Floats, Sex
 @dataclass(frozen=True)
 class Recipe:
     structure: Structure
-    dynamics: Dynamics = field(default_factory=RandomWalk)
+    dynamics: Dynamics = field(default_factory=RandomWalk)  # a wandering drift has its own
     cohort_dynamics: Dynamics | None = None  # the structure's own ARIMA, unless given
     closure: Closure | None = None  # the structure's own, unless given
     observed_jump_off: bool = False
@@ -43,7 +45,8 @@ def calibrate(recipe: Recipe, cells: Mapping[Sex, Cells], start: Calibration | N
     terms = fit_terms(recipe, cells, start.terms if start else None)
 
     shared, own = structure.shared_indices, structure.indices - structure.shared_indices
-    names = [f"common k{i + 1}" for i in range(shared)] + [f"{s} k{shared + i + 1}" for s in cells for i in range(own)]
+    symbols = [f"k{structure.first_index + i}" for i in range(structure.indices)]
+    names = [f"common {k}" for k in symbols[:shared]] + [f"{sex} {k}" for sex in cells for k in symbols[shared:]]
     columns = {sex: [*range(shared), *range(shared + n * own, shared + (n + 1) * own)] for n, sex in enumerate(cells)}
     rows = some.years - some.years[0]
     values, weights = np.full((rows[-1] + 1, len(names)), np.nan), np.zeros(rows[-1] + 1)
@@ -52,11 +55,11 @@ def calibrate(recipe: Recipe, cells: Mapping[Sex, Cells], start: Calibration | N
     for sex in cells:
         values[np.ix_(rows, columns[sex])], loadings[sex][:, columns[sex]] = terms[sex].k.T, terms[sex].b
     series = Series.with_gaps(int(some.years[0]), values, weights)
-    estimates = {name: recipe.dynamics.estimate(series, i, range(shared)) for i, name in enumerate(names[:shared])}
-    for sex in cells:
-        for i in columns[sex][shared:]:
-            estimates[names[i]] = (MeanReverting() if shared else recipe.dynamics).estimate(series, i, columns[sex])
-    period = joint_process(series, list(estimates.values()))
+    if isinstance(structure, WanderingDrift):
+        period, of_indices = structure.filter(series, terms, rows)
+    else:
+        period, of_indices = _estimate_period(recipe, series, columns)
+    estimates = dict(zip(names, of_indices, strict=True))
 
     cohort = None
     if structure.cohort_order:
@@ -90,6 +93,17 @@ def linearity(recipe: Recipe, cells: Mapping[Sex, Cells]) -> float:
 def last_eta(model: FittedModel, sex: Sex) -> Floats:
     """The fitted eta of the last year of data, without the cohort effect."""
     return np.asarray(model.level[sex] + model.loadings[sex] @ model.period.history[-1])
+
+
+def _estimate_period(
+    recipe: Recipe, series: Series, columns: Mapping[Sex, list[int]]
+) -> tuple[Process, list[Estimate]]:
+    """The shared indices, then each sex's own. `columns` are a sex's places in `series`, the shared ones first."""
+    shared = recipe.structure.shared_indices
+    estimates = [recipe.dynamics.estimate(series, i, range(shared)) for i in range(shared)]
+    own_dynamics = MeanReverting() if shared else recipe.dynamics
+    estimates += [own_dynamics.estimate(series, i, peers) for peers in columns.values() for i in peers[shared:]]
+    return joint_process(series, estimates), estimates
 
 
 def _smoothed(cells: Cells, age_bandwidth: float, year_bandwidth: float) -> Cells:

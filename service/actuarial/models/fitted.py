@@ -8,6 +8,7 @@ import numpy as np
 
 from service.actuarial.draws import Draws
 from service.actuarial.dynamics.process import Process
+from service.actuarial.dynamics.wandering import WanderingProcess
 from service.actuarial.models import simulation
 from service.actuarial.models.simulation import Layout
 from service.actuarial.mortality.closure import Closure
@@ -67,7 +68,12 @@ class FittedModel:
     def check(self, uncertainty: ParameterUncertainty) -> None:
         """Refuse a kind of parameter uncertainty that this model cannot simulate."""
         reason = None
-        if uncertainty == "bootstrap" and not self.replicates:
+        if uncertainty != "none" and isinstance(self.period, WanderingProcess):
+            reason = (
+                "Every path of a wandering drift already draws its own level and drift, with the sampling error of "
+                f"the data, so `{uncertainty}` would add nothing. Leave it out."
+            )
+        elif uncertainty == "bootstrap" and not self.replicates:
             reason = "The model has no bootstrap replicates. Calibrate it with `bootstrap`, or ask for `drift`."
         elif uncertainty == "drift" and self.period.line:
             reason = "A linear trend draws its own parameters on every path, so `drift` would add nothing."

@@ -27,7 +27,7 @@ class PricedFor:
 
     def simulate(self, draws: Draws, projection: Projection) -> Predictor:
         if projection.price_of_risk:
-            rows = self.model.period.response.factor[self.model.indices_of(self.sex), :, 0]
+            rows = self.model.period.first_factor[self.model.indices_of(self.sex)]
             given = np.array(projection.price_of_risk[: len(rows)])
             shift = cholesky(rows @ rows.T)[:, : len(given)] @ given
             projection = replace(projection, price_of_risk=tuple(np.linalg.pinv(rows) @ shift))

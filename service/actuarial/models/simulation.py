@@ -12,6 +12,7 @@ import numpy as np
 from service.actuarial.draws import BLOCK_PATHS, RUN_PATHS, Draws, Stream
 from service.actuarial.dynamics.process import Process
 from service.actuarial.dynamics.response import Response
+from service.actuarial.dynamics.wandering import WanderingProcess
 from service.actuarial.mortality.predictor import Predictor
 from service.actuarial.mortality.surface import Projection
 from service.actuarial.types import Floats, Ints
@@ -135,6 +136,9 @@ def _departures(
             raise InputError(f"There are {len(prices)} prices of risk, and the model has only {size} indices.")
         unpriced = max((projection.first_priced_year or 0) - period.last_year - 1 - held, 0)
         normals[unpriced:, : len(prices)] -= np.array(prices)[:, None]
+    if isinstance(period, WanderingProcess):
+        period.departures(normals, held, out)
+        return
     response.innovations(normals, out)
     if projection.parameter_uncertainty == "drift":
         drift = response.innovations(draws.normals(Stream.PARAMETERS, 1, size, index=1))
@@ -150,6 +154,9 @@ def _line_normals(period: Process, draws: Draws, steps: int) -> Floats:
 
 def _one_step(process: Process, draws: Draws, stream: Stream, step: int, steps: int) -> Floats:
     normals = draws.normals(stream, step + 1, len(process.equations))[step:]
+    if isinstance(process, WanderingProcess):
+        sampling = draws.normals(Stream.PARAMETERS, 1, len(process.equations), index=3)
+        return process.one_year(normals[0], sampling[0], step, steps)
     if process.line:
         normals += _line_normals(process, draws, step + 1)[step:]
     surprise = process.response.innovations(normals)[0]

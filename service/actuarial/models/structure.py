@@ -23,6 +23,7 @@ class Terms:
     g: Floats | None = None  # from the oldest cohort of the cells to the youngest; NaN where not estimated
     parameters: int = 0
     iterations: int = 0
+    sampling_variances: Floats | None = None  # of each k, where the dynamics allow for them
 
     def eta(self, cells: Cells) -> Floats:
         eta = self.a[:, None] + self.b @ self.k
@@ -45,6 +46,7 @@ class Structure(ABC):
     family: Family
     link: Link
     clip_cohorts: int = 0
+    left_out_years: tuple[int, ...] = ()  # of weight zero, whatever the cells say
 
     closure: ClassVar[ClosureMethod] = "kannisto"
     # The ARIMA order that projects the cohort effect, if the model has one.
@@ -53,6 +55,10 @@ class Structure(ABC):
     has_level: ClassVar[bool] = True
     # How many of the first indices the sexes share. Where some are shared, the others revert to their mean.
     shared_indices: ClassVar[int] = 0
+    # The number in the name of the first index.
+    first_index: ClassVar[int] = 1
+    # Whether least squares counts a cell without deaths as half a death, instead of refusing it.
+    floors_deaths: ClassVar[bool] = False
 
     @property
     def indices(self) -> int:

@@ -100,6 +100,7 @@ def usable_cells(cells: Mapping[Sex, Cells], structure: Structure) -> tuple[dict
     if (structure.cohort_order or structure.clip_cohorts) and some.last_age - some.ages[0] >= len(some.ages):
         raise InputError("Cohorts cannot be told apart in flat age groups: use `ungroup`.", field="age_groups")
     counts = np.array([np.count_nonzero(own.weights, axis=0) for own in cells.values()])
+    counts[:, np.isin(some.years, structure.left_out_years)] = 0
     kept = counts.min(axis=0) >= structure.indices
     if kept.sum() < max(LEAST_YEARS, structure.indices + 1):
         raise InputError(f"Only {kept.sum()} of the years have data with weight, which is too few.", field="years")
@@ -160,7 +161,11 @@ def _check(cells: Cells, structure: Structure) -> None:
         (known.sum(axis=0) < structure.indices).any() or structure.clip_cohorts >= min(known.shape)
     ):
         raise InputError("So many cohorts are clipped that too few cells are left.", field="model.clip_cohorts")
-    if structure.family == "normal":
+    if structure.floors_deaths:
+        if cells.exposures is None and (zero := cells.unloggable(structure.link)).any():
+            message = f"Without exposures, a {cells.sex} rate of zero cannot be used: {cells.describe(zero)}."
+            raise InputError(f"{message} Upload deaths and exposures, or narrow the ages.", field="ages")
+    elif structure.family == "normal":
         require_positive(cells, structure.link)
     elif cells.exposures is None:
         message = f"The method `{structure.family}` needs deaths and exposures, and the dataset has only rates."

@@ -69,7 +69,7 @@ def test_the_count_of_parameters_is_the_rank_of_the_model(name):
     x, t = np.nonzero(cells.weights)
     by_age, by_year = np.eye(len(AGES))[x], np.eye(len(YEARS))[t]
     columns = [by_year * b[x, None] for b in terms.b.T] + [by_age] * structure.has_level
-    if not hasattr(structure, "shapes"):
+    if not hasattr(structure, "shapes") and name != "wandering_drift":
         columns += [by_age * k[t, None] for k in terms.k]
     if terms.g is not None:
         columns.append(np.eye(len(terms.g))[t - x + len(AGES) - 1])
@@ -91,7 +91,8 @@ def test_the_surface_holds_the_fitted_rates_in_the_years_of_data(name):
 
 def test_q_is_a_probability_to_the_last_age(name):
     model = calibrated(name).model
-    for surface in (model.central(), model.simulate(Draws(1, 0), Projection(2200, parameter_uncertainty="drift"))):
+    widest = Projection(2200, parameter_uncertainty="none" if name == "wandering_drift" else "drift")
+    for surface in (model.central(), model.simulate(Draws(1, 0), widest)):
         for sex, year in zip(SEXES * 2, (1970, 2009, 2060, 2200), strict=True):
             q = period_q(surface, sex, year, range(60, 121))
             assert (q > 0).all() and (q <= 1).all() and (q[-1] == 1).all()
@@ -112,10 +113,12 @@ def test_simulated_means_agree_with_the_forecast(name):
 
 def test_export_then_import_gives_the_same_rates_to_the_bit(name):
     base = calibrated(name)
-    refits = tuple(replicate(Recipe(STRUCTURES[name]), base, "residual", 1, n)[0] for n in range(2))
+    uncertainties = ("none",) if name == "wandering_drift" else ("none", "drift", "bootstrap")
+    numbers = range(2 if "bootstrap" in uncertainties else 0)
+    refits = tuple(replicate(Recipe(STRUCTURES[name]), base, "residual", 1, n)[0] for n in numbers)
     model = replace(base.model, replicates=refits)
     text = document_of(model, (), refits=[parameters_of(refit) for refit in refits]).model_dump_json()
     imported = model_of(ModelDocument.model_validate_json(text))
-    for uncertainty in ("none", "drift", "bootstrap"):
+    for uncertainty in uncertainties:
         surfaces = (m.simulate(Draws(1, 0), Projection(2080, None, uncertainty)) for m in (model, imported))
         assert np.array_equal(*(cohort_q(surface, "female", 1955, range(60, 121)) for surface in surfaces))

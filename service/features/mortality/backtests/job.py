@@ -66,7 +66,9 @@ def _resolve(session: Session, request: BacktestRequest) -> Resolved[BacktestReq
             raise InputError(message, field=field)
 
     # Sorted, as a database may reorder the keys.
-    candidates = {name: request.candidates[name].with_defaults(observed) for name in sorted(request.candidates)}
+    candidates = {
+        name: request.candidates[name].with_defaults(observed, request) for name in sorted(request.candidates)
+    }
     settled = {"first_origin": first, "last_origin": last, "horizons": horizons, "benchmark": benchmark, "age": age}
     request = request.model_copy(update=settled | {"dataset": dataset.id, "candidates": candidates})
     origins = _origins(request)

@@ -8,6 +8,7 @@ import numpy as np
 
 from service.actuarial.dynamics.process import Equation, Line, Process
 from service.actuarial.dynamics.regressions import line_covariance
+from service.actuarial.dynamics.wandering import Wandering, WanderingProcess
 from service.actuarial.models.fitted import FittedModel
 from service.actuarial.mortality.closure import Closure
 from service.actuarial.types import SEXES, Floats, Sex
@@ -30,7 +31,7 @@ def parameters_of(model: FittedModel, names: Sequence[str] = ()) -> dict[str, An
         return {sex: array.tolist() for sex, array in arrays.items()}
 
     period, cohort = model.period, model.cohort
-    indices = [
+    indices: list[dict[str, Any]] = [
         {
             "b": lists({sex: b[:, i] for sex, b in model.loadings.items() if b[:, i].any()}),
             "k": period.history[:, i].tolist(),
@@ -39,6 +40,9 @@ def parameters_of(model: FittedModel, names: Sequence[str] = ()) -> dict[str, An
         | ({"name": names[i]} if names else {})
         for i, own in enumerate(period.equations)
     ]
+    if isinstance(period, WanderingProcess):
+        for index, own in zip(indices, period.wandering, strict=True):
+            index["wandering"] = vars(own) | {"covariance": own.covariance.tolist()}
     found = {"a": lists(model.level), "indices": indices, "correlation": period.correlation.tolist()}
     if cohort:
         found["cohort"] = {
@@ -85,6 +89,9 @@ def check_usable(model: FittedModel) -> None:
         for sex in own.sexes:
             eta = own.level[sex][:, None] + own.loadings[sex] @ own.period.history.T
             _require(np.abs(eta).max() < LARGEST_ETA, "a", "+ b k is far from any log rate or logit")
+            if isinstance(own.period, WanderingProcess):
+                start = own.level[sex] + own.loadings[sex] @ [index.level for index in own.period.wandering]
+                _require(np.abs(start).max() < LARGEST_ETA, "indices", "have a `level` far from any log rate")
         with np.errstate(all="ignore"):
             central = own.central()
         terms = (central.level[0, own.layout.sexes], central.loadings, central.indices, central.cohort_effects)
@@ -120,19 +127,39 @@ def _model(frame: ModelDocument, given: Parameters, at: str) -> FittedModel:
     history = np.array([index.k for index in given.indices]).T
     line = _line(frame, equations, years)
     observations = given.observations or years - (line is None)
+    period = Process(frame.first_year, history, equations, correlation, observations, line)
+    if any(index.wandering for index in given.indices):
+        period = _wandering(period, frame, given, at)
     return FittedModel(
         frame.link,
         np.array(frame.ages),
         frame.ages[-1] if frame.last_age is None else frame.last_age,
         by_age(given.a, "a"),
         {sex: np.column_stack([b[sex] for b in loadings]) for sex in sexes},
-        Process(frame.first_year, history, equations, correlation, observations, line),
+        period,
         _cohort(given.cohort, sexes, frame.first_year + years - 1 - frame.ages[0], f"{at}cohort")
         if given.cohort
         else None,
         Closure(frame.closure.method, frame.closure.from_age),
         by_age(given.jump_off, "jump_off") if given.jump_off else None,
     )
+
+
+def _wandering(walks: Process, frame: ModelDocument, given: Parameters, at: str) -> WanderingProcess:
+    for name in ("linear_trend", "refits"):
+        _require(not getattr(frame, name), name, "cannot go with a wandering drift")
+    wandering = []
+    for i, (index, equation) in enumerate(zip(given.indices, walks.equations, strict=True)):
+        place = f"{at}indices.{i}"
+        _require(index.wandering, f"{place}.wandering", "is needed, as another index has it")
+        assert index.wandering
+        is_walk = equation == Equation(equation.volatility, equation.constant)
+        _require(is_walk, f"{place}.dynamics", "takes only `constant` and `volatility` under a wandering drift")
+        covariance = np.array(index.wandering.covariance)
+        valid = _is_covariance(covariance / (np.abs(covariance).max() or 1))
+        _require(valid, f"{place}.wandering.covariance", "must be symmetric and positive semi-definite")
+        wandering.append(Wandering(**vars(index.wandering) | {"covariance": covariance}))
+    return WanderingProcess(**vars(walks), wandering=tuple(wandering))
 
 
 def _cohort(given: CohortEffect, sexes: list[Sex], youngest: int, at: str) -> Process:

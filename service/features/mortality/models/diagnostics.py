@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from service.actuarial.dynamics.process import Process
+from service.actuarial.dynamics.wandering import WanderingProcess
 from service.actuarial.models.calibration import Calibration
 from service.actuarial.models.cells import Cells, Family
 from service.actuarial.models.diagnostics import goodness, residual_tests
@@ -69,7 +71,7 @@ class IndexDynamics(Schema):
     form: Label
     """The equation, in words"""
     constant: float
-    """For a random walk, the yearly drift"""
+    """For a random walk, the yearly drift; for a wandering drift, its long-run value"""
     trend: float
     """The coefficient of t"""
     persistence: float
@@ -96,6 +98,26 @@ class IndexDynamics(Schema):
     """Its lags: 15, or a third of a short series"""
     ljung_box_p: float | None = None
     """Its p-value"""
+
+
+class IndexState(Schema):
+    index: IndexName
+    lasting_volatility: float
+    """q: the standard deviation of the shock that lasts"""
+    one_year_volatility: float
+    """r: that of the shock that is gone the next year"""
+    level: float
+    """L: the index in the last year of data, without that year's shock and sampling error"""
+    drift: float
+    """d: how far the drift has wandered from its long-run value"""
+    long_run_drift: float
+    """mu"""
+    level_standard_error: float
+    """The standard deviation of L, given the data"""
+    drift_standard_error: float
+    """That of d"""
+    long_run_drift_standard_error: float
+    """That of mu"""
 
 
 class Correlation(Schema):
@@ -136,6 +158,8 @@ class DiagnosticTables(Schema):
     """What each index explains"""
     dynamics: list[IndexDynamics] = Field(max_length=20)
     """Each index's equation, with tests of its innovations"""
+    states: list[IndexState] = Field([], max_length=20)
+    """Under a wandering drift, where the filter leaves each index"""
     candidates: list[Candidate] = Field(max_length=200)
     """What `auto` dynamics compared"""
     correlations: list[Correlation] = Field(max_length=200)
@@ -188,12 +212,34 @@ def diagnose(structure: Structure, calibration: Calibration, start_years: list[S
         fits=fits,
         variance_shares=shares,
         dynamics=dynamics,
+        states=_states(model.period, names),
         candidates=candidates,
         correlations=correlations,
         residual_groups=groups,
         start_years=start_years,
         residuals=residuals,
     )
+
+
+def _states(period: Process, names: list[str]) -> list[IndexState]:
+    if not isinstance(period, WanderingProcess):
+        return []
+    states = []
+    for name, walk, own in zip(names, period.equations, period.wandering, strict=True):
+        level_error, drift_error, long_run_error = np.sqrt(np.diag(own.covariance).clip(0))
+        state = IndexState(
+            index=name,
+            lasting_volatility=walk.volatility,
+            one_year_volatility=own.one_year_volatility,
+            level=own.level,
+            drift=own.drift,
+            long_run_drift=walk.constant,
+            level_standard_error=level_error,
+            drift_standard_error=drift_error,
+            long_run_drift_standard_error=long_run_error,
+        )
+        states.append(state)
+    return states
 
 
 def _residual_groups(cells: Cells, residuals: Floats) -> list[ResidualGroup]:

@@ -50,6 +50,29 @@ class IndexEquation(Schema):
     """Added to the forecast, year by year, and the last value for ever: a forced drift"""
 
 
+_StateRow = tuple[Number, Number, Number]
+
+
+class WanderingDocument(Schema):
+    """k(t) = L(t) + r e1(t), where L(t) = L(t - 1) + mu + d(t - 1) + q e2(t) and d(t) = phi d(t - 1) + sd sqrt(1 -
+    phi^2) e3(t). The index's `dynamics` give mu as their `constant`, and q as their `volatility`"""
+
+    level: Number
+    """L in the last year of data"""
+    drift: Number
+    """d in that year"""
+    covariance: tuple[_StateRow, _StateRow, _StateRow]
+    """Of L, d and mu"""
+    persistence: float = Field(ge=0, le=0.999)
+    """phi"""
+    drift_volatility: float = Field(ge=0, le=1e9)
+    """sd"""
+    one_year_volatility: float = Field(ge=0, le=1e9)
+    """r"""
+    sampling_variance: float = Field(0, ge=0, le=1e9)
+    """Of a further year's observation of k, for the one-year value-at-risk"""
+
+
 class PeriodIndex(Schema):
     name: Label | None = None
     """A label"""
@@ -59,6 +82,8 @@ class PeriodIndex(Schema):
     """The index in each year from `first_year`"""
     dynamics: IndexEquation
     """How it goes on"""
+    wandering: WanderingDocument | None = None
+    """What a wandering drift adds to those dynamics, which are then a random walk. All indices have it, or none"""
 
 
 class CohortEffect(Schema):

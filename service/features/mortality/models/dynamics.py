@@ -94,7 +94,19 @@ class AutoSpec(_Spec):
     """Also try the forms with a break in this year"""
 
 
+class OwnDynamicsSpec(Schema):
+    """Those of the model `wandering_drift`, which takes no others. There is no need to give them"""
+
+    type: Literal["wandering_drift"]
+    """The kind of process"""
+
+    def dynamics(self) -> Dynamics:
+        """The walk that the model's filter extends."""
+        return RandomWalk()
+
+
 DynamicsSpec = Annotated[
-    RandomWalkSpec | Ar1Spec | ArimaSpec | VarSpec | LinearTrendSpec | AutoSpec, Field(discriminator="type")
+    RandomWalkSpec | Ar1Spec | ArimaSpec | VarSpec | LinearTrendSpec | AutoSpec | OwnDynamicsSpec,
+    Field(discriminator="type"),
 ]
 CohortDynamicsSpec = Annotated[RandomWalkSpec | Ar1Spec | ArimaSpec, Field(discriminator="type")]

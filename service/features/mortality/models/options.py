@@ -12,6 +12,8 @@ from service.actuarial.models.bootstrap import BootstrapMethod
 from service.actuarial.models.calibration import Recipe
 from service.actuarial.models.cells import Cells
 from service.actuarial.models.forced_drift import ForcedDrift
+from service.actuarial.models.pandemic import PANDEMIC_YEARS
+from service.actuarial.models.wandering_drift import SEX_CORRELATION, WanderingDrift
 from service.actuarial.models.window import (
     Window,
     choose_sexes,
@@ -24,16 +26,22 @@ from service.actuarial.mortality.experience import Experience
 from service.actuarial.types import Floats, Sex
 from service.errors import InputError
 from service.features.common.schema import AgeRange, Name, Reference, Schema, Seed, YearRange
-from service.features.mortality.models.dynamics import ArimaSpec, CohortDynamicsSpec, DynamicsSpec, RandomWalkSpec, Year
-from service.features.mortality.models.structures import ModelSpec, StructureSpec, default_model
+from service.features.mortality.models.dynamics import (
+    ArimaSpec,
+    CohortDynamicsSpec,
+    DynamicsSpec,
+    OwnDynamicsSpec,
+    RandomWalkSpec,
+    Year,
+)
+from service.features.mortality.models.structures import ModelSpec, StructureSpec, WanderingDriftSpec, default_model
 
 DEFAULT_YEARS = 60
 MOST_REPLICATES = 2000
 _EXAMPLE: dict[str, Any] = {
     "dataset": "demo",
     "ages": [55, 89],
-    "model": {"type": "cbd"},
-    "dynamics": {"type": "random_walk"},
+    "model": {"type": "wandering_drift"},
 }
 
 
@@ -112,10 +120,10 @@ class DataOptions(Schema):
 
 class FitOptions(Schema):
     model: ModelSpec | None = None
-    """The structure and its estimator. By default two principal components, which backtest best; or Poisson
-    Lee-Carter if some cell has no deaths"""
+    """The structure and its estimator. `wandering_drift` backtests best. The default is two principal components,
+    or Poisson Lee-Carter if some cell has no deaths"""
     dynamics: DynamicsSpec = RandomWalkSpec(type="random_walk")
-    """How the period indices are projected. Under Li-Lee, the common one"""
+    """How the period indices are projected. Under Li-Lee, the common one. `wandering_drift` has its own"""
     cohort_dynamics: CohortDynamicsSpec | None = None
     """How a cohort effect is projected. By default ARIMA(1,1,0) for APC and Renshaw-Haberman, or else ARIMA(2,0,0)"""
     closure: ClosureSpec | None = None
@@ -127,13 +135,19 @@ class FitOptions(Schema):
     forced_drift: ForcedDriftSpec | None = None
     """Move the central forecast so that life expectancy rises at a given speed"""
 
-    def with_defaults(self, cells: Mapping[Sex, Cells]) -> Self:
+    def with_defaults(self, cells: Mapping[Sex, Cells], data: DataOptions | None = None) -> Self:
+        """`data` is what chose the cells, unless this request did."""
         has_exposures = all(own.exposures is not None for own in cells.values())
         model = (self.model or default_model(cells.values())).resolved(has_exposures)
         order = model.kind.cohort_order
         cohorts = self.cohort_dynamics or (ArimaSpec(type="arima", order=order) if order else None)
         closure = self.closure or ClosureSpec(method=model.kind.closure)
-        return self.model_copy(update={"model": model, "cohort_dynamics": cohorts, "closure": closure})
+        defaults: dict[str, Any] = {"model": model, "cohort_dynamics": cohorts, "closure": closure}
+        if isinstance(model, WanderingDriftSpec):
+            defaults["model"] = _leaving_out(model, cells, getattr(data or self, "year_weights", {}))
+            if "dynamics" not in self.model_fields_set:
+                defaults["dynamics"] = OwnDynamicsSpec(type="wandering_drift")
+        return self.model_copy(update=defaults)
 
     def recipe(self) -> Recipe:
         """Once the defaults are filled in."""
@@ -156,6 +170,7 @@ class FitOptions(Schema):
         weights[some.years - some.years[0]] = some.weights.max(axis=0)
         forced, biased = self.forced_drift, getattr(self.dynamics, "bias", "none") != "none"
         rules = [
+            *self._wandering_rules(cells),
             (shared and len(cells) < 2, "sex", "Li-Lee ties the sexes together, so it needs both."),
             (shared and kind == "linear_trend", "dynamics", "Li-Lee's common index cannot follow a linear trend."),
             (shared and forced, "forced_drift", "The drift cannot be forced for each sex when they share an index."),
@@ -186,10 +201,35 @@ class FitOptions(Schema):
             require_positive(own, "logit", smoothing=True)
         if recipe.closure:
             recipe.closure.check(some.ages, some.last_age)
-        _rehearse(recipe.dynamics, int(some.years[0]), weights, shared or structure.indices)
+        if isinstance(structure, WanderingDrift):
+            structure.check(some)
+        else:
+            _rehearse(recipe.dynamics, int(some.years[0]), weights, shared or structure.indices)
         if recipe.cohort_dynamics:
             births = some.births[some.weights > 0]
             _rehearse(recipe.cohort_dynamics, int(births.min()), np.ones(np.ptp(births) + 1), 1)
+
+    def _wandering_rules(self, cells: Mapping[Sex, Cells]) -> list[tuple[object, str, str]]:
+        """(broken, field, message): the options that mean nothing for a wandering drift."""
+        own_dynamics = isinstance(self.dynamics, OwnDynamicsSpec)
+        if not isinstance(self.model, WanderingDriftSpec):
+            return [
+                (own_dynamics, "dynamics", "These dynamics go only with the model `wandering_drift`.")
+            ]
+        reasons = [
+            (not own_dynamics, "dynamics", "has dynamics of its own"),
+            (self.jump_off == "observed", "jump_off", "starts from its filtered level and the last five years' shape"),
+            (self.smoothing, "smoothing", "filters the noise out itself"),
+            (self.forced_drift, "forced_drift", "estimates its drift, whose long-run value is `model.long_run_drift`"),
+            (getattr(self, "auto_start", None), "auto_start", "already gives old years less say"),
+            (getattr(self, "bootstrap", None), "bootstrap", "already allows for the sampling error of the deaths"),
+            (
+                len(cells) == 1 and self.model.sex_correlation != SEX_CORRELATION,
+                "model.sex_correlation",
+                "is fitted to one sex here",
+            ),
+        ]
+        return [(broken, field, f"`wandering_drift` {why}, so leave `{field}` out.") for broken, field, why in reasons]
 
 
 class CalibrationRequest(FitOptions, DataOptions):
@@ -205,6 +245,22 @@ class CalibrationRequest(FitOptions, DataOptions):
         assert self.years
         weights = {y: weight for y, weight in self.year_weights.items() if y >= year}
         return self.model_copy(update={"years": (year, self.years[1]), "year_weights": weights})
+
+
+def _leaving_out(
+    model: WanderingDriftSpec, cells: Mapping[Sex, Cells], year_weights: Mapping[int, float]
+) -> WanderingDriftSpec:
+    """With the years that it leaves out settled."""
+    years = next(iter(cells.values())).years
+    if model.left_out_years is None:
+        unnamed = [year for year in PANDEMIC_YEARS if year in years and year not in year_weights]
+        return model.model_copy(update={"left_out_years": unnamed})
+    for year in model.left_out_years:
+        if year not in years:
+            raise InputError(f"{year} is not among the years {years[0]}-{years[-1]}.", field="model.left_out_years")
+        if year_weights.get(year):
+            raise InputError(f"{year} is left out, and yet has a weight.", field="model.left_out_years")
+    return model
 
 
 def _rehearse(dynamics: Dynamics, first_year: int, weights: Floats, indices: int) -> None:

@@ -1,10 +1,11 @@
 """The `model` of a request: one schema for each structure, and their registry."""
 
 from collections.abc import Iterable
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field
 
+from service.actuarial.dynamics.kalman import Constants
 from service.actuarial.models.apc import APC, Plat
 from service.actuarial.models.cbd import CBD, M6, M7
 from service.actuarial.models.cells import Cells, Family
@@ -13,8 +14,10 @@ from service.actuarial.models.li_lee import LiLee
 from service.actuarial.models.principal_components import PrincipalComponents
 from service.actuarial.models.renshaw_haberman import RenshawHaberman
 from service.actuarial.models.structure import Structure
+from service.actuarial.models.wandering_drift import CONSTANTS, SEX_CORRELATION, WanderingDrift
 from service.actuarial.mortality.predictor import Link
 from service.features.common.schema import Schema
+from service.features.mortality.models.dynamics import Year
 
 Clip = Annotated[int, Field(ge=0, le=30, description="The oldest and the youngest so many cohorts get no weight")]
 _METHOD = "The estimator. By default the model's usual likelihood, or least squares on rates without exposures"
@@ -132,6 +135,56 @@ class LiLeeSpec(_Estimated):
     """The structure"""
 
 
+_Persistence = Annotated[float, Field(ge=0, le=0.999)]
+_Deviation = Annotated[float, Field(ge=0, le=0.1)]
+_Drift = Annotated[float, Field(ge=-0.1, le=0.1)]
+_Grid = Annotated[tuple[Annotated[float, Field(ge=1e-6, le=0.5)], ...], Field(min_length=1, max_length=20)]
+
+
+def _usual(constant: str) -> Any:
+    return tuple(getattr(index, constant) for index in CONSTANTS)
+
+
+class WanderingDriftSpec(StructureSpec):
+    """A level, a slope and a curvature of ln m, whose drifts wander. It backtests best. Each constant has a value for
+    k0, k1 and k2"""
+
+    kind = WanderingDrift
+    type: Literal["wandering_drift"]
+    """The structure"""
+    persistence: tuple[_Persistence, _Persistence, _Persistence] = _usual("persistence")
+    """phi: the share of the drift's departure from its long-run value that lasts another year"""
+    drift_volatility: tuple[_Deviation, _Deviation, _Deviation] = _usual("wander")
+    """sd: the standard deviation of that departure"""
+    long_run_drift: tuple[_Drift, _Drift, _Drift] = _usual("prior_mean")
+    """The prior mean of mu, the long-run drift: -0.014 is an improvement of 1.4% a year"""
+    long_run_drift_deviation: tuple[_Deviation, _Deviation, _Deviation] = _usual("prior_deviation")
+    """The prior standard deviation of mu; 0 fixes it"""
+    shock_grid: tuple[_Grid, _Grid, _Grid] = _usual("shock_grid")
+    """The standard deviations tried for q, the lasting shock, and for r, the one-year shock"""
+    sex_correlation: float = Field(SEX_CORRELATION, ge=-1, le=1)
+    """Between each normal and its twin in the other sex"""
+    left_out_years: list[Year] | None = Field(None, max_length=500)
+    """Years of weight zero. By default those of 2020-2022 that `year_weights` does not name; `[]` keeps them"""
+
+    def structure(self) -> Structure:
+        by_index = zip(
+            self.persistence,
+            self.drift_volatility,
+            self.long_run_drift,
+            self.long_run_drift_deviation,
+            self.shock_grid,
+            strict=True,
+        )
+        return WanderingDrift(
+            "normal",
+            self.link,
+            left_out_years=tuple(self.left_out_years or ()),
+            constants=tuple(Constants(*index) for index in by_index),
+            sex_correlation=self.sex_correlation,
+        )
+
+
 ModelSpec = Annotated[
     LeeCarterSpec
     | CbdSpec
@@ -141,13 +194,14 @@ ModelSpec = Annotated[
     | M6Spec
     | M7Spec
     | PlatSpec
-    | LiLeeSpec,
+    | LiLeeSpec
+    | WanderingDriftSpec,
     Field(discriminator="type"),
 ]
 
 
 def default_model(cells: Iterable[Cells]) -> ModelSpec:
-    """The one that backtests best (docs/validation.md), unless a cell without deaths calls for a likelihood."""
+    """That of the first release: principal components, unless a cell without deaths calls for a likelihood."""
     if any(own.exposures is not None and own.unloggable("logit").any() for own in cells):
         return LeeCarterSpec(type="lee_carter")
     return PrincipalComponentsSpec(type="principal_components")

@@ -42,6 +42,12 @@ class Cells:
     def at(self, row: int) -> str:
         return self.buffer[self.starts[row] : self.ends[row]].tobytes().decode()
 
+    def fill(self, rows: slice, source: "Cells", row: int) -> None:
+        """Put one cell of a column that shares this buffer in these rows, in place."""
+        self.starts[rows], self.ends[rows] = source.starts[row], source.ends[row]
+        if self.typed is not None and source.typed is not None:
+            self.typed[rows] = source.typed[row]
+
     def blank(self) -> Bools:
         return np.asarray(self.starts == self.ends)
 

@@ -2,6 +2,7 @@
 
 from service.errors import LimitError
 
+MAX_FILES = 20
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 40_000_000

@@ -6,9 +6,10 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -16,10 +17,12 @@ import numpy as np
 from service.actuarial.types import Ints
 from service.errors import InputError, LimitError
 from service.readers import limits
+from service.readers.account import ROWS_SHOWN, SheetAccount
 from service.readers.cells import Cells, QuoteError, split
 from service.readers.limits import check_limit
+from service.readers.questions import QuestionError
 from service.readers.values import DateOrder, DecimalMark
-from service.readers.workbook import read_workbook
+from service.readers.workbook import Merge, WorkbookSheet, read_workbook
 
 RateUnit = Literal["decimal", "percent", "per_mille"]
 
@@ -50,13 +53,15 @@ class PlainFile(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """What the user said of an upload's files, and the warnings that reading them gives."""
+    """What the user said of an upload's files, and the warnings and the account that reading them gives."""
 
     decimal: DecimalMark | None = None
     date_order: DateOrder | None = None
     rate_unit: RateUnit | None = None
     encoding: str | None = None
     sheet: str | None = None
+    rows: tuple[int, int | None] | None = None  # the first and last rows of data, from 1
+    sheets: list[SheetAccount] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
@@ -78,6 +83,17 @@ class Sheet:
     columns: list[Cells]
     separator: str = ""
     widths: Ints | None = None  # the cells in each row of a text file
+    from_1904: bool = False  # whether the workbook's serial numbers count days from 1904
+    merged: list[Merge] = field(default_factory=list)
+    hidden_rows: list[int] = field(default_factory=list)  # from 1
+    hidden_columns: list[int] = field(default_factory=list)
+    filled_from_merges: set[int] = field(default_factory=set)  # the positions of the columns
+    remarks: list[str] = field(default_factory=list)  # the warnings to give if its table is taken up
+
+    @cached_property
+    def account(self) -> SheetAccount:
+        first_rows = [self.shown_row(index) for index in range(min(self.height, ROWS_SHOWN))]
+        return SheetAccount(self.file, self.name, False, self.height, first_rows, has_figures=True)
 
     @property
     def label(self) -> str:
@@ -90,12 +106,17 @@ class Sheet:
     def row(self, index: int) -> list[str]:
         return [column.at(index) for column in self.columns]
 
+    def shown_row(self, index: int) -> list[str]:
+        return [cell[:200] for cell in self.row(index)]
+
 
 def read_sheets(file: File, reading: Reading, max_cells: int = limits.MAX_ASSUMPTION_CELLS) -> list[Sheet]:
     """The one sheet of a text file, or a workbook's visible sheets, or the sheet asked for."""
     if file.content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _workbook_sheets(file, reading, min(max_cells, limits.MAX_WORKBOOK_CELLS))
-    return [_text_sheet(file.name, to_utf8(file, reading), max_cells)]
+    sheet = _text_sheet(file.name, to_utf8(file, reading), max_cells, reading)
+    reading.sheets.append(sheet.account)
+    return [sheet]
 
 
 def to_utf8(file: File, reading: Reading) -> bytes:
@@ -144,9 +165,9 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("windows-1252-fallback", _as_windows_1252)
 
 
-def _text_sheet(name: str, text: bytes, max_cells: int) -> Sheet:
+def _text_sheet(name: str, text: bytes, max_cells: int, reading: Reading) -> Sheet:
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", text[:2000])) > 10 or text.startswith((b"%PDF", b"\x1f\x8b")):
-        raise InputError(f"{name} is neither text nor a workbook. Send CSV or xlsx, uncompressed.", field="file")
+        raise InputError(f"{name} is neither text nor a workbook. Send CSV or xlsx.", field="file")
     text = text.replace(b"\0", b"").rstrip(b"\x1a \r\n")
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -171,7 +192,25 @@ def _text_sheet(name: str, text: bytes, max_cells: int) -> Sheet:
             continue
         column = cells[np.minimum(firsts[:-1] + index, len(cells) - 1)]
         columns.append(Cells(column.buffer, column.starts, np.where(index < widths, column.ends, column.starts)))
-    return Sheet(name, "", columns, separator, widths)
+    sheet = Sheet(name, "", columns, separator, widths)
+    if len(widths) < lines:
+        _check_quotes(sheet, reading)
+    return sheet
+
+
+def _check_quotes(sheet: Sheet, reading: Reading) -> None:
+    """Two stray quotation marks make one cell of the rows between them."""
+    assert sheet.widths is not None
+    for column in sheet.columns:
+        rows = np.flatnonzero(column.holding("\n"))
+        for row, text in zip(rows.tolist(), column[rows].texts(), strict=True):
+            if text.count(sheet.separator) >= sheet.widths[row] - 1 > 0:
+                lines = text.count("\n")
+                reading.caution(
+                    f"{sheet.label}: a quotation mark in row {row + 1} takes the next {lines:,} lines into one cell."
+                    " They look like rows of the table, and were not read as such. Remove the stray marks."
+                )
+                return
 
 
 def _separator(head: list[str]) -> str:
@@ -205,18 +244,49 @@ def _workbook_sheets(file: File, reading: Reading, max_cells: int) -> list[Sheet
     except (ValueError, zipfile.BadZipFile, NotImplementedError) as error:
         cause = "is protected by a password" if str(error) == "password" else "is damaged, or is not a workbook"
         raise InputError(f"{file.name} {cause}.", field="file") from None
-    names = [name for name, (visible, _) in found.items() if visible]
+    names = [name for name, sheet in found.items() if sheet["visible"]]
     if reading.sheet is not None:
         names = [name for name in found if name.strip().casefold() == reading.sheet.strip().casefold()]
-        if not names:
-            raise InputError(f"{file.name} has no sheet {reading.sheet!r}, only: {', '.join(found)}.", field="sheet")
+    sheets = {name: _sheet(file.name, name, found[name]) for name in names}
+    for name, held in found.items():
+        account = sheets[name].account if name in sheets else _unopened(file.name, name, held)
+        account.hidden, account.dismissed = not held["visible"], reading.sheet is not None
+        account.has_figures = _has_figures(held)
+        reading.sheets.append(account)
+    if not names and reading.sheet is not None:
+        raise QuestionError(f"{file.name} has no sheet {reading.sheet!r}", "sheet", list(found))
+    if not names and found:
+        raise QuestionError(f"{file.name} is empty, but for hidden sheets", "sheet", list(found))
     if not names:
         raise InputError(f"{file.name} is empty.", field="file")
-    for name in names:
-        check_limit(f"{file.name}, sheet {name}", len(found[name][1][0]), limits.MAX_COLUMNS, "columns")
-    return [Sheet(file.name, name, list(map(_typed_cells, zip(*found[name][1], strict=True)))) for name in names]
+    return list(sheets.values())
 
 
-def _typed_cells(column: Sequence[str | float]) -> Cells:
-    texts = [_regular(cell).replace("\0", "").strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in column]
-    return Cells.of(texts, np.array([np.nan if isinstance(cell, str) else cell for cell in column]))
+def _sheet(file: str, name: str, held: WorkbookSheet) -> Sheet:
+    height, width = len(held["rows"]), len(held["rows"][0])
+    check_limit(f"{file}, sheet {name}", width, limits.MAX_COLUMNS, "columns")
+    values = [cell for column in zip(*held["rows"], strict=True) for cell in column]
+    texts = [_regular(cell).replace("\0", "").strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in values]
+    # One buffer serves every column, so that a merged cell can be shared between them.
+    cells = Cells.of(texts, np.array([np.nan if isinstance(cell, str) else cell for cell in values]))
+    return Sheet(
+        file,
+        name,
+        [cells[position * height : (position + 1) * height] for position in range(width)],
+        from_1904=held["from_1904"],
+        merged=held["merged"],
+        hidden_rows=held["hidden_rows"],
+        hidden_columns=held["hidden_columns"],
+    )
+
+
+def _unopened(file: str, name: str, held: WorkbookSheet) -> SheetAccount:
+    return SheetAccount(file, name, False, len(held["rows"]), [], has_figures=True)
+
+
+def _has_figures(held: WorkbookSheet) -> bool:
+    """Whether some row could be one of a table, unlike a line of notes or contents."""
+    filled = ([cell for cell in row if cell != ""] for row in islice(held["rows"], 2000))
+    return any(
+        len(row) > 1 and any(re.fullmatch(r"[-\d.,e% ]*\d[% ]*", str(cell)) for cell in row[1:]) for row in filled
+    )

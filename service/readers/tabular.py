@@ -7,21 +7,26 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from service.actuarial.types import Bools, Floats, Ints
+from service.actuarial.wording import spans
 from service.errors import Fault, InputError
 from service.readers import values
 from service.readers.cells import Cells
-from service.readers.headings import key, split_unit
+from service.readers.header import Header
+from service.readers.headings import key, split_unit, unit_in
 from service.readers.limits import FAULTS_SHOWN
+from service.readers.questions import QuestionError
 from service.readers.sheets import Reading, Sheet
 from service.readers.values import DateOrder, DecimalMark, shown
 
-MISSING = frozenset({"", ".", "..", "...", "-", ":", "na", "n/a", "#n/a", "nan", "null", "nd"})
+MISSING = values.MISSING
 _EMPTY = frozenset({""})
 UNIT_DIVISORS = {"decimal": 1, "percent": 100, "per_mille": 1000}
+UNIT_NAMES = {1: "decimal", 100: "percent", 1000: "per_mille", 10_000: "per_10000", 100_000: "per_100000"}
 
 
 @dataclass(eq=False)
@@ -30,8 +35,9 @@ class Table:
 
     sheet: Sheet
     reading: Reading
-    above: list[list[str]]  # the rows over the header
+    header: Header
     names: list[str]
+    positions: list[int]  # in the sheet, from 1
     rows: Ints  # numbered as a spreadsheet does
     cells: list[Cells]
     faults: list[Fault] = field(default_factory=list)
@@ -39,10 +45,16 @@ class Table:
 
     @cached_property
     def columns(self) -> list["Column"]:
-        return [Column(self, name, cells) for name, cells in zip(self.names, self.cells, strict=True)]
+        return [Column(self, *parts) for parts in zip(self.names, self.cells, self.positions, strict=True)]
+
+    @cached_property
+    def above(self) -> list[list[str]]:
+        """The rows over the headings."""
+        return [[row[position - 1] for position in self.positions] for row in self.header.above]
 
     @cached_property
     def title(self) -> str:
+        """All the text over the headings. `header.caption` is that without the header's upper rows."""
         return " ".join(cell for row in self.above for cell in row if cell)
 
     @cached_property
@@ -67,15 +79,41 @@ class Table:
         for wanted in keys:
             found = [column for column in self.columns if column.key == wanted]
             if len(found) > 1:
-                raise self.error(f"two columns are headed {shown(found[0].name)}; remove one")
+                positions = " and ".join(str(column.position) for column in found[:2])
+                raise self.ask(f"two columns are headed {shown(found[0].name)}: {positions}", "mapping")
             if found:
                 return found[0]
         return None
 
+    def column(self, wanted: str | int, field: str) -> "Column":
+        """The column that a mapping gives for a field: by position, by heading, or by heading with its upper rows."""
+        if isinstance(wanted, int):
+            found = [column for column in self.columns if column.position == wanted]
+        else:
+            found = [column for column in self.columns if column.name == wanted]
+            found = found or [column for column in self.columns if column.name and column.key == key(wanted)]
+            found = found or [column for column in self.columns if key(wanted) in column.longer_keys]
+            if not found and wanted.isascii() and wanted.isdecimal():
+                return self.column(int(wanted), field)
+        if len(found) != 1:
+            offered = found or [column for column in self.columns if not column.blank().all()]
+            choices = {column.label: {field: column.position} for column in offered}
+            raise self.ask(
+                f"`mapping` names the column {wanted!r}, of which there are {len(found)}", "mapping", choices
+            )
+        return found[0]
+
     def select(self, rows: Bools, columns: slice = slice(None)) -> "Table":
-        above = [row[columns] for row in self.above]
         cells = [cells[rows] for cells in self.cells[columns]]
-        return Table(self.sheet, self.reading, above, self.names[columns], self.rows[rows], cells)
+        names, positions = self.names[columns], self.positions[columns]
+        return Table(self.sheet, self.reading, self.header, names, positions, self.rows[rows], cells)
+
+    def row_spans(self) -> str | None:
+        """The rows as a caller writes them, such as 5-126; only the first and the last if they are scattered."""
+        if not len(self.rows):
+            return None
+        gaps = np.count_nonzero(np.diff(self.rows) > 1)
+        return spans(self.rows) if 0 < gaps < 10 and len(self.rows) < 10_000 else f"{self.rows[0]}-{self.rows[-1]}"
 
     def fault(self, where: Bools, column: str | None, message: str | Callable[[int], str]) -> None:
         """Record a fault on each of these rows. A message that depends on the row takes its position."""
@@ -105,6 +143,10 @@ class Table:
     def error(self, cause: str, field: str = "file") -> InputError:
         return InputError(f"{self.sheet.label}: {cause}.", field=field)
 
+    def ask(self, cause: str, field: str, choices: Iterable[Any] | Mapping[str, Any] = ()) -> QuestionError:
+        """The refusal to raise where a form field would settle the matter. See `QuestionError`."""
+        return QuestionError(f"{self.sheet.label}: {cause}", field, choices)
+
 
 @dataclass(eq=False)
 class Column:
@@ -113,6 +155,7 @@ class Column:
     table: Table
     name: str
     cells: Cells
+    position: int = 0  # in the sheet, from 1; 0 for a column that the file does not have
     failed: Bools = field(init=False)  # the rows with a fault in this column
 
     def __post_init__(self) -> None:
@@ -121,6 +164,49 @@ class Column:
     @cached_property
     def key(self) -> str:
         return key(self.name)
+
+    @property
+    def over(self) -> list[str]:
+        """The texts of the header's upper rows that group it, from the top down."""
+        return self.table.header.over[self.position - 1] if self.position else []
+
+    @property
+    def directly_over(self) -> list[str]:
+        """Those of `over` that are in this very column, or merged across it."""
+        return self.table.header.directly_over[self.position - 1] if self.position else []
+
+    @cached_property
+    def longer_keys(self) -> set[str]:
+        """The keys of its heading after one or more of its upper rows."""
+        return {key(" ".join([*self.over[start:], self.name])) for start in range(len(self.over))}
+
+    @property
+    def label(self) -> str:
+        """What a question calls it."""
+        return f"{' / '.join(text[:60] for text in [*self.over, self.name] if text)} (column {self.position})".lstrip()
+
+    @cached_property
+    def divisor(self) -> int | None:
+        """What its heading, or else its upper rows, or else the titles, say that bare rates are to be divided by."""
+        texts = [self.name, *reversed(self.over), self.table.header.caption]
+        return split_unit(self.name)[1] or next(filter(None, map(unit_in, texts)), None)
+
+    def read_as(self, field: str, unit: str | None = None, scale: float | None = None) -> "Column":
+        """Enter it in the account as read. Its table's rows are then the rows that were read."""
+        sheet, reading = self.table.sheet, self.table.reading
+        for entry in sheet.account.columns:
+            if entry.position == self.position:
+                entry.field, entry.unit, entry.scale = field, unit or entry.unit, scale
+        sheet.account.rows = self.table.row_spans()
+        if sheet.hidden_rows and (hidden := np.intersect1d(sheet.hidden_rows, self.table.rows)).size:
+            reading.caution(
+                f"{sheet.label} has hidden rows, which were read like the others: {spans(hidden[:1000])[:200]}."
+            )
+        if self.position in sheet.hidden_columns:
+            reading.caution(f"{sheet.label}: column {shown(self.name)} is hidden, and was read as {field}.")
+        if self.position in sheet.filled_from_merges:
+            reading.caution(f"{sheet.label}: a merged cell of column {shown(self.name)} was read for each of its rows.")
+        return self
 
     def texts(self) -> list[str]:
         return self.cells.texts()
@@ -162,7 +248,7 @@ class Column:
         changed = np.array([old != new for old, new in zip(texts, replaced, strict=True)])[codes]
         cells = Cells.of(replaced)[codes]
         typed = None if self.cells.typed is None else np.where(changed, np.nan, self.cells.typed)
-        return Column(self.table, self.name, replace(cells, typed=typed))
+        return Column(self.table, self.name, replace(cells, typed=typed), self.position)
 
     def require(self) -> "Column":
         self.fault(self.blank(), "a value is needed")
@@ -191,7 +277,14 @@ class Column:
     def scaled(self, divisor: float, *, missing: frozenset[str] = _EMPTY) -> Floats:
         """Rates as decimals, where bare numbers are to be divided and those with a percent sign already are."""
         numbers = self.numbers(small=divisor <= 1000, missing=missing)
+        self.note_unit(divisor)
         return numbers if divisor == 1 else np.where(self.signed(), numbers, np.round(numbers / divisor, 16))
+
+    def note_unit(self, divisor: float) -> None:
+        """Enter in the account the unit in which its bare rates were read."""
+        for entry in self.table.sheet.account.columns:
+            if entry.position == self.position:
+                entry.unit = UNIT_NAMES.get(round(divisor)) if divisor >= 1 else None
 
     def signed(self) -> Bools:
         """The rows that have a percent sign, or the like."""
@@ -212,7 +305,8 @@ class Column:
                 f"Column {shown(self.name)} mixes dates and text, and no date is past the 12th of its month. The"
                 " spreadsheet may have swapped their days and months."
             )
-        return self.parse(lambda text: values.parse_date(text, order, birth=birth).toordinal() - 719_163)
+        read = partial(values.parse_date, order=order, birth=birth, from_1904=self.table.sheet.from_1904)
+        return self.parse(lambda text: read(text).toordinal() - 719_163)
 
 
 def _stated_order(heading: str) -> DateOrder | None:
@@ -228,8 +322,10 @@ def rates(columns: Sequence[Column], plausible: float, missing: frozenset[str] =
     numbers = [column.scaled(1, missing=missing) for column in columns]
     bare = [np.where(column.signed(), 0, np.nan_to_num(n)) for column, n in zip(columns, numbers, strict=True)]
     largest = max(np.abs(b).max(initial=0) for b in bare)
-    stated = split_unit(columns[0].name)[1] or (100 if re.search(r"\(%\)|(in|en) (%|per ?cent)", table.title) else None)
+    stated = columns[0].divisor or (100 if re.search(r"\(%\)|(in|en) (%|per ?cent)", table.title) else None)
     if stated and largest > plausible:
+        for column in columns:
+            column.note_unit(stated)
         return [np.where(b != 0, np.round(n / stated, 16), n) for n, b in zip(numbers, bare, strict=True)]
     # Nobody has a reversion of 0.6%, but 0.05 under the heading "rate (%)" may be either.
     if largest > plausible or (stated and largest and plausible < 1):

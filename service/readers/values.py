@@ -14,9 +14,16 @@ DateOrder = Literal["day_first", "month_first"]
 
 SEX_WORDS: dict[str, Sex] = {
     **dict.fromkeys(("male", "males", "man", "men", "homme", "hommes", "masculin"), "male"),
+    **dict.fromkeys(("mann", "manner", "maenner", "mannlich", "maennlich", "mannen", "mannelijk"), "male"),
+    **dict.fromkeys(
+        ("hombre", "hombres", "varon", "varones", "masculino", "uomo", "uomini", "maschio", "maschi"), "male"
+    ),
+    **dict.fromkeys(("frau", "frauen", "weiblich", "vrouw", "vrouwen", "vrouwelijk"), "female"),
+    **dict.fromkeys(("mujer", "mujeres", "femenino", "donna", "donne", "femmina", "femmine"), "female"),
     **dict.fromkeys(("female", "females", "woman", "women", "femme", "femmes", "feminin"), "female"),
 }
 SEX_LETTERS: dict[str, Sex] = {"m": "male", "h": "male", "f": "female"}
+MISSING = frozenset({"", ".", "..", "...", "…", "-", "\u2013", ":", "na", "n/a", "#n/a", "nan", "null", "nd"})
 CURRENCY = r"[€$£¥]|(?:us|ca|c)\$|euros?|eur|usd|gbp|cad|chf|aud"
 
 _NUMBER = re.compile(
@@ -121,8 +128,8 @@ def date_order(text: str) -> DateOrder | None:
     return "day_first" if second <= 12 < first <= 31 else "month_first" if first <= 12 < second <= 31 else None
 
 
-def parse_date(text: str, order: DateOrder | None = None, *, birth: bool = False) -> date:
-    """A date in figures or with an English or French month, or a spreadsheet's serial number (the 1900 system).
+def parse_date(text: str, order: DateOrder | None = None, *, birth: bool = False, from_1904: bool = False) -> date:
+    """A date in figures or with an English or French month, or a spreadsheet's serial number.
 
     A two-digit year is the latest that is not in the future, unless a `birth` could as well be a century earlier.
     """
@@ -134,7 +141,7 @@ def parse_date(text: str, order: DateOrder | None = None, *, birth: bool = False
         days = int(serial[1])
         if days <= 2200:
             raise ValueError(f"{shown(text)} is a year or an age rather than a date: write it as 1950-03-24")
-        return date(1899, 12, 30) + timedelta(days)
+        return (date(1904, 1, 1) if from_1904 else date(1899, 12, 30)) + timedelta(days)
     parts = _date_parts(text)
     if len(parts) == 1 and re.fullmatch(r"(18|19|20|21)\d{6}", parts[0]):
         parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]

@@ -9,19 +9,31 @@ import datetime
 import io
 import marshal
 import re
+import runpy
 import subprocess
 import sys
 import zipfile
-from typing import Any
+from pathlib import Path
+from typing import Any, TypedDict
 
 Rows = list[list[str | float]]
+Merge = tuple[int, int, int, int]  # top, left, bottom and right, from 0 and inclusive
 TOO_LARGE = 3
 _ERROR_CELL = re.compile(rb"""(<(?:\w+:)?c [^>]*t=["'])e(["'])""")
 _UNCALCULATED = re.compile(rb"""<c (r="\w+")[^>]*><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>""")
 
 
-def read_workbook(content: bytes, cells: int, memory: int, seconds: int) -> dict[str, tuple[bool, Rows]]:
-    """Whether each sheet is visible, and its rows. Raises MemoryError beyond a limit, and ValueError if unreadable."""
+class WorkbookSheet(TypedDict):
+    visible: bool
+    rows: Rows
+    from_1904: bool
+    merged: list[Merge]
+    hidden_rows: list[int]  # from 1
+    hidden_columns: list[int]
+
+
+def read_workbook(content: bytes, cells: int, memory: int, seconds: int) -> dict[str, WorkbookSheet]:
+    """Each sheet that has cells, by name. Raises MemoryError beyond a limit, and ValueError if unreadable."""
     command = [sys.executable, "-P", __file__, str(cells), str(memory)]
     try:
         child = subprocess.run(command, input=content, capture_output=True, timeout=seconds, check=False)
@@ -31,7 +43,7 @@ def read_workbook(content: bytes, cells: int, memory: int, seconds: int) -> dict
         raise MemoryError
     if child.returncode:
         raise ValueError("password" if b"PasswordError" in child.stderr else "damaged")
-    sheets: dict[str, tuple[bool, Rows]] = marshal.loads(child.stdout)
+    sheets: dict[str, WorkbookSheet] = marshal.loads(child.stdout)
     return sheets
 
 
@@ -66,6 +78,10 @@ def _plain(value: Any) -> str | float:
     return float(value) if type(value) is int else str(value)
 
 
+def _within(spans: list[tuple[int, int]], count: int) -> list[int]:
+    return sorted({number for first, last in spans for number in range(first, min(last, count) + 1)})
+
+
 def _main(cells: int, memory: int) -> None:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -74,7 +90,10 @@ def _main(cells: int, memory: int) -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(_show_errors(sys.stdin.buffer.read())))
+    content = sys.stdin.buffer.read()
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(_show_errors(content)))
+    # The package is not imported, as that would take longer than most workbooks do.
+    from_1904, layouts = runpy.run_path(str(Path(__file__).with_name("workbook_layout.py")))["read_layout"](content)
     sheets = {}
     for about in workbook.sheets_metadata:
         if about.typ == SheetTypeEnum.WorkSheet and (sheet := workbook.get_sheet_by_name(about.name)).end:
@@ -85,7 +104,16 @@ def _main(cells: int, memory: int) -> None:
             plain = [
                 [v if type(v) is str or (type(v) is float and v - v == 0) else _plain(v) for v in row] for row in rows
             ]
-            sheets[about.name] = (about.visible == SheetVisibleEnum.Visible, plain)
+            layout = layouts.get(about.name)
+            merged = [(*first, *last) for first, last in sheet.merged_cell_ranges or []]
+            sheets[about.name] = WorkbookSheet(
+                visible=about.visible == SheetVisibleEnum.Visible,
+                rows=plain,
+                from_1904=from_1904,
+                merged=merged or (layout.merged if layout else []),
+                hidden_rows=_within(layout.hidden_rows if layout else [], len(plain)),
+                hidden_columns=_within(layout.hidden_columns if layout else [], len(plain[0])),
+            )
     sys.stdout.buffer.write(marshal.dumps(sheets))
 
 

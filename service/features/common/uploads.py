@@ -2,9 +2,9 @@
 
 import asyncio
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import PureWindowsPath
 from typing import Any, Generic, TypeVar, get_type_hints
 
@@ -18,8 +18,10 @@ from service.errors import InputError
 from service.features.common.routes import Endpoint, in_transaction
 from service.features.common.schema import Name, Schema
 from service.features.common.stored import Stored
+from service.readers.account import what_was_seen
+from service.readers.limits import MAX_FILES
+from service.readers.sheets import File, Reading
 
-MAX_FILES = 20
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -28,6 +30,12 @@ class UploadOptions(Schema):
 
     name: Name | None = None
     """A name to store it under; by default the first file's, without its extension"""
+
+    def reading(self) -> Reading:
+        return Reading()
+
+    def unpack(self, sent: Sequence[File], reading: Reading) -> Sequence[File]:
+        return sent
 
 
 Options = TypeVar("Options", bound=UploadOptions)
@@ -41,13 +49,24 @@ class UploadedFile:
 
 @dataclass(frozen=True)
 class Upload(Generic[Options]):
-    files: list[UploadedFile]
+    sent: list[UploadedFile]
     options: Options
+
+    @cached_property
+    def reading(self) -> Reading:
+        """What the form says of the files. Reading them adds the warnings and the account."""
+        return self.options.reading()
+
+    @cached_property
+    def files(self) -> Sequence[File]:
+        """The files to read: those sent, with archives unpacked."""
+        return self.options.unpack(self.sent, self.reading)
 
     @property
     def name(self) -> str | None:
         try:
-            return self.options.name or TypeAdapter(Name).validate_python(PureWindowsPath(self.files[0].name).stem)
+            stem = PureWindowsPath(self.sent[0].name.removesuffix(".gz")).stem
+            return self.options.name or TypeAdapter(Name).validate_python(stem)
         except ValidationError:
             return None
 
@@ -62,17 +81,22 @@ def upload_route(
 
     def add(handler: Endpoint) -> Endpoint:
         def answer(session: Session, given: Upload[Any] | Schema) -> Response:
-            stored: Stored = handler(session, given)
+            try:
+                stored: Stored = handler(session, given)
+            except InputError as refusal:
+                if isinstance(given, Upload):
+                    refusal.detail = _with_way_forward(refusal.detail, given.reading)
+                raise
             return Response(stored.model_dump_json(), 201, {"Location": f"/v1{path}/{stored.id}"}, "application/json")
 
         async def endpoint(request: Request) -> Response:
             media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
             if media_type == "multipart/form-data":
-                async with request.form(max_files=MAX_FILES, max_fields=100) as form, _readers():
+                async with request.form(max_files=MAX_FILES, max_fields=100) as form, reading_seats():
                     return await in_transaction(lambda session: answer(session, read_upload(form, options)))
             if media_type == "application/json" and body:
                 text = await request.body()
-                async with _readers():
+                async with reading_seats():
                     return await in_transaction(lambda session: answer(session, _validate(body, _parse(text))))
             other = ", or JSON with 'Content-Type: application/json'" if body else ""
             raise HTTPException(415, f"Send multipart/form-data with a `file` field (curl -F file=@PATH){other}.")
@@ -83,20 +107,29 @@ def upload_route(
             description=handler.__doc__,
             status_code=201,
             response_model=get_type_hints(handler)["return"],
-            openapi_extra={"requestBody": {"required": True, "content": _describe(options, body)}},
+            openapi_extra={"requestBody": {"required": True, "content": describe_form(options, body)}},
         )(endpoint)
         return handler
 
     return add
 
 
+def _with_way_forward(detail: str, reading: Reading) -> str:
+    if not (seen := what_was_seen(reading.sheets)):
+        return detail
+    sheet = "`sheet` (its name), " if any(sheet.name for sheet in reading.sheets) else ""
+    advice = f"To say what to read, send {sheet}`rows` (as 5-126) or `mapping` (from a field to a heading or position)."
+    return f"{detail[:2400]} {seen[:1400]} {advice}"
+
+
 @cache
-def _readers() -> asyncio.Semaphore:
+def reading_seats() -> asyncio.Semaphore:
     # Reading a file takes several times its size in memory. The others wait on disk.
     return asyncio.Semaphore(3)
 
 
-def read_upload(form: FormData, options: type[Options]) -> Upload[Options]:
+def read_upload(form: FormData, options: type[Options], besides: str | None = None) -> Upload[Options]:
+    """`besides` names a form field that is not one of the options."""
     files, fields = [], {}
     for key, value in form.multi_items():
         if isinstance(value, UploadFile) != (key == "file"):
@@ -106,8 +139,10 @@ def read_upload(form: FormData, options: type[Options]) -> Upload[Options]:
             files.append(UploadedFile(name[-200:] or "file", value.file.read()))
         elif key in fields:
             raise InputError(f"The form field `{key}` is given twice.", field=key)
-        elif value != "":  # A browser sends the boxes that were left empty.
-            fields[key] = _parse(value, key) if key != "name" and value.startswith(("[", "{")) else value
+        elif value != "" and key != besides:  # A browser sends the boxes that were left empty.
+            fields[key] = (
+                _parse(value, key) if key not in ("name", "sheet", "member") and value.startswith(("[", "{")) else value
+            )
     if not files:
         raise InputError("No file was sent: add one as the field `file` (curl -F file=@PATH).", field="file")
     return Upload(files, _validate(options, fields))
@@ -128,7 +163,7 @@ def _validate(model: type[Model], data: Any) -> Model:
         raise RequestValidationError(faults, body=data) from None
 
 
-def _describe(options: type[UploadOptions], body: type[Schema] | None) -> dict[str, Any]:
+def describe_form(options: type[UploadOptions], body: type[Schema] | None) -> dict[str, Any]:
     # The OpenAPI builder moves each schema's `$defs` to the document's components.
     template = "#/components/schemas/{model}"
     form = options.model_json_schema(ref_template=template)

@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from service.actuarial.mortality.experience import Population
 from service.actuarial.mortality.table import YearType
 from service.actuarial.types import Sex
-from service.features.common.files import FileOptions, SourceFile, source_files
+from service.features.common.files import FileAccount, FileOptions, file_account
 from service.features.common.routes import Cursor, Database, Limit, Page
 from service.features.common.schema import Answer, Schema
 from service.features.common.stored import Stored, add_stored_routes
@@ -60,11 +60,11 @@ class TableLayout(Answer):
     """What each covers"""
 
 
-class TableSummary(Stored, TableLayout):
+class TableSummary(Stored, FileAccount, TableLayout):
     request: TableOptions | LogLinearRequest
     """The upload's form fields, or the projection's request"""
-    files: list[SourceFile]
-    """What was read"""
+    cautions: list[str] = Field(default_factory=list)
+    """Those of the warnings that cast doubt on how the files were read"""
 
 
 class TableValues(Schema):
@@ -100,11 +100,11 @@ class SoaEntry(Schema):
 @upload_route(router, "/tables", TableOptions)
 def create_table(session: Session, given: Upload[TableOptions]) -> TableSummary:
     """Store a life table (qx or lx; static, by calendar year or generational) or an improvement scale."""
-    options, reading = given.options, given.options.reading()
+    options, reading = given.options, given.reading
     choices = TableChoices(options.sex, options.measure, options.year, options.year_type, options.part)
     tables = read_tables(given.files, reading, choices)
-    about = {"request": options.model_dump(mode="json") | {"name": given.name}, "files": source_files(given.files)}
-    return TableSummary.of(store_table(session, given.name, tables, warnings=reading.warnings, **about))
+    about = {"request": options.model_dump(mode="json") | {"name": given.name}} | file_account(given)
+    return TableSummary.of(store_table(session, given.name, tables, **about))
 
 
 @router.post("/tables/log-linear", status_code=201)

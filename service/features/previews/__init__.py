@@ -1,0 +1,1 @@
+"""What an upload would read and ask, with nothing stored."""

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -15,7 +15,16 @@ from service.errors import InputError
 from service.readers.mortality import Series, for_sex, read_series, to_grid
 from service.readers.mortality_labels import Measure, Stated
 from service.readers.sheets import File, Reading, read_sheets
-from service.readers.xtbml import Document, document_series, is_xml, read_export, read_xtbml
+from service.readers.xtbml import (
+    Document,
+    StatedAgeBasis,
+    document_age_basis,
+    document_series,
+    is_xml,
+    read_export,
+    read_xtbml,
+    select_rates,
+)
 
 Kind = Literal["mortality", "improvement"]
 # Closing a table matters when more than this share of those alive at 65 reach its end.
@@ -30,6 +39,8 @@ class Tables:
     grids: Mapping[Population, Grid]
     title: str | None = None
     period: int | None = None  # the calendar year of a table that has only one
+    select: Mapping[Population, Grid] = field(default_factory=dict)  # q by attained age and year since selection
+    age_basis: StatedAgeBasis | None = None  # what the file says of its ages
 
 
 @dataclass(frozen=True)
@@ -44,12 +55,14 @@ class TableChoices:
 def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) -> Tables:
     found: list[Series] = []
     titles = []
+    documents: dict[str, Document] = {}
     for file in files:
         sheets = [] if is_xml(file) else read_sheets(file, reading)
         document: Document | None = read_export(sheets[0]) if sheets else read_xtbml(file, reading)
         if document:
             one = document_series(document, reading, choices.part)
             found.append(replace(one, measure=choices.measure or one.measure))
+            documents[one.source] = document
             titles.append(document.title)
             if reading.rate_unit not in (None, "decimal"):
                 raise InputError(f"{file.name} is in a format whose rates are decimals.", field="rate_unit")
@@ -76,7 +89,12 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
             _scale(grid, label, reading) if is_scale else _table(grid, measures[population], label, reading)
         )
     kind: Kind = "improvement" if is_scale else "mortality"
-    return Tables(kind, grids, "; ".join(titles) or None, periods.pop() if len(periods) == 1 else None)
+    sources = {name: documents[series[0].source] for name, series in groups.items() if series[0].source in documents}
+    select = {name: grid for name, document in sources.items() if (grid := select_rates(document, choices.part))}
+    age_bases = {document_age_basis(document, choices.part) for document in sources.values()}
+    period = periods.pop() if len(periods) == 1 else None
+    age_basis = age_bases.pop() if len(age_bases) == 1 else None
+    return Tables(kind, grids, "; ".join(titles) or None, period, select, age_basis)
 
 
 def _measure(series: list[Series]) -> Stated:

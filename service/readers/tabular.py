@@ -292,9 +292,9 @@ class Column:
         signed[signed] = self.parse(values.has_rate_sign, rows=signed) == 1
         return signed
 
-    def dates(self, *, birth: bool = False, order: DateOrder | None = None) -> Floats:
+    def dates(self, *, birth: bool = False, order: DateOrder | None = None, missing: frozenset[str] = _EMPTY) -> Floats:
         """Days since 1970. The order of day and month is the user's, the column's, the format's or the file's."""
-        texts = self.cells.distinct[1].texts()
+        texts = [text for text in self.cells.distinct[1].texts() if text.lower() not in missing]
         votes = Counter(filter(None, (values.date_order(text) for text in texts if not text[:4].isdecimal())))
         order = self.table.reading.date_order or (votes.most_common(1)[0][0] if votes else order)
         order = order or _stated_order(self.name) or self.table.date_order
@@ -306,7 +306,7 @@ class Column:
                 " spreadsheet may have swapped their days and months."
             )
         read = partial(values.parse_date, order=order, birth=birth, from_1904=self.table.sheet.from_1904)
-        return self.parse(lambda text: read(text).toordinal() - 719_163)
+        return self.parse(lambda text: read(text).toordinal() - 719_163, missing=missing)
 
 
 def _stated_order(heading: str) -> DateOrder | None:

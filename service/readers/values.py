@@ -134,7 +134,7 @@ def parse_date(text: str, order: DateOrder | None = None, *, birth: bool = False
     A two-digit year is the latest that is not in the future, unless a `birth` could as well be a century earlier.
     """
     text = text.strip()
-    if len(text) == 10 and text[4] == text[7] == "-" and "1800" <= text < "2200":
+    if len(text) == 10 and text[4] == text[7] == "-" and "1700" <= text < "2200":
         with suppress(ValueError):
             return date.fromisoformat(text)
     if serial := _SERIAL.fullmatch(text):
@@ -162,7 +162,7 @@ def parse_date(text: str, order: DateOrder | None = None, *, birth: bool = False
         day, month, year = (parts[1], parts[0], parts[2]) if order == "month_first" else parts
     full_year = _full_year(text, int(year), birth) if len(year) == 2 and year.isdecimal() else year
     try:
-        if not 1800 <= int(full_year) <= 2200:
+        if not 1700 <= int(full_year) <= 2200:
             raise ValueError
         return date(int(full_year), _month(month), int(day))
     except (ValueError, OverflowError):

@@ -18,6 +18,7 @@ from service.features.common.files import (
 )
 from service.features.common.routes import in_transaction
 from service.features.common.schema import Answer
+from service.features.common.stored import Stored
 from service.features.common.uploads import Upload, describe_form, read_upload, reading_seats
 from service.features.interest.curves.routes import create_curve
 from service.features.interest.curves.schema import CurveOptions
@@ -26,6 +27,7 @@ from service.features.mortality.datasets import DatasetOptions, create_dataset
 from service.features.mortality.tables.routes import TableOptions, create_table
 from service.readers.account import in_view
 from service.readers.limits import MAX_FILES
+from service.readers.portfolio_columns import FIELDS
 from service.readers.questions import Choice, Question, QuestionError
 
 router = APIRouter(tags=["Previews"])
@@ -52,6 +54,10 @@ class Preview(FileAccount, Answer):
     """The first rows of data of the sheet in view, as text: a cell for each position"""
     top: list[list[str]]
     """That sheet from its first row, with its titles and header, to choose `rows` by"""
+    fields: list[str]
+    """The fields that `mapping` takes for this kind"""
+    summary: dict[str, Any] | None = None
+    """If ready, the totals and ranges that the upload would answer with"""
     questions: list[Question]
     """What an upload would ask. An answer may lead to another question"""
     errors: list[Fault]
@@ -96,7 +102,8 @@ def _preview(session: Session, form: FormData) -> Preview:
         outcome = _refused(given, refusal)
     else:
         answer = stored.model_dump(include={"warnings", "columns"})
-        outcome = {"ready": True, "questions": [], "errors": []} | answer
+        summary = stored.model_dump(mode="json", exclude={*Stored.model_fields, *FileAccount.model_fields, "request"})
+        outcome = {"ready": True, "summary": summary, "questions": [], "errors": []} | answer
     session.rollback()
     sheets = given.reading.sheets
     shown = in_view(sheets) or [sheet for sheet in sheets if sheet.first_rows]
@@ -107,6 +114,7 @@ def _preview(session: Session, form: FormData) -> Preview:
         "sheets": describe_sheets(sheets),
         "columns": describe_columns(in_view(sheets)),
         "rows": (shown[0].first_data or shown[0].first_rows) if shown else [],
+        "fields": _mapping_fields(options),
         "top": shown[0].first_rows if shown else [],
     }
     return Preview.model_validate(seen | outcome)
@@ -128,6 +136,14 @@ def _refused(given: Upload[Any], refusal: InputError) -> dict[str, Any]:
                 errors.append(asdict(fault))
     asked = [asdict(question) for question in questions.values()]
     return {"ready": False, "questions": asked, "errors": errors, "warnings": given.reading.warnings}
+
+
+def _mapping_fields(options: type[FileOptions]) -> list[str]:
+    if options is PortfolioOptions:
+        return list(FIELDS)
+    annotation = options.model_fields["mapping"].annotation if "mapping" in options.model_fields else None
+    models = [inner for inner in (annotation, *get_args(annotation)) if hasattr(inner, "model_fields")]
+    return list(models[0].model_fields) if models else _literals(annotation)
 
 
 def _literals(annotation: Any) -> list[str]:

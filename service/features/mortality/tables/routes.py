@@ -14,6 +14,7 @@ from service.features.common.schema import Answer, Schema
 from service.features.common.stored import Stored, add_stored_routes
 from service.features.common.uploads import Upload, upload_route
 from service.features.mortality.tables.basis import Year
+from service.features.mortality.tables.convergence import ConvergenceRequest
 from service.features.mortality.tables.log_linear import LogLinearRequest, LogLinearTerms, project_log_linear
 from service.features.mortality.tables.stored import describe, load_tables, soa_table, store_table
 from service.readers import soa
@@ -61,7 +62,7 @@ class TableLayout(Answer):
 
 
 class TableSummary(Stored, FileAccount, TableLayout):
-    request: TableOptions | LogLinearRequest
+    request: TableOptions | LogLinearRequest | ConvergenceRequest
     """The upload's form fields, or the projection's request"""
     cautions: list[str] = Field(default_factory=list)
     """Those of the warnings that cast doubt on how the files were read"""

@@ -45,6 +45,8 @@ class Quotes:
     ufr: float | None = None
     alpha: float | None = None
     last_liquid_point: float | None = None
+    volatility_adjustment: float | None = None  # that the rates hold
+    basic: "Quotes | None" = None  # the same curve without it
 
 
 def parse_tenor(text: str, bare_unit: float = 1) -> float:
@@ -90,7 +92,10 @@ def read_curve(file: File, reading: Reading, curve: str | None, day: date | None
     sheets = read_sheets(file, reading)
     for sheet in sheets:
         if (len(sheets) == 1 or key(sheet.name) == _EIOPA_SHEET) and (table := _eiopa_table(sheet, reading)):
-            return _eiopa(table, curve, day)
+            quotes = _eiopa(table, curve, day)
+            if quotes.volatility_adjustment and key(sheet.name) == "rfrspotwithva":
+                quotes = replace(quotes, basic=read_curve(file, replace(reading, sheet=None), quotes.curve, day))
+            return quotes
     tables = [table for sheet in sheets if (table := find_table(sheet, reading, _is_header))]
     if not tables:
         raise InputError(
@@ -260,8 +265,8 @@ def _eiopa(table: Table, curve: str | None, day: date | None) -> Quotes:
     cells = dict(zip(map(key, labels.texts()), columns[index].texts(), strict=True))
     try:
         published = parse_date(text, "day_first") if dated else day
-        llp, ufr, alpha = (
-            parse_number(cells[k], small=True) if cells.get(k) else None for k in ("llp", "ufr", "alpha")
+        llp, ufr, alpha, va = (
+            parse_number(cells[k], small=True) if cells.get(k) else None for k in ("llp", "ufr", "alpha", "va")
         )
     except ValueError as error:
         raise table.error(f"in the parameters of {columns[index].name}, {error}") from None
@@ -273,4 +278,15 @@ def _eiopa(table: Table, curve: str | None, day: date | None) -> Quotes:
     quotes = _quotes(body, maturities, rates([values], 1, MISSING)[0])
     ufr = None if ufr is None else round(ufr / 100, 10)
     alpha = None if alpha is None else round(alpha, 10)
-    return Quotes(quotes.maturities, quotes.rates, "zero", "annual", values.name, published, ufr, alpha, llp)
+    return Quotes(
+        quotes.maturities,
+        quotes.rates,
+        "zero",
+        "annual",
+        values.name,
+        published,
+        ufr,
+        alpha,
+        llp,
+        round(va / 1e4, 10) if va else None,
+    )

@@ -1,10 +1,11 @@
 """Curves that tend to an ultimate forward rate (UFR), as Solvency II asks. w = ln(1 + UFR)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from service.actuarial.interest.bootstrap import Instrument
+from service.actuarial.interest.bootstrap import Instrument, zero_coupon
 from service.actuarial.interest.curve import Curve
 from service.actuarial.interest.short_rate import decay_integral
 from service.actuarial.types import Floats
@@ -12,6 +13,7 @@ from service.errors import InputError
 
 MIN_ALPHA, MAX_ALPHA = 0.05, 1.0
 _TOLERANCE = 1e-4  # one basis point
+_PHASE_IN_YEARS = (2027, 2032)
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,15 @@ class SmithWilson:
         level = 1 + self.weights @ u - tail
         return float(abs(self.alpha * tail / level)) if level > 0 else np.inf
 
+    def convergence_point(self) -> float | None:
+        """When the forward rate comes within a basis point of w; None if it starts there, or takes centuries."""
+        from scipy.optimize import brentq
+
+        first, last = float(self.dates[-1]), 300.0
+        if not self.gap(last) < _TOLERANCE < self.gap(first) < np.inf:
+            return None
+        return float(brentq(lambda time: self.gap(time) - _TOLERANCE, first, last))
+
 
 def smith_wilson(instruments: list[Instrument], ufr: float, alpha: float) -> SmithWilson:
     """The curve that prices each instrument exactly."""
@@ -53,6 +64,14 @@ def smith_wilson(instruments: list[Instrument], ufr: float, alpha: float) -> Smi
         return SmithWilson(ufr, alpha, dates, np.linalg.solve(flows @ heart @ flows.T, 1 - flows.sum(axis=1)) @ flows)
     except np.linalg.LinAlgError:
         raise InputError("No Smith-Wilson curve passes through these rates.", field="rates") from None
+
+
+def zero_coupons(curve: Curve, dates: Floats) -> list[Instrument]:
+    return list(map(zero_coupon, dates, np.log(curve.discount(dates))))
+
+
+def usual_convergence_point(last_liquid_point: float) -> float:
+    return max(last_liquid_point + 40, 60)
 
 
 def calibrate_alpha(instruments: list[Instrument], ufr: float, convergence_point: float) -> float:
@@ -76,17 +95,66 @@ def calibrate_alpha(instruments: list[Instrument], ufr: float, convergence_point
 
 
 @dataclass(frozen=True)
+class PublishedCurve:
+    """Rates whose publisher extrapolated them by Smith-Wilson. They are used as published."""
+
+    rates: Curve
+    last_liquid_point: float
+    ufr: float | None
+    alpha: float | None
+
+    def discount(self, times: Floats) -> Floats:
+        return self.rates.discount(times)
+
+    @cached_property
+    def rebuilt(self) -> SmithWilson:
+        """The publisher's curve but for its rounding. Parameters that are not known are read off the published tail."""
+        from scipy.optimize import minimize_scalar
+
+        end = self.last_liquid_point
+        liquid = zero_coupons(self.rates, np.append(np.arange(1.0, end), end))
+        late, last = self.discount(np.array([110.0, 150.0]))
+        ufr = float((late / last) ** (1 / 40) - 1) if self.ufr is None else self.ufr
+        tail = end + np.arange(1.0, 41)
+
+        def misfit(alpha: float) -> float:
+            return float(np.sum((smith_wilson(liquid, ufr, alpha).discount(tail) - self.discount(tail)) ** 2))
+
+        alpha = self.alpha or float(minimize_scalar(misfit, bounds=(MIN_ALPHA, MAX_ALPHA)).x)
+        return smith_wilson(liquid, ufr, alpha)
+
+
+def phased_alpha(initial: float, final: float, year: int) -> float:
+    """From 2027 to 2032 alpha moves in equal yearly steps."""
+    return float(np.interp(year, _PHASE_IN_YEARS, (initial, final)))
+
+
+@dataclass(frozen=True)
+class ForwardMean:
+    """The last liquid forward rate (LLFR): a weighted mean of the market's forward rates over these periods."""
+
+    starts: Floats
+    ends: Floats
+    weights: Floats
+
+    def continuous_rate(self, market: Curve) -> float:
+        forwards = np.log(market.discount(self.starts) / market.discount(self.ends)) / (self.ends - self.starts)
+        return float(self.weights @ forwards)
+
+
+@dataclass(frozen=True)
 class SmoothedTail:
     """Solvency II from 2027. Over h years past the first smoothing point, the continuously compounded forward rate is
 
     w + (LLFR - w) (1 - exp(-alpha h)) / (alpha h).
     """
 
-    liquid: Curve
+    liquid: Curve  # the market's rates, which may go on beyond the first smoothing point
     first_smoothing_point: float
     last_liquid_forward_rate: float  # annual effective, like the UFR
     ufr: float
     alpha: float
+    forward_mean: ForwardMean  # how the last liquid forward rate follows the market
 
     def discount(self, times: Floats) -> Floats:
         beyond = np.maximum(times - self.first_smoothing_point, 0)

@@ -43,7 +43,7 @@ def test_alpha_is_never_below_its_floor():
 
 
 def test_the_forward_rates_of_2027():
-    curve, h = SmoothedTail(FlatCurve(-0.002), 20, 0.01, 0.033, 0.11), np.array([0.5, 10, 100])
+    curve, h = SmoothedTail(FlatCurve(-0.002), 20, 0.01, 0.033, 0.11, None), np.array([0.5, 10, 100])
     w, last = np.log(1.033), np.log(1.01)
     forwards = np.log(0.998**-20 / curve.discount(20 + h)) / h
     assert_allclose(forwards, w + (last - w) * (1 - np.exp(-0.11 * h)) / (0.11 * h))

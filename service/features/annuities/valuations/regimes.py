@@ -2,31 +2,56 @@
 
 from dataclasses import dataclass
 from datetime import date
-from typing import Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 from sqlalchemy.orm import Session
 
 from service.actuarial.interest.curve import Curve
-from service.actuarial.valuation.regimes import REGIMES, InterestShocks, RegimeName
+from service.actuarial.interest.shifts import with_spread
+from service.actuarial.interest.shocks import InterestShocks
+from service.actuarial.interest.short_rate import ShortRateModel
+from service.actuarial.interest.volatility_adjustment import VolatilityAdjusted, basic_curve
+from service.actuarial.valuation.regimes import REGIMES, RegimeName, eu_regime_on
 from service.features.assumptions.bases.assumptions import Assumptions
+from service.features.assumptions.bases.cautions import cautions_of
+from service.features.assumptions.bases.interest import stale_curve_warnings
 from service.features.assumptions.simulation import CostOfCapital
 from service.features.common.schema import Reference, Schema, check_maturities
-from service.features.interest.curves import load_curve
+from service.features.interest.curves import load_curve, shock_warnings, unknown_adjustment_warnings
 from service.storage.things import Thing, find
+
+_Shift = Annotated[float, Field(ge=0, le=0.1)]
+_Floor = Annotated[float, Field(ge=-0.1, le=0.1)]
 
 
 class InterestShocksSpec(Schema):
-    """Relative moves of the zero rates: linear between the maturities, and level beyond them."""
+    """Moves of the annual zero rates: linear between the maturities, and level beyond them."""
 
     maturities: list[float] = Field(min_length=1, max_length=250, description="Years, rising")
     up: list[float] = Field(max_length=250, description="0.7 raises a rate by 70% of itself")
     down: list[float] = Field(max_length=250, description="0.75 lowers a positive rate by 75% of itself")
-    least_rise: float = Field(0.01, ge=0, le=0.1, description="The smallest upward move: 0.01 is one point")
+    least_rise: float = Field(
+        0.01, ge=0, le=0.1, description="The smallest upward move: 0.01 is one point. Beside `up_shifts`, by default 0"
+    )
+    up_shifts: list[_Shift] | None = Field(None, max_length=250, description="b in r (1 + up) + b")
+    down_shifts: list[_Shift] | None = Field(
+        None, max_length=250, description="b in r (1 - down) - b, which then holds for negative rates too"
+    )
+    floors: list[_Floor] | None = Field(None, max_length=250, description="The least that a lowered rate may be")
+    ufr_shift: float | None = Field(
+        None, ge=0, le=0.01, description="Shocks only the market's rates, and extrapolates again to a UFR moved by this"
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_least_rise_beside_shifts(cls, data: Any) -> Any:
+        return {"least_rise": 0.0} | data if isinstance(data, dict) and data.get("up_shifts") else data
 
     @model_validator(mode="after")
     def _matched(self) -> Self:
-        check_maturities(self.maturities, self.up, self.down)
+        optional = [column for column in (self.up_shifts, self.down_shifts, self.floors) if column is not None]
+        check_maturities(self.maturities, self.up, self.down, *optional)
         if not all(0 <= shock <= 2 for shock in self.up + self.down):
             raise ValueError("Shocks are decimals from 0 to 2: for 70% write 0.7")
         return self
@@ -54,40 +79,58 @@ class SolvencySpec(Schema):
 @dataclass(frozen=True)
 class SolvencyTerms:
     spec: SolvencySpec  # with ids for names, and every figure filled in
-    shocked_curves: list[Curve]  # up, then down; none where the regime has no shocks
+    shocked_curves: list[Curve]  # up, then down; each holds any volatility adjustment
     basic_curve: Curve  # discounts the risk margin
     inputs: list[Thing]
     warnings: list[str]
 
 
 def resolve_solvency(session: Session, spec: SolvencySpec, assumptions: Assumptions, day: date) -> SolvencyTerms:
-    warnings: list[str] = []
-    spec = _with_regime(spec, day, warnings)
-    inputs, shocked_curves = [], []
-    for field in ("curve_up", "curve_down"):
-        if reference := getattr(spec, field):
-            curve = find(session, "curve", reference, f"solvency.{field}")
-            spec = spec.model_copy(update={field: curve.id})
-            inputs.append(curve)
-            shocked_curves.append(load_curve(session, curve))
+    spec = _with_regime(spec, day)
+    interest = assumptions.interest
+    curve = interest.curve if isinstance(interest, ShortRateModel) else interest
+    warnings = [*_regime_warnings(spec, day), *unknown_adjustment_warnings(assumptions.inputs)]
     if spec.interest_shocks:
         shocks = InterestShocks(**dict(spec.interest_shocks))
-        shocked_curves = [shocks.raised(assumptions.interest), shocks.lowered(assumptions.interest)]
-    return SolvencyTerms(spec, shocked_curves, assumptions.interest, inputs, warnings)
+        warnings += shock_warnings(shocks, curve)
+        return SolvencyTerms(spec, [shocks.raised(curve), shocks.lowered(curve)], basic_curve(curve), [], warnings)
+
+    assert spec.curve_up and spec.curve_down
+    up = find(session, "curve", spec.curve_up, "solvency.curve_up")
+    down = find(session, "curve", spec.curve_down, "solvency.curve_down")
+    spec = spec.model_copy(update={"curve_up": up.id, "curve_down": down.id})
+    warnings += [*cautions_of([up, down]), *stale_curve_warnings([up, down], day)]
+    adds_adjustment = bool(assumptions.spec.interest.volatility_adjustment)
+    shocked = [_given_curve(load_curve(session, one), curve, adds_adjustment, warnings) for one in (up, down)]
+    return SolvencyTerms(spec, shocked, basic_curve(curve), [up, down], list(dict.fromkeys(warnings)))
 
 
-def _with_regime(spec: SolvencySpec, day: date, warnings: list[str]) -> SolvencySpec:
-    name = spec.regime or ("eu_2027" if day >= REGIMES["eu_2027"].first_day else "eu_2016")
-    regime = REGIMES[name]
-    if not regime.first_day <= day <= (regime.last_day or day):
-        warnings.append(f"The regime {name} is not in force on {day}.")
-    own = {field: getattr(regime, field) for field in ("longevity_shock", "cost_of_capital", "taper", "taper_floor")}
-    if regime.interest_shocks and not spec.curve_up:
-        own["interest_shocks"] = InterestShocksSpec(**vars(regime.interest_shocks))
-    elif not (spec.curve_up or spec.interest_shocks):
+def _given_curve(shocked: Curve, curve: Curve, adds_adjustment: bool, warnings: list[str]) -> Curve:
+    """A stored shocked curve. It gets the adjustment that the basis adds to its own curve, unless it holds one."""
+    holds_adjustment = isinstance(shocked, VolatilityAdjusted)
+    if adds_adjustment and not holds_adjustment:
+        warnings.append("The basis's volatility adjustment was added to curve_up and curve_down.")
+        return with_spread(shocked, basic_curve(curve), curve)
+    if holds_adjustment != isinstance(curve, VolatilityAdjusted):
         warnings.append(
-            f"The regime {name} comes without interest shocks: give interest_shocks, or two shocked curves."
+            "The basis's curve and the shocked curves should hold the same volatility adjustment, but only one side "
+            "is known to hold any. They were used as they are."
         )
-    return spec.model_copy(
-        update={field: value for field, value in own.items() if getattr(spec, field) is None} | {"regime": name}
-    )
+    return shocked
+
+
+def _with_regime(spec: SolvencySpec, day: date) -> SolvencySpec:
+    name = spec.regime or eu_regime_on(day)
+    regime = REGIMES[name]
+    figures = ("longevity_shock", "cost_of_capital", "taper", "taper_floor")
+    defaults = {field: getattr(regime, field) for field in figures if getattr(spec, field) is None}
+    if not (spec.curve_up or spec.interest_shocks):
+        defaults["interest_shocks"] = InterestShocksSpec(**vars(regime.interest_shocks))
+    return spec.model_copy(update=defaults | {"regime": name})
+
+
+def _regime_warnings(spec: SolvencySpec, day: date) -> list[str]:
+    assert spec.regime
+    regime = REGIMES[spec.regime]
+    in_force = regime.first_day <= day <= (regime.last_day or day)
+    return [] if in_force else [f"The regime {spec.regime} is not in force on {day}."]

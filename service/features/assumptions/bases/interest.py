@@ -1,6 +1,7 @@
 """A basis's interest, as callers write it and as a curve."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date
 from math import expm1
 from typing import Literal, Self
@@ -10,9 +11,11 @@ from sqlalchemy.orm import Session
 
 from service.actuarial.interest.bootstrap import PERIODS_A_YEAR
 from service.actuarial.interest.curve import Curve, FlatCurve
-from service.actuarial.interest.short_rate import vasicek
+from service.actuarial.interest.short_rate import ShortRateModel, vasicek
+from service.actuarial.interest.volatility_adjustment import add_adjustment
 from service.features.common.schema import Rate, Reference, Schema, exactly_one
-from service.features.interest.curves import load_curve
+from service.features.interest.curves import check_unadjusted, load_curve
+from service.features.interest.curves.schema import VolatilityAdjustment
 from service.features.interest.rate_models import load_rate_model
 from service.storage.things import Thing, find
 
@@ -42,6 +45,9 @@ class InterestSpec(Schema):
     curve: Reference | None = Field(None, description="A stored curve")
     rate_model: Reference | None = Field(None, description="A calibrated Vasicek or Hull-White model")
     vasicek: VasicekSpec | None = Field(None, description="A Vasicek model by its parameters")
+    volatility_adjustment: VolatilityAdjustment | None = Field(
+        None, description="Solvency II's addition to the liquid rates, as a decimal: 0.0014 is 14 basis points"
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -52,13 +58,24 @@ class InterestSpec(Schema):
 
 
 def resolve_interest(session: Session, spec: InterestSpec, field: str) -> tuple[InterestSpec, Curve, list[Thing]]:
+    """The spec with ids for names, the curve or rate model that discounts, and the stored inputs."""
+    spec, interest, inputs = _resolve_source(session, spec, field)
+    if not spec.volatility_adjustment:
+        return spec, interest, inputs
+    check_unadjusted(inputs, f"{field}.volatility_adjustment")
+    if isinstance(interest, ShortRateModel):
+        return spec, replace(interest, curve=add_adjustment(interest.curve, spec.volatility_adjustment)), inputs
+    return spec, add_adjustment(interest, spec.volatility_adjustment), inputs
+
+
+def _resolve_source(session: Session, spec: InterestSpec, field: str) -> tuple[InterestSpec, Curve, list[Thing]]:
     if spec.vasicek:
         return spec, vasicek(**dict(spec.vasicek)), []
     if spec.rate is not None:
         compounding = spec.compounding or "annual"
         m = PERIODS_A_YEAR.get(compounding)
         rate = spec.rate if m == 1 else (1 + spec.rate / m) ** m - 1 if m else expm1(spec.rate)
-        return InterestSpec(rate=spec.rate, compounding=compounding), FlatCurve(rate), []
+        return spec.model_copy(update={"compounding": compounding}), FlatCurve(rate), []
     kind = "curve" if spec.curve else "rate_model"
     thing = find(session, kind, getattr(spec, kind), f"{field}.{kind}")
     curve = load_curve(session, thing) if spec.curve else load_rate_model(session, thing)

@@ -12,13 +12,21 @@ from service.actuarial.interest.bootstrap import (
     zero_coupon,
 )
 from service.actuarial.interest.curve import Curve
-from service.actuarial.interest.extrapolation import SmithWilson, SmoothedTail, calibrate_alpha, smith_wilson
+from service.actuarial.interest.extrapolation import (
+    ForwardMean,
+    SmithWilson,
+    SmoothedTail,
+    calibrate_alpha,
+    smith_wilson,
+    usual_convergence_point,
+)
 from service.actuarial.types import Floats
 from service.errors import InputError
 from service.features.interest.curves.schema import (
     CurveRequest,
     Extrapolation,
     FlatForward,
+    ForwardWeights,
     SmithWilsonTail,
     Solvency2027Tail,
 )
@@ -35,7 +43,20 @@ def to_curve(tail: Extrapolation, knots: Floats) -> Curve:
         return LogLinearCurve(*knots)
     assert tail.ufr is not None and tail.first_smoothing_point and tail.last_liquid_forward_rate is not None
     start, forward = tail.first_smoothing_point, tail.last_liquid_forward_rate
-    return SmoothedTail(LogLinearCurve(*knots), start, forward, tail.ufr, tail.alpha)
+    market = LogLinearCurve(*knots)
+    return SmoothedTail(market, start, forward, tail.ufr, tail.alpha_in_force, _forward_mean(tail, market))
+
+
+def _forward_mean(tail: Solvency2027Tail, market: LogLinearCurve) -> ForwardMean:
+    """Without weights, the forward rate into the first smoothing point counts alone."""
+    point, given = tail.first_smoothing_point, tail.last_liquid_forward_weights
+    assert point
+    before = max(market.maturities[market.maturities < point - 1e-6], default=0.0)
+    if given and given.first_from is not None:
+        before = given.first_from
+    ends = np.array(given.maturities if given else [point])
+    starts = np.where(ends > point, point, before)
+    return ForwardMean(starts, ends, np.array(given.weights if given else [1.0]))
 
 
 def fit_curve(request: CurveRequest) -> tuple[CurveRequest, Floats]:
@@ -81,7 +102,7 @@ def _fit_smith_wilson(
     if point is not None and (alpha is not None or point <= last):
         cause = "has no effect when alpha is given" if alpha else "must be beyond the last liquid point"
         raise InputError(f"convergence_point {cause}.", field="extrapolation.convergence_point")
-    alpha = alpha or calibrate_alpha(instruments, ufr, point or max(last + 40, 60))
+    alpha = alpha or calibrate_alpha(instruments, ufr, point or usual_convergence_point(last))
     curve = smith_wilson(instruments, ufr, alpha)
     return tail.model_copy(update={"alpha": alpha, "convergence_point": None}), np.array([curve.dates, curve.weights])
 
@@ -90,14 +111,33 @@ def _resolve_2027(tail: Solvency2027Tail, liquid: LogLinearCurve, last: float) -
     start = tail.first_smoothing_point or min(20.0, last)
     if start > last:
         raise InputError(f"The rates end at {last:g} years, before it.", field="extrapolation.first_smoothing_point")
-    forward = tail.last_liquid_forward_rate
-    if forward is None:
-        before = max(liquid.maturities[liquid.maturities < start - 1e-6], default=0.0)
-        early, late = liquid.discount(np.array([before, start]))
-        forward = float(np.expm1(np.clip(np.log(early / late) / (start - before), -5, 5)))
-        if not -0.5 < forward < 1:
-            raise InputError(f"The rates imply a forward rate of {forward:.0%} at {start:g} years.", field="rates")
-    return tail.model_copy(update={"first_smoothing_point": start, "last_liquid_forward_rate": forward})
+    tail = tail.model_copy(update={"first_smoothing_point": start})
+    given, weighted = tail.last_liquid_forward_rate, tail.last_liquid_forward_weights
+    if weighted:
+        _check_weights(weighted, start, last)
+    elif given is not None:
+        return tail
+    mean = _forward_mean(tail, liquid)
+    forward = float(np.expm1(np.clip(mean.continuous_rate(liquid), -5, 5)))
+    if not -0.5 < forward < 1:
+        raise InputError(f"The rates imply a forward rate of {forward:.0%} at {start:g} years.", field="rates")
+    if given is not None and abs(given - forward) > 1e-7:
+        raise InputError(
+            f"The weights give a last liquid forward rate of {forward:.7f}, annual effective. Leave out one of them.",
+            field="extrapolation.last_liquid_forward_rate",
+        )
+    weighted = weighted and weighted.model_copy(update={"first_from": float(mean.starts[0])})
+    return tail.model_copy(update={"last_liquid_forward_rate": forward, "last_liquid_forward_weights": weighted})
+
+
+def _check_weights(weighted: ForwardWeights, start: float, last: float) -> None:
+    field = "extrapolation.last_liquid_forward_weights"
+    if weighted.maturities[0] != start:
+        raise InputError(f"The first weight is that of the first smoothing point, {start:g} years.", field=field)
+    if weighted.maturities[-1] > last:
+        raise InputError(f"The rates end at {last:g} years, before the last weight's maturity.", field=field)
+    if weighted.first_from is not None and weighted.first_from > start - 1e-3:
+        raise InputError(f"first_from must be before the first smoothing point, {start:g} years.", field=field)
 
 
 def _check(curve: Curve, instruments: list[Instrument], solved: bool) -> None:

@@ -5,8 +5,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from service.actuarial.interest.bootstrap import PERIODS_A_YEAR, Compounding
+from service.actuarial.interest.extrapolation import phased_alpha
 from service.features.common.files import DatedFileOptions, SourceFile
-from service.features.common.schema import Name, Rate, Schema, check_rate
+from service.features.common.schema import Name, Rate, Schema, check_maturities, check_rate
 from service.features.common.stored import Stored
 from service.readers.curves import RateType
 
@@ -14,6 +15,7 @@ MAX_MATURITIES = 600
 Years = Annotated[float, Field(ge=0.001, le=200)]
 Ufr = Annotated[float, Field(ge=-0.05, le=0.2), BeforeValidator(check_rate)]
 Alpha = Annotated[float, Field(ge=0.001, le=1)]
+VolatilityAdjustment = Annotated[float, Field(ge=-0.03, le=0.03)]
 
 
 class FlatForward(Schema):
@@ -40,6 +42,33 @@ class SmithWilsonTail(Schema):
     """When a calibrated alpha is within a basis point of the UFR; by default max(last_liquid_point + 40, 60) years"""
 
 
+class ForwardWeights(Schema):
+    """The last liquid forward rate as a weighted mean of continuously compounded forward rates."""
+
+    maturities: list[Years] = Field(min_length=1, max_length=150)
+    """The first smoothing point, for the forward rate into it; then later ones, for the forward rates out of it"""
+    weights: list[Annotated[float, Field(ge=0, le=1)]] = Field(max_length=150)
+    """One for each maturity, adding up to 1"""
+    first_from: Annotated[float, Field(ge=0, le=200)] | None = None
+    """Where the forward rate into the first smoothing point starts; by default the curve's maturity before it"""
+
+    @model_validator(mode="after")
+    def _matched(self) -> Self:
+        check_maturities(self.maturities, self.weights)
+        if abs(sum(self.weights) - 1) > 1e-6:
+            raise ValueError(f"The weights add up to {sum(self.weights):g}, not 1")
+        return self
+
+
+class AlphaPhaseIn(Schema):
+    """Alpha moves in equal yearly steps from `initial` in 2027 to its own value in 2032."""
+
+    year: int = Field(ge=2027, le=2200)
+    """The calendar year that the curve is for"""
+    initial: Alpha = 0.2
+    """Alpha in 2027"""
+
+
 class Solvency2027Tail(Schema):
     """The extrapolation of Solvency II from 2027."""
 
@@ -48,11 +77,20 @@ class Solvency2027Tail(Schema):
     ufr: Ufr | None = None
     """The ultimate forward rate, annual effective. Needed unless the file gives it"""
     alpha: Alpha = 0.11
-    """The speed of convergence, a year"""
+    """The speed of convergence, a year: 0.11, or 0.4 for the Swedish krona"""
+    alpha_phase_in: AlphaPhaseIn | None = None
+    """By default `alpha` applies at once"""
     first_smoothing_point: Years | None = None
     """Where extrapolation starts, in years; by default 20, or the last maturity if that is sooner"""
     last_liquid_forward_rate: Rate | None = None
     """Annual effective; by default the forward rate from the maturity before the first smoothing point up to it"""
+    last_liquid_forward_weights: ForwardWeights | None = None
+    """Takes the last liquid forward rate from the market's rates beyond the first smoothing point too"""
+
+    @property
+    def alpha_in_force(self) -> float:
+        phase_in = self.alpha_phase_in
+        return phased_alpha(phase_in.initial, self.alpha, phase_in.year) if phase_in else self.alpha
 
 
 def _type_alone(value: Any) -> Any:
@@ -79,6 +117,10 @@ class CurveRequest(Schema):
     """Par rates up to this many years are deposits at simple interest; by default one coupon period"""
     extrapolation: Extrapolation = FlatForward()
     """What lies beyond the last maturity"""
+    date: datetime.date | None = None
+    """The date of the rates. A price on a day more than a month from it is warned of"""
+    included_volatility_adjustment: VolatilityAdjustment | None = None
+    """Solvency II's adjustment, if the rates already hold one: 0.0014 is 14 basis points"""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -116,6 +158,10 @@ class CurveSummary(Stored):
     """The date of its rates, if known. Time runs from each valuation date, whatever this is"""
     last_liquid_point: float
     """The last maturity at which it follows the market, in years"""
+    included_volatility_adjustment: float | None = None
+    """Solvency II's adjustment, if the rates already hold one"""
+    alpha: float | None = None
+    """The speed at which it converges to an ultimate forward rate, after any phase-in; null if it has none"""
     files: list[SourceFile]
     """What was read"""
     upload: CurveOptions | None

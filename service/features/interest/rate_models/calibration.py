@@ -16,7 +16,7 @@ from service.actuarial.interest.curve import Curve, zero_rates
 from service.actuarial.interest.short_rate import ShortRateModel, VasicekCurve, vasicek
 from service.actuarial.types import Floats
 from service.errors import ConvergenceError, InputError
-from service.features.interest.curves.routes import load_curve, load_request
+from service.features.interest.curves.stored import load_curve, load_request
 from service.features.interest.rate_models.schema import RateCalibrationRequest, RateCalibrationResult, RateFit
 from service.jobs.kinds import Context, JobKind, Resolved
 from service.storage.cache import Decoded

@@ -5,9 +5,13 @@ All of them load on every call, so they import what is heavy inside the command 
 
 import pkgutil
 import sys
+import warnings
 from importlib import import_module
+from typing import Annotated
 
 import typer
+
+import viager
 
 app = typer.Typer(
     help="Prices and reserves life annuities and longevity hedges.",
@@ -16,8 +20,26 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for found in pkgutil.iter_modules(__path__):
+    if found.name == "private":  # A program of its own.
+        continue
     if commands := getattr(import_module(f"{__name__}.{found.name}"), "commands", None):
         app.add_typer(commands)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"viager {viager.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    # The commands print the service's warnings themselves.
+    warnings.simplefilter("ignore", viager.ViagerWarning)
 
 
 def main() -> None:
@@ -37,6 +59,8 @@ def main() -> None:
         app()
     except ViagerError as error:
         sys.exit(error.detail)
+    except viager.ViagerError as error:
+        sys.exit(str(error))
     except UNAVAILABLE as error:
         sys.exit(scrub(f"The database is unavailable: {getattr(error, 'orig', error)}"))
     except PermissionError as error:

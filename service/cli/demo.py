@@ -1,44 +1,32 @@
-"""`viager demo`: the service's own steps, run in this process on a database that is thrown away."""
+"""`viager demo`: an actuary's steps, through the Python client, on a private service."""
 
 import os
 import random
 import signal
 import sys
-import threading
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from service.errors import ViagerError
-from service.settings import settings
-
-if TYPE_CHECKING:
-    from rich.progress import Progress
-
-    from service.cli.terminal import Job
+import viager
 
 commands = typer.Typer()
 
 POLICIES = 5000
-CALIBRATION = {
-    "dataset": "canada",
-    "name": "canada",
-    "ages": [50, 89],
-    "years": [1970, 2007],
-    "model": {"type": "lee_carter"},
-}
+CALIBRATION: dict[str, Any] = {"name": "canada", "ages": [50, 89], "years": [1970, 2007]}
 LABEL = (
     "This is a demonstration: made-up policies, Canadian population mortality that ends in 2007, and illustrative "
     "interest rates."
 )
 BASIS = {
     "name": "demonstration",
+    "description": LABEL,
     "mortality": {"model": "canada"},
     "interest": {"vasicek": {"r0": 0.03, "a": 0.25, "b": 0.04, "sigma": 0.006}},
 }
-VALUATION = {
+VALUATION: dict[str, Any] = {
     "basis": "demonstration",
     "portfolio": "pensioners",
     "valuation_date": "2026-01-01",
@@ -60,79 +48,27 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, max=2**31, help="Fixes the scenarios.")] = 1,
 ) -> None:
     """Calibrate a model on bundled data, reserve a made-up portfolio, and write the report. Needs no service."""
-    from service.cli.terminal import progress_bars, require_folder, save, summarise, terminal
+    from service.cli.terminal import require_folder, show_warnings, summarise, terminal
 
     require_folder(report)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # As an exit, it lets the folder be removed.
-    with TemporaryDirectory(prefix="viager-demo-") as folder, progress_bars() as bars:
-        # Whatever database is configured, it is left alone.
-        for name in [name for name in os.environ if name.upper().startswith("VIAGER_")]:
-            del os.environ[name]
-        os.environ.update(VIAGER_DATA_DIR=folder, MPLCONFIGDIR=folder)
-        settings.cache_clear()
-        job, page = _whole_job(bars, {"paths": paths, "seed": seed, "parameter_uncertainty": "drift"})
-    save(report, page)
-    summarise(job, console := terminal())
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # As an exit, it lets the folders be removed.
+    say = terminal(stderr=True).print
+    with TemporaryDirectory(prefix="viager-demo-") as fonts:
+        # Matplotlib would leave its list of fonts in the home folder.
+        os.environ["MPLCONFIGDIR"] = fonts
+        say("Starting. A first run compiles for about half a minute.")
+        with viager.local() as client:
+            client.calibrate(dataset=client.create("datasets/samples/canada"), **CALIBRATION)
+            client.create("bases", **BASIS)
+            client.create("portfolios", name="pensioners", policies=_pensioners())
+            say(f"Simulating {paths:,} paths.")
+            simulation = {"paths": paths, "seed": seed, "parameter_uncertainty": "drift"}
+            valuation = client.value(simulation=simulation, **VALUATION)
+            valuation.report(report, title="A demonstration valuation", currency="CAD")
+    console = terminal()
+    summarise(valuation, console)
+    show_warnings([LABEL], console)
     console.print(f"Wrote {report}", soft_wrap=True)
-
-
-def _whole_job(bars: "Progress", simulation: dict[str, Any]) -> tuple["Job", bytes]:
-    # The kernels compile as they are imported, unless an earlier run has cached them.
-    bar = bars.add_task("Loading (a first run compiles)", total=None)
-    from service import features
-    from service.features.annuities.portfolios.routes import create_portfolio
-    from service.features.annuities.portfolios.schema import PortfolioJson
-    from service.features.assumptions.bases.routes import BasisRequest, store_basis
-    from service.features.mortality.datasets import create_sample_dataset
-    from service.features.operations.reports import note_for
-    from service.reports.files import report_file
-    from service.storage.database import transaction
-    from service.storage.migrate import migrate
-
-    migrate()
-    features.prepare_process()
-    with transaction() as session:
-        create_sample_dataset(session)
-        create_portfolio(session, PortfolioJson.model_validate({"name": "pensioners", "policies": _pensioners()}))
-    bars.update(bar, total=1, completed=1)
-
-    _run(bars, "Calibrating Lee-Carter", "calibration", CALIBRATION)
-    with transaction() as session:
-        store_basis(session, BasisRequest.model_validate(BASIS), [LABEL])
-    job = _run(bars, f"Simulating {simulation['paths']:,} paths", "valuation", VALUATION | {"simulation": simulation})
-
-    bar = bars.add_task("Drawing the report", total=None)
-    page = report_file(job["id"], note_for(job["kind"]))
-    bars.update(bar, total=1, completed=1)
-    return job, page
-
-
-def _run(bars: "Progress", title: str, kind: str, request: dict[str, Any]) -> "Job":
-    from service.cli.terminal import follow
-    from service.features.common.job_routes import show_job
-    from service.jobs.kinds import KINDS
-    from service.jobs.lifecycle import find_job, submit
-    from service.jobs.runner import drain
-    from service.storage.database import transaction
-
-    with transaction() as session:
-        job = show_job(session, submit(session, KINDS[kind], KINDS[kind].request.model_validate(request)))
-
-    def again() -> "Job":
-        was_working = worker.is_alive()
-        with transaction() as session:
-            found = show_job(session, find_job(session, job["id"]))
-        if not (was_working or found["finished_at"]):
-            raise ViagerError("The job stopped before its end. Is the temporary folder's disk full?")
-        return found
-
-    stop = threading.Event()
-    (worker := threading.Thread(target=drain, args=[stop.is_set])).start()
-    try:
-        return follow(bars, title, job, again)
-    finally:
-        stop.set()
-        worker.join()
 
 
 def _pensioners() -> list[dict[str, Any]]:

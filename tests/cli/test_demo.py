@@ -12,7 +12,7 @@ def test_the_demo_prints_the_reserve_and_leaves_only_its_report(tmp_path):
     env = environment(tmp_path / "data", **configured)
     done = subprocess.run([VIAGER, "demo", "--paths", "2000"], cwd=here, env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert re.search(r"Simulating 2,000 paths.*100%", done.stderr)
+    assert re.search(r"Simulating 2,000 paths.\nValuation .*100%", done.stderr)
 
     central, reserve = (
         re.search(rf"{name} +([\d,]+)", done.stdout)[1] for name in ("Present value", "Reserve at 99.5%")

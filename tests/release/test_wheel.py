@@ -75,11 +75,12 @@ def viager(installed, tmp_path, monkeypatch):
 
 
 def test_the_wheel_holds_every_file_and_stands_alone(installed):
-    def files(root):
-        found = (path for name in PACKAGES for path in (root / name).rglob("*"))
+    def files(root, packages=PACKAGES):
+        found = (path for name in packages for path in (root / name).rglob("*"))
         return {path.relative_to(root) for path in found if path.is_file() and "__pycache__" not in path.parts}
 
     assert files(installed) == files(ROOT)
+    assert files(installed, ["viager"]) == files(ROOT / "client", ["viager"]) >= {Path("viager/py.typed")}
     assert {path.name for path in installed.glob("viager-*/licenses/*")} == {"LICENSE", "CREDITS.md"}
     path = run(installed.parents[2] / "bin/python", "-I", "-c", "import sys; print(*sys.path, sep='\\n')")
     assert [entry for entry in path.splitlines() if Path(entry).is_relative_to(ROOT)] == []

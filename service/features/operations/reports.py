@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import cache
 from itertools import chain
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from anyio import CapacityLimiter, to_process, to_thread
-from fastapi import APIRouter, Path, Response
+from fastapi import APIRouter, Path, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import Field
 
@@ -17,6 +17,7 @@ from service.features.operations.jobs import JobId, succeeded_job
 from service.jobs.kinds import KINDS
 from service.reports.csv_text import byte_order_mark, csv_chunks
 from service.reports.files import report_file, workbook_file
+from service.reports.json_text import json_chunks
 from service.reports.notes import Note, label, note_of
 from service.reports.record import load_record
 from service.reports.workbook import MEDIA_TYPE as XLSX
@@ -40,7 +41,15 @@ def _answers(media_type: str, **schema: str) -> dict[str, Any]:
 
 
 @router.get("/report", **_answers("text/html"))
-async def get_job_report(id: JobId, wait: Wait) -> Response:
+async def get_job_report(
+    id: JobId,
+    wait: Wait,
+    title: Annotated[str | None, Query(max_length=150, description="By default the kind of job and its date")] = None,
+    preparer: Annotated[str | None, Query(max_length=150, description="Who prepared it")] = None,
+    currency: Annotated[
+        str | None, Query(max_length=10, description="A code or sign for the amounts, such as GBP. None is converted")
+    ] = None,
+) -> Response:
     """One printable page that loads nothing else: headline figures, charts, tables, assumptions and provenance."""
     job = await _succeeded(id, wait)
     return HTMLResponse(await _make(report_file, job), headers=_named(job, "html", "inline"))
@@ -71,17 +80,26 @@ async def list_job_tables(id: JobId, wait: Wait) -> JobTables:
     return JobTables(items=await to_thread.run_sync(listed))
 
 
-@router.get("/tables/{table}", **_answers("text/csv"))
+_CSV_OR_JSON = {
+    "text/csv": {"schema": {"type": "string"}},
+    "application/json": {"schema": {"type": "object", "additionalProperties": {"type": "array", "items": {}}}},
+}
+
+
+@router.get("/tables/{table}", response_class=Response, responses={200: {"content": _CSV_OR_JSON}})
 async def get_job_table(
     id: JobId,
     table: Annotated[str, Path(max_length=200, description="Such as `cash_flows` or `distribution.quantiles`")],
     wait: Wait,
+    format: Annotated[Literal["csv", "json"], Query(description="`json` gives a list for each column")] = "csv",
 ) -> Response:
-    """One table as CSV, with every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """One table, with every digit. In CSV, text that a spreadsheet would run as a formula gets a leading apostrophe."""
     job = await _succeeded(id, wait)
 
     def answer() -> Response:
         columns = load_record(job.id, note_for(job.kind)).table(table).columns
+        if format == "json":
+            return StreamingResponse(json_chunks(columns), media_type="application/json")
         chunks = chain([byte_order_mark(columns)], csv_chunks(columns))
         return StreamingResponse(chunks, headers=_named(job, f"{table}.csv"), media_type="text/csv")
 

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 DEFAULT_URL = "http://localhost:8000"
 DEFAULT_MODEL = "wandering_drift"
 _LARGEST_PAGE = 1000
+# Any job takes these, in its address and not in its body.
+_ABOUT_THE_JOB = ("job_name", "webhook")
 
 
 def connect(
@@ -54,7 +56,7 @@ def local(
 class Client:
     """Made by `connect` or `local`. Keyword arguments are the fields of the route, as the service's /docs lists them.
 
-    A method that starts a job waits for it, unless it is given `wait=False`.
+    A method that starts a job waits for it, unless it is given `wait=False`. It also takes `job_name` and `webhook`.
     """
 
     def __init__(self, url: str, key: str | None = None, *, progress: bool = True, retry_seconds: float = 60) -> None:
@@ -195,7 +197,9 @@ class Client:
         return _as_job(self.get("jobs", id))
 
     def _start(self, route: str, fields: Mapping[str, Any], wait: bool) -> Job:
-        job = _as_job(self.request("POST", route, fields))
+        query = {name: value for name, value in fields.items() if name in _ABOUT_THE_JOB}
+        body = {name: value for name, value in fields.items() if name not in _ABOUT_THE_JOB}
+        job = _as_job(self.request("POST", route, body, **query))
         return job.wait() if wait else job
 
     # Any other route

@@ -54,7 +54,11 @@ def main() -> None:
     try:
         settings()
     except ValidationError as error:
-        sys.exit("\n".join(f"VIAGER_{str(fault['loc'][0]).upper()}: {fault['msg']}" for fault in error.errors()))
+        from service.features.common.messages import plain_message
+
+        sys.exit(
+            "\n".join(f"VIAGER_{str(fault['loc'][0]).upper()}: {plain_message(fault)}" for fault in error.errors())
+        )
     try:
         app()
     except ViagerError as error:

@@ -62,8 +62,7 @@ def demo(
             client.create("bases", **BASIS)
             client.create("portfolios", name="pensioners", policies=_pensioners())
             say(f"Simulating {paths:,} paths.")
-            simulation = {"paths": paths, "seed": seed, "parameter_uncertainty": "drift"}
-            valuation = client.value(simulation=simulation, **VALUATION)
+            valuation = client.value(simulation={"paths": paths, "seed": seed}, **VALUATION)
             valuation.report(report, title="A demonstration valuation", currency="CAD")
     console = terminal()
     summarise(valuation, console)

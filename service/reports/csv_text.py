@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from service.storage.arrays import TextColumn
+
 Column = Sequence[Any] | NDArray[Any]
 Columns = Mapping[str, Column]
 
@@ -41,6 +43,8 @@ def byte_order_mark(columns: Columns) -> str:
     """Excel reads accents as UTF-8 only after a mark. Other programs trip on it, so plain ASCII goes without."""
 
     def is_ascii(column: Column) -> bool:
+        if isinstance(column, TextColumn):
+            return column.isascii()
         if isinstance(column, np.ndarray):
             return column.dtype.kind != "U" or bool(np.ascontiguousarray(column).view(np.uint32).max(initial=0) < 128)
         return all(value.isascii() for value in column if isinstance(value, str))

@@ -10,7 +10,7 @@ from sqlalchemy.orm import Session
 from service.errors import NotFoundError
 from service.reports.notes import Note, label
 from service.reports.outline import Document, Figure, Group, Table, outline, without_long_lists
-from service.storage.arrays import Arrays, from_npz
+from service.storage.arrays import TableColumns, table_from_npz
 from service.storage.database import transaction
 from service.storage.tables import JobRecordRow, JobRow, JobTableRow
 from service.storage.things import load_document, lookup, referred_to
@@ -59,13 +59,13 @@ class Record:
         singles = Table(FIGURES, _FIGURES_NOTE, columns | {"meaning": [figure.note.meaning for figure in figures]})
         return {FIGURES: singles} | {part.name: part for part in self.parts if isinstance(part, Table)}
 
-    def attachment(self, name: str) -> Arrays:
+    def attachment(self, name: str) -> TableColumns:
         """Fetched only when it is wanted, since it may have a million rows."""
         with transaction() as session:
             row = session.get(JobTableRow, (self.job.id, name))
         if row is None:
             raise NotFoundError(f"The job has no table '{name}'. It has: {', '.join(self.table_names)}.")
-        return from_npz(row.npz)
+        return table_from_npz(row.npz)
 
     @property
     def table_names(self) -> list[str]:

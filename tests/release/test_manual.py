@@ -1,6 +1,7 @@
-"""Runs the `sh` blocks of each page in order, as a reader would, on a service that holds only `demo`.
+"""Runs the `sh` blocks of each page in order, then its `python` blocks, on a service that holds only `demo`.
 
-A `json` or `text` block that follows one shows part of an answer: fields and rows may be left out, and numbers rounded.
+A `json` or `text` block after a `sh` block shows part of an answer: fields and rows may be left out, and numbers
+rounded. A `text` block after a `python` block shows what that prints.
 """
 
 import json
@@ -8,6 +9,7 @@ import math
 import re
 import shutil
 import subprocess
+import sys
 from decimal import Decimal
 
 import pytest
@@ -72,12 +74,32 @@ def parts(answer):
 
 
 def faults(text, service, folder):
-    blocks = FENCE.findall(text)
-    script = "".join(f"block={n}\n{code}" for n, (language, code) in enumerate(blocks) if language == "sh")
-    script = PRELUDE + script.replace("localhost:8000", f"127.0.0.1:{service.port}")
+    blocks = FENCE.findall(text.replace("localhost:8000", f"127.0.0.1:{service.port}"))
     (folder / "answers").mkdir()
     (folder / "examples").symlink_to(ROOT / "examples")
-    env = service.env | {"TMPDIR": str(folder)}
+    env = service.env | {"TMPDIR": str(folder), "VIAGER_URL": service.url, "MPLBACKEND": "agg"}
+    yield from shell_faults(blocks, folder, env)
+    if any(language == "python" for language, _ in blocks):
+        yield from python_faults(blocks, folder, env)
+
+
+def python_faults(blocks, folder, env):
+    """The blocks are one program, in which a form feed ends what each one prints."""
+    numbers = [n for n, (language, _) in enumerate(blocks) if language == "python"]
+    program = "".join(blocks[n][1] + "print(end='\\f')\n" for n in numbers)
+    command = [sys.executable, "-c", program]
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=600)
+    if done.returncode:
+        yield f"The Python failed: {done.stderr[-3000:]}"
+        return
+    for n, printed in zip(numbers, done.stdout.split("\f"), strict=False):
+        language, shown = blocks[n + 1] if n + 1 < len(blocks) else ("", "")
+        if language == "text" and ID.sub(r"\1", shown).split() != ID.sub(r"\1", printed).split():
+            yield f"The Python does not print {shown}It prints {printed}"
+
+
+def shell_faults(blocks, folder, env):
+    script = PRELUDE + "".join(f"block={n}\n{code}" for n, (language, code) in enumerate(blocks) if language == "sh")
     done = subprocess.run(["bash", "-c", script], cwd=folder, env=env, capture_output=True, text=True, timeout=600)
     if done.returncode:
         yield f"A command failed: {done.stderr} ...{done.stdout[-800:]}"
@@ -100,7 +122,10 @@ def faults(text, service, folder):
                 yield f"No answer holds {shown}Compare {json.dumps(nearest):.2000}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if "```sh" in page.read_text()], ids=lambda page: page.name)
+RUNNABLE = [page for page in PAGES if re.search("```(sh|python)", page.read_text())]
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_the_documented_requests_give_the_answers_shown(page, fresh, tmp_path, request):
     if page.name == "tutorial.md":
         for name in ("Deaths_1x1.txt", "Exposures_1x1.txt"):
@@ -125,6 +150,11 @@ def test_the_documented_requests_give_the_answers_shown(page, fresh, tmp_path, r
 def test_a_wrong_page_is_caught(command, shown, fault, shared, tmp_path):
     page = f"```sh\ncurl -s {command}\n```\n```json\n{shown}\n```\n"
     assert fault in "".join(faults(page, shared, tmp_path))
+
+
+@pytest.mark.parametrize(("code", "fault"), [("print(1 / 0)", "The Python failed"), ("print(3)", "does not print")])
+def test_wrong_python_is_caught(code, fault, shared, tmp_path):
+    assert fault in "".join(faults(f"```python\n{code}\n```\n```text\n2\n```\n", shared, tmp_path))
 
 
 def anchors(page):

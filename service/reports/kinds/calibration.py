@@ -1,5 +1,7 @@
 from collections.abc import Iterator
 
+import numpy as np
+
 from service.reports.exhibits import Chart, Headline, HeatMap, Plot, Rows, by, line, sex_colour, where
 from service.reports.notes import label, number
 from service.reports.outline import Document
@@ -8,6 +10,7 @@ from service.reports.record import Record
 MODELS = {
     "lee_carter": "Lee-Carter", "cbd": "CBD", "principal_components": "Principal components", "apc": "APC",
     "renshaw_haberman": "Renshaw-Haberman", "m6": "M6", "m7": "M7", "plat": "Plat", "li_lee": "Li-Lee",
+    "wandering_drift": "Wandering drift",
 }  # fmt: skip
 # In the others, b is a fixed shape.
 _FITTED_RESPONSES = ("lee_carter", "principal_components", "renshaw_haberman", "li_lee")
@@ -53,7 +56,9 @@ def charts(record: Record) -> Iterator[Chart]:
         )
     cells = record.attachment("residuals")
     for sex in result["fits"]:
-        year, age, residual = (cells[column][cells["sex"] == sex] for column in ("year", "age", "residual"))
+        year, age, residual = (
+            np.asarray(cells[column][:])[np.asarray(cells["sex"][:]) == sex] for column in ("year", "age", "residual")
+        )
         note = "Scaled deviance residuals. Red: more deaths than fitted. A good fit shows no pattern."
         yield HeatMap(f"Residuals, {sex}", "Calendar year", "Age", year, age, residual, note)
 

@@ -1,55 +1,43 @@
 """Portfolios: a row for each contract."""
 
-import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 
 import numpy as np
 
 from service.actuarial.products.contracts import COLUMNS, from_columns
-from service.actuarial.products.lives import day_number
 from service.actuarial.products.rules import broken_rules
-from service.actuarial.products.terms import MAX_ESCALATION, TIMINGS
-from service.actuarial.types import SEXES, Bools, Floats
-from service.errors import InputError
+from service.actuarial.types import Bools, Floats, Ints
+from service.errors import Fault, InputError
 from service.readers.cells import Cells
-from service.readers.headings import split_unit
-from service.readers.limits import MAX_CELLS, MAX_ROWS, check_limit
-from service.readers.locating import find_table
-from service.readers.portfolio_columns import Source, is_header, match_columns, may_change_value
+from service.readers.limits import FAULTS_SHOWN, MAX_CELLS, MAX_ROWS, check_limit
+from service.readers.locating import find_tables, only_table
+from service.readers.portfolio_columns import (
+    FIELDS,
+    NEEDED,
+    PARTNERS,
+    Match,
+    Matches,
+    Source,
+    from_field_to_column,
+    is_header,
+    match_columns,
+)
+from service.readers.portfolio_doubts import check_currencies, judge_money, judge_unread
+from service.readers.portfolio_lives import contradictions, share_deaths
+from service.readers.portfolio_rows import Keep, check_kept, find_totals, kept_rows, last_row_is_a_sum
+from service.readers.portfolio_terms import settle
+from service.readers.portfolio_values import Terms, check_sexes, read_field
+from service.readers.portfolio_words import NOT_GIVEN, Status, parse_status, understands
+from service.readers.questions import QuestionError
 from service.readers.sheets import File, Reading, read_sheets
-from service.readers.tabular import Column, Table, rates
-from service.readers.values import parse_number, parse_sex, shown, words
+from service.readers.tabular import Column, Table
+from service.readers.values import shown
 
-_FREQUENCIES = {
-    1: "annual annually yearly year a y annuel annuelle",
-    2: "semiannual semiannually halfyearly s h semestriel semestrielle",
-    4: "quarterly quarter q t trimestriel trimestrielle",
-    12: "monthly month m mensuel mensuelle",
-}
-_TIMINGS = {
-    TIMINGS.index("arrears"): "arrears arrear inarrears end echu termeechu atermeechu",
-    TIMINGS.index("advance"): "advance inadvance due start avance davance aechoir echoir termeaechoir atermeaechoir",
-}
-_CHECKED_AT_ONCE = 8192  # contracts, which then stay in the processor's cache
-_YES_OR_NO = {1: "yes y true 1 oui o vrai", 0: "no n false 0 non faux"}
-_SPOUSE = [name for name in COLUMNS if name.startswith("spouse_") or name in ("reversion", "continuation")]
-# A file may give both of a pair. The first is the better, and is read wherever it is filled in.
-_EITHER = (("birth_date", "age"), ("spouse_birth_date", "spouse_age"), ("amount", "premium"))
-
-
-@dataclass(frozen=True)
-class Understood:
-    """How one column was read."""
-
-    file: str
-    column: str | None  # None for a field that the mapping's default supplies
-    field: str | None  # None for a column kept for grouping
-    scale: float | None
-    filled: int
+_CHECKED_AT_ONCE = 4096  # contracts, which then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -57,24 +45,65 @@ class Portfolio:
     columns: dict[str, Floats]  # those of the contracts' columns that were given
     ids: Cells
     groups: dict[str, Cells]
-    understood: list[Understood]
     as_at: date | None = None
     index_names: tuple[str, ...] = ()  # what the columns of indices hold positions in
+    left_out: int = 0  # rows, by `keep`
+    defaults: Sequence[tuple[str, str, int]] = ()  # (file, field, rows) where only the mapping's default gives a field
 
 
-def read_portfolio(files: Sequence[File], reading: Reading, mapping: Mapping[str, Source]) -> Portfolio:
+@dataclass
+class _Upload:
+    """What the caller said of all the files, and what those read so far have shown."""
+
+    mapping: Mapping[str, Source]
+    as_at: date | None
+    keep: Keep
+    several_files: bool
+    index_names: list[str] = field(default_factory=list)
+    currencies: set[str] = field(default_factory=set)
+    kept_values: set[tuple[str, str]] = field(default_factory=set)
+    left_out: int = 0
+    defaults: list[tuple[str, str, int]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Part:
+    """One file's policies."""
+
+    label: str
+    rows: Ints
+    headings: dict[str, str]  # by field
+    columns: dict[str, Floats]
+    ids: Cells
+    life_ids: Cells | None
+    groups: dict[str, Cells]
+
+
+def read_portfolio(
+    files: Sequence[File],
+    reading: Reading,
+    mapping: Mapping[str, Source],
+    as_at: date | None = None,
+    keep: Keep | None = None,
+) -> Portfolio:
     """The rows of all the files, one after another."""
-    parts: list[Portfolio] = []
+    upload, parts = _Upload(mapping, as_at, keep or {}, len(files) > 1), []
     for file in files:
-        table = _table(file, reading, mapping)
+        table = _find_table(file, reading, mapping)
         try:
-            parts.append(_read(table, mapping, f"{file.name}:" if len(files) > 1 else ""))
+            parts += _read(table, upload)
         finally:
             table.release()
         check_limit("The upload", sum(len(part.ids) for part in parts), MAX_ROWS, "rows")
-    portfolio = parts[0] if len(parts) == 1 else _joined(parts)
-    reading.warnings.extend(repeated_ids(portfolio.ids))
-    return portfolio
+    reading.warnings.extend(check_kept(upload.keep, upload.kept_values, len(parts)))
+    columns, ids, groups = _joined(parts, reading)
+    _refuse(contradictions(columns, as_at), parts, ids)
+    for caution in share_deaths(columns):
+        reading.caution(caution)
+    # The tranches of one member may well have no id but the member's.
+    if not any(part.life_ids is part.ids for part in parts):
+        reading.warnings.extend(repeated_ids(ids))
+    return Portfolio(columns, ids, groups, as_at, tuple(upload.index_names), upload.left_out, upload.defaults)
 
 
 def repeated_ids(ids: Cells) -> list[str]:
@@ -89,169 +118,126 @@ def _empty(count: int) -> Cells:
     return Cells.of([""])[np.zeros(count, np.int64)]
 
 
-def _joined(parts: list[Portfolio]) -> Portfolio:
-    columns = {
-        name: np.concatenate([part.columns.get(name, np.full(len(part.ids), np.nan)) for part in parts])
-        for name in COLUMNS
-        if any(name in part.columns for part in parts)
-    }
-    ids = Cells.of([name for part in parts for name in part.ids.texts()])
-    names = dict.fromkeys(name for part in parts for name in part.groups)
-    check_limit("The upload", len(ids) * len(names), MAX_CELLS, "cells")
-    groups = {
-        name: Cells.of([text for part in parts for text in part.groups.get(name, _empty(len(part.ids))).texts()])
-        for name in names
-    }
-    return Portfolio(columns, ids, groups, [one for part in parts for one in part.understood])
-
-
-def _table(file: File, reading: Reading, mapping: Mapping[str, Source]) -> Table:
+def _find_table(file: File, reading: Reading, mapping: Mapping[str, Source]) -> Table:
     sheets = read_sheets(file, reading, MAX_CELLS)
-    tables = [table for sheet in sheets if (table := find_table(sheet, reading, partial(is_header, mapping=mapping)))]
+    mapped = [source.column for source in mapping.values()]
+    tables = find_tables(sheets, reading, partial(is_header, mapping=mapping), mapped)
     if not tables:
-        raise InputError(
+        raise QuestionError(
             f"{file.name} has no header that is understood. It needs the columns sex, age or birth_date, and amount or"
-            ' premium. Give other headings in `mapping`, as {"amount": "MY HEADING"}.',
-            field="file",
+            ' premium. Give other headings or positions in `mapping`, as {"sex": "MY HEADING", "age": 3, "amount": 4}',
+            "mapping",
         )
-    if len(tables) > 1:
-        names = ", ".join(table.sheet.name for table in tables)
-        raise InputError(f"{file.name} has policies on several sheets ({names}). Choose with `sheet`.", field="sheet")
-    if not len(tables[0].rows):
-        raise tables[0].error("there are no policies under the header")
-    return tables[0]
+    table = only_table(tables, "policies")
+    if not len(table.rows):
+        raise table.error("there are no policies under the header")
+    return table
 
 
-def _read(table: Table, mapping: Mapping[str, Source], id_prefix: str) -> Portfolio:
-    matched, count = match_columns(table, mapping), len(table.rows)
-    understood, columns, sources, ids = [], {}, {}, _empty(count)
-    for name in dict.fromkeys([*matched, *mapping]):
-        source = mapping.get(name, Source())
-        if name not in matched and source.default is None:
-            if source != Source():
-                raise table.error(f"`mapping` has no column for {name}, and none has such a heading", field="mapping")
-            continue
-        column, scale = matched.get(name) or (Column(table, name, _empty(count)), source.scale)
-        sources[name] = column = column.replaced(source.values, source.default)
-        if name == "policy_id":
-            ids, filled = column.cells, int(np.sum(~column.blank()))
-        else:
-            columns[name], scale = _parse(name, column, scale)
-            filled = int(np.count_nonzero(~np.isnan(columns[name])))
-        understood.append(Understood(table.sheet.file, column.name if name in matched else None, name, scale, filled))
-    _settle(table, columns, sources)
-    _check(table, columns, sources, ids)
+def _read(whole: Table, upload: _Upload) -> list[_Part]:
+    """The file's policies, unless `keep` leaves none."""
+    mapping = from_field_to_column(whole, upload.mapping)
+    matches = match_columns(whole, mapping, dated=upload.as_at is not None)
+    _check_needed(whole, matches.read, mapping)
+    actives_work = _has_pensioners(matches.read)
+    policies = ~find_totals(whole, matches.read)
+    kept = policies & kept_rows(whole, matches.waiting | matches.read, upload.keep, upload.kept_values)
+    upload.left_out += int(np.count_nonzero(policies & ~kept))
+    if not policies.any():
+        raise whole.error("there are no policies under the header")
+    if not kept.any():
+        return []
+    table = whole if kept.all() else whole.select(kept)
+    try:
+        return [_read_rows(table, matches.within(table), mapping, upload, actives_work)]
+    finally:
+        table.release()
+
+
+def _check_needed(table: Table, read: Mapping[str, Match], mapping: Mapping[str, Source]) -> None:
+    given = {*read, *(name for name, source in mapping.items() if source.default is not None)}
+    for name, source in mapping.items():
+        if name not in given and source != Source():
+            raise table.error(f"`mapping` has no column for {name}, and none has such a heading", field="mapping")
+    taken = [match.column for match in read.values()]
+    for needed in NEEDED:
+        if given.isdisjoint(needed) and not ("amount" in needed and given & {"death_benefit", "endowment"}):
+            unread = [column for column in table.columns if column not in taken and not column.blank().all()]
+            choices: dict[str, object] = {column.label: {needed[0]: column.position} for column in unread}
+            if "amount" in needed:
+                choices["an income of 1 on every row"] = {"amount": {"default": 1}}
+            raise table.ask(f"no column is understood as {' or '.join(needed)}", "mapping", choices)
+
+
+def _has_pensioners(read: Mapping[str, Match]) -> bool:
+    """Beside pensioners, an active one is still at work. Otherwise active means in force."""
+    columns = [read[name].column for name in ("status", "member_type") if name in read]
+    texts = [text for column in columns for text in column.cells.distinct[1][:100].texts()]
+    return any(understands(parse_status, text) and parse_status(text) == Status.IN_PAYMENT for text in texts)
+
+
+def _read_rows(
+    table: Table, matches: Matches, mapping: Mapping[str, Source], upload: _Upload, actives_work: bool
+) -> _Part:
+    terms, labels = _read_fields(table, matches.read, mapping, upload)
+    ids = labels.get("policy_id", _empty(len(table.rows)))
+    check_currencies(terms, upload.currencies)
+    settle(terms, table.reading, actives_work)
+    _check(table, terms, ids)
     if ids.blank().any():
-        ids = Cells.of(
-            [given or f"{id_prefix}{row}" for given, row in zip(ids.texts(), table.rows.tolist(), strict=True)]
-        )
-    groups = _groups(table, [column for column, _ in matched.values()])
-    understood += [
-        Understood(table.sheet.file, name, None, None, int(np.sum(~c.blank()))) for name, c in groups.items()
-    ]
-    return Portfolio(columns, ids, groups, understood)
-
-
-def _one_of(choices: Mapping[int, str], kind: str) -> Callable[[str], float]:
-    known = {word: value for value, spellings in choices.items() for word in spellings.split()}
-
-    def parse(text: str) -> float:
-        if (word := "".join(words(text))) in known:
-            return known[word]
-        if choices is _FREQUENCIES and text[0].isdigit():
-            return parse_number(text, small=True)
-        raise ValueError(f"{shown(text)} is not {kind}")
-
-    return parse
-
-
-_WORDS = {
-    "sex": lambda text: SEXES.index(parse_sex(text)),
-    "frequency": _one_of(_FREQUENCIES, "a frequency: write 1, 2, 4 or 12, or a word such as monthly"),
-    "timing": _one_of(_TIMINGS, "a timing: write arrears or advance"),
-    "has_spouse": _one_of(_YES_OR_NO, "yes or no"),
-}
-
-
-def _parse(name: str, column: Column, scale: float | None) -> tuple[Floats, float | None]:
-    """The column's values, and what its bare numbers were multiplied by."""
-    term = name.removeprefix("spouse_")
-    if term in _WORDS or term == "birth_date":
-        if scale is not None:
-            raise column.table.error(f"{name} is not a number, so `mapping` cannot scale it", field="mapping")
-        if term in _WORDS:
-            return column.parse(_WORDS[term]), None
-        born = column.dates(birth=True)
-        column.fault(born > day_number(date.today()), "is in the future")
-        return born, None
-    if term in ("escalation", "reversion", "continuation") and scale is None:
-        (values,) = rates([column], MAX_ESCALATION if term == "escalation" else 1)
-        bare = column.scaled(1) if not column.failed.any() else values
-        if np.array_equal(values, bare, equal_nan=True):
-            return values, None
-        if column.table.reading.rate_unit and np.nanmax(np.abs(bare)) <= (0.1 if term == "escalation" else 1):
-            raise column.table.error(
-                f"`rate_unit` is {column.table.reading.rate_unit}, but column {shown(column.name)} looks like decimals."
-                f' Settle it in `mapping` with a scale of 1 or 0.01: {{"{name}": {{"scale": 1}}}}',
-                field="mapping",
-            )
-        return values, float(f"{np.nanmin(np.abs(values[bare != 0] / bare[bare != 0])):.3g}")
-    if term in ("escalation", "reversion", "continuation", "mortality_multiplier"):
-        percent = split_unit(column.name)[1] == 100 or column.table.reading.rate_unit == "percent"
-        if scale is None and percent and np.nanmax(column.scaled(1), initial=0) > 20:
-            scale = 0.01
-        return column.scaled(1 / (scale or 1)), scale
-    values = column.numbers(small=term == "age" or term.endswith("_years"))
-    column.fault(column.signed(), "is a percentage, which this column cannot be")
-    with np.errstate(over="ignore"):  # the rules refuse what is too large
-        return values if scale is None else values / 12 if scale == 1 / 12 else values * scale, scale
-
-
-def _settle(table: Table, columns: dict[str, Floats], sources: Mapping[str, Column]) -> None:
-    """Refuse a file without the columns that every contract needs, and choose between those that say the same."""
-    money = ("amount", "premium", "death_benefit", "endowment")
-    for needed in (("sex",), ("age", "birth_date"), money[:2] if columns.keys().isdisjoint(money) else money):
-        if columns.keys().isdisjoint(needed):
-            headings = ", ".join(filter(None, table.names))[:400]
-            raise table.error(
-                f"no column is understood as {' or '.join(needed)}, among: {headings}. Name it in `mapping`, as"
-                f' {{"{needed[0]}": "MY HEADING"}}'
-            )
-    if (has_spouse := columns.pop("has_spouse", None)) is not None:
-        for name in columns.keys() & _SPOUSE:
-            columns[name][has_spouse == 0] = np.nan
-        missing = sources["spouse_sex"].blank() if "spouse_sex" in sources else True
-        sources["has_spouse"].fault((has_spouse == 1) & missing, "there is a spouse, but no spouse_sex")
-    for better, other in _EITHER:
-        if {better, other} <= columns.keys() and (both := ~np.isnan(columns[better] + columns[other])).any():
-            columns[other][both] = np.nan
-            table.reading.warn(f"Where a row also has {better}, its {other} is not used: {both.sum():,} of the rows.")
-    covered = [columns[name] > 0 for name in money[2:] if name in columns]
-    if covered:
-        amount = columns.setdefault("amount", np.full(len(table.rows), np.nan))
-        amount[np.any(covered, axis=0) & np.isnan(amount) & np.isnan(columns.get("premium", np.nan))] = 0
-    heading = sources["amount"].name if "amount" in sources else "amount"
-    says = re.search("amount$|annu[ae]l|year|ann?um|pa$|(month|mensuel)", "".join(words(heading)))
-    if not says and (columns.get("frequency", np.ones(1)) > 1).any():
-        table.reading.caution(f"Column {shown(heading)} was read as the income of a year, not of one payment.")
-    if says and says[1] and "frequency" not in columns:
+        prefix = f"{table.sheet.file}:" if upload.several_files else ""
+        numbered = zip(ids.texts(), table.rows.tolist(), strict=True)
+        ids = Cells.of([given or f"{prefix}{row}" for given, row in numbered])
+    judge_money(table, terms, [name for name, source in mapping.items() if source.scale])
+    if last_row_is_a_sum(terms.get("amount")):
         table.reading.caution(
-            f"Column {shown(heading)} is monthly, but with no frequency the income is paid once a year."
+            f"{table.sheet.label}: the amount in row {table.rows[-1]} is the sum of all the others, and is valued as a"
+            " policy. If it is a total, leave it out with `rows`."
         )
+    groups = _groups(table, matches)
+    headings = {name: column.name for name, column in terms.sources.items()}
+    return _Part(table.sheet.label, table.rows, headings, terms.values, ids, labels.get("life_id"), groups)
 
 
-def _check(table: Table, columns: Mapping[str, Floats], sources: Mapping[str, Column], ids: Cells) -> None:
-    partners = dict(_EITHER) | {other: better for better, other in _EITHER}
-    rules: dict[tuple[str, str], Bools] = defaultdict(lambda: np.zeros(len(table.rows), bool))
-    for start in range(0, len(table.rows), _CHECKED_AT_ONCE):
+def _read_fields(
+    table: Table, read: Mapping[str, Match], mapping: Mapping[str, Source], upload: _Upload
+) -> tuple[Terms, dict[str, Cells]]:
+    """The terms, and the texts that name rows and lives."""
+    terms, labels = Terms(upload.as_at, upload.index_names), {}
+    defaulted = [name for name, source in mapping.items() if name not in read and source.default is not None]
+    upload.defaults += [(table.sheet.file, name, len(table.rows)) for name in defaulted]
+    absent = {name: Match(Column(table, name, _empty(len(table.rows))), mapping[name].scale) for name in defaulted}
+    # A member's number that also names the row is entered in the account as the policy's id.
+    for name, match in sorted({**read, **absent}.items(), key=lambda item: item[0] != "life_id"):
+        source = mapping.get(name, Source())
+        column = match.column.replaced(source.values, source.default)
+        if FIELDS[name].unit == "person":
+            labels[name] = column.cells
+        else:
+            read_field(terms, name, column, match.scale, source)
+        column.read_as(name, scale=terms.scales.get(name))
+    if not mapping.get("sex", Source()).values:
+        check_sexes([terms.sources[name] for name in ("sex", "spouse_sex") if name in terms.sources])
+    return terms, labels
+
+
+def _broken_rules(columns: Mapping[str, Floats], count: int) -> dict[tuple[str, str], Bools]:
+    rules: dict[tuple[str, str], Bools] = defaultdict(lambda: np.zeros(count, bool))
+    for start in range(0, count, _CHECKED_AT_ONCE):
         some = {name: values[start : start + _CHECKED_AT_ONCE] for name, values in columns.items()}
         for name, message, positions in broken_rules(from_columns(some, len(some["sex"]))):
             rules[name, message][start + positions] = True
-    for (name, message), broken in rules.items():
-        related = [sources[one] for one in (name, partners.get(name, "")) if one in sources]
+    return rules
+
+
+def _check(table: Table, terms: Terms, ids: Cells) -> None:
+    for (name, message), broken in _broken_rules(terms.values, len(table.rows)).items():
+        related = [terms.sources[one] for one in (name, PARTNERS.get(name, "")) if one in terms.sources]
         # A cell that could not be read is reported once, not again as missing.
         for column in related:
             broken &= ~column.failed
+        if name == "amount" and np.isnan(terms.get("amount")[broken]).all():
+            message += ". Rows without a pension can be left out with `keep`"
         table.fault(broken, related[0].name if related else name, message)
     if table.faults:
         at = np.searchsorted(table.rows, [fault.row or 0 for fault in table.faults]).tolist()
@@ -259,16 +245,79 @@ def _check(table: Table, columns: Mapping[str, Floats], sources: Mapping[str, Co
     table.check()
 
 
-def _groups(table: Table, read: list[Column]) -> dict[str, Cells]:
-    groups: dict[str, Cells] = {}
-    for position, column in enumerate(table.columns, 1):
-        if column not in read and (column.name or not column.blank().all()):
-            name = column.name[:100] or f"column {position}"
-            groups[f"{name} ({position})" if name in groups else name] = column.cells
-    samples = {name: cells[np.flatnonzero(~cells.blank())[:1000]].texts() for name, cells in groups.items()}
-    if doubtful := [name for name, sample in samples.items() if sample and may_change_value(name, sample)]:
+def _groups(table: Table, matches: Matches) -> dict[str, Cells]:
+    """The columns to group by: all but those that give the basic terms under headings that are certain."""
+    needed = {name for group in NEEDED for name in group}
+    read = [match.column for match in matches.read.values()]
+    basic = [
+        match.column
+        for name, match in matches.read.items()
+        if name in needed or (match.certain and not FIELDS[name].needs_as_at)
+    ]
+    columns: dict[str, Column] = {}
+    for column in table.columns:
+        if column not in basic and (column.name or not column.blank().all()):
+            name = column.name[:100] or f"column {column.position}"
+            columns[f"{name} ({column.position})" if name in columns else name] = column
+    waiting = [match.column for name, match in matches.waiting.items() if name != "life_id"]
+    if (lives := matches.waiting.get("life_id")) and lives.column.cells.may_repeat():
         table.reading.caution(
-            f"{table.sheet.label}: these columns may change the value, but are not understood and serve only for"
-            f" grouping: {', '.join(doubtful)}. Name any that is a term of the contract in `mapping`."
+            f"{table.sheet.label}: column {shown(lives.column.name)} has a value on several rows, and each row is taken"
+            " as a separate life. Give `as_at`, the date of the extract, to have them read as one person."
         )
-    return groups
+    judge_unread(table, {name: column for name, column in columns.items() if column not in read}, waiting)
+    return {name: column.cells for name, column in columns.items()}
+
+
+def _joined(parts: list[_Part], reading: Reading) -> tuple[dict[str, Floats], Cells, dict[str, Cells]]:
+    def join(cells: list[Cells | None]) -> Cells:
+        given = [one or _empty(len(part.ids)) for one, part in zip(cells, parts, strict=True)]
+        return given[0] if len(given) == 1 else Cells.of([text for one in given for text in one.texts()])
+
+    names = [name for name in COLUMNS if any(name in part.columns for part in parts)]
+    columns = parts[0].columns
+    if len(parts) > 1:
+        columns = {
+            name: np.concatenate([part.columns.get(name, np.full(len(part.ids), np.nan)) for part in parts])
+            for name in names
+        }
+    for part in parts:
+        if lacking := [name for name in names if not {name, PARTNERS.get(name)} & {*part.columns, *part.headings}]:
+            reading.caution(
+                f"{part.label} has no column for {', '.join(lacking)}, though another file has. Its rows take the"
+                " defaults, as empty cells do."
+            )
+    if any(part.life_ids for part in parts):
+        columns["life_id"] = _numbered(join([part.life_ids for part in parts]))
+    ids = join([part.ids for part in parts])
+    group_names = dict.fromkeys(name for part in parts for name in part.groups)
+    check_limit("The upload", len(ids) * len(group_names), MAX_CELLS, "cells")
+    return columns, ids, {name: join([part.groups.get(name) for part in parts]) for name in group_names}
+
+
+def _numbered(life_ids: Cells) -> Floats:
+    """Each row's life, from 0 in order of appearance; NaN for a row without an id."""
+    codes, distinct = life_ids.distinct
+    short = np.flatnonzero(distinct.ends - distinct.starts <= max(map(len, NOT_GIVEN)))
+    named = np.ones(len(distinct), bool)
+    named[short] = [bool(text) and text.lower() not in NOT_GIVEN for text in distinct[short].texts()]
+    return np.where(named, np.cumsum(named) - 1.0, np.nan)[codes]
+
+
+def _refuse(found: Iterable[tuple[str, str, Ints]], parts: list[_Part], ids: Cells) -> None:
+    """Raise the faults of the whole portfolio, each by its own file's row and heading."""
+    found = list(found)
+    first = sorted((at, name, message) for name, message, rows in found for at in rows[:FAULTS_SHOWN].tolist())
+    if not first:
+        return
+    starts = np.cumsum([0, *(len(part.ids) for part in parts)])
+    located = []
+    for at, name, message in first[:FAULTS_SHOWN]:
+        index = int(np.searchsorted(starts, at, "right")) - 1
+        part = parts[index]
+        row, column = int(part.rows[at - starts[index]]), part.headings.get(name, name)
+        located.append((part.label, Fault(message, row=row, column=column, policy_id=ids.at(at)[:100])))
+    (label, fault), count = located[0], sum(len(rows) for _, _, rows in found)
+    more = f" There are {count:,} faults in all." if count > 1 else ""
+    detail = f"{label}, row {fault.row}, column {shown(fault.column or '')}: {fault.message}.{more}"
+    raise InputError(detail, errors=[fault for _, fault in located])

@@ -1,24 +1,54 @@
 """Which column of a portfolio file holds which term of a contract."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 
-from service.actuarial.products.contracts import COLUMNS
+from service.actuarial.products.terms import LIFE_TERMS, TERMS, Term
 from service.readers.headings import key
+from service.readers.portfolio_increases import parse_increase
+from service.readers.portfolio_words import NO_DATE, PARSERS, status_parser, understands
 from service.readers.tabular import Column, Table
-from service.readers.values import shown, words
+from service.readers.values import date_order, parse_date, parse_number, shown
 
-# `has_spouse` is a yes-or-no column that switches the spouse's columns off.
-FIELDS = ("policy_id", *COLUMNS, "has_spouse")
+# Columns that are not terms of a contract, though they name one or settle some.
+_OTHER_FIELDS = (
+    Term(
+        "policy_id",
+        "person",
+        "What results and errors call the row",
+        headings="policy policyno policynumber policyref contractid contract contractno contractnumber memberid police"
+        " nopolice npolice numeropolice numerodepolice ndepolice contrat nocontrat ncontrat ndecontrat numerocontrat"
+        " numerodecontrat matricule identifiant id reference ref pointid",
+        likely_headings="policyreference polno polid certificateno certificatenumber annuityno annuityid"
+        f" {TERMS['life_id'].headings} lifeid",
+    ),
+    Term("has_spouse", "flag", "No switches the spouse's columns off", headings="joint jointlife dependantpresent"),
+    Term(
+        "member_type",
+        "choice",
+        "A second status, as pensioner or deferred beside alive or dead",
+        likely_headings="membertype membercategory membershiptype category categorie type recordtype memberstatus"
+        f" {TERMS['status'].likely_headings}",
+        needs_as_at=True,
+    ),
+    Term(
+        "reduction_trigger",
+        "choice",
+        "Whether the income falls to the survivor's share on either death, or only on the annuitant's",
+        likely_headings="reduceson reductionon reductionbasis",
+        needs_as_at=True,
+    ),
+)
+FIELDS = {term.name: term for term in (_OTHER_FIELDS[0], *TERMS.values(), *_OTHER_FIELDS[1:])}
+# Every row needs one of each group.
+NEEDED = (("sex",), ("age", "birth_date"), ("amount", "premium"))
+# A file may give both of a pair. The first is the better, and is read wherever it is filled in.
+EITHER = (("birth_date", "age"), ("spouse_birth_date", "spouse_age"), ("amount", "premium"))
+PARTNERS = dict(EITHER) | {other: better for better, other in EITHER}
 
-_LIFE = {
-    "sex": "sex gender sexe genre mf hf fm",
-    "age": "age currentage attainedage ageactuel",
-    "birth_date": "birthdate dob dateofbirth born birthday datedenaissance datenaissance naissance ddn nele neele",
-    "mortality_multiplier": "mortalitymultiplier ratingmultiplier ratingfactor multiplicateurdemortalite",
-}
 _ANNUITANT = "annuitant member primary life1 pensioner rentier assure durentier delassure"
 _SPOUSE = "spouse spouses dependant dependent joint partner life2 secondlife conjoint duconjoint reversataire reversion"
 _YEARLY = "annual yearly annuel annuelle pa perannum peryear"
@@ -28,61 +58,11 @@ _PERIODS = {
     "term_years": "term",
     "guarantee_years": "guarantee certain garantie",
 }
-_HEADINGS = {
-    "policy_id": "policyid policy policyno policynumber policyref contractid contract contractno contractnumber"
-    " memberid police nopolice npolice numeropolice numerodepolice ndepolice contrat nocontrat ncontrat ndecontrat"
-    " numerocontrat numerodecontrat matricule identifiant id reference ref pointid",
-    "amount": "amount income pension annuity benefit annuityamount pensionamount rente montant montantrente"
-    " montantdelarente",
-    "premium": "premium singlepremium purchaseprice prime primeunique capitalconstitutif",
-    "frequency": "frequency freq paymentfrequency paymentfreq paymentsperyear frequence periodicite fractionnement"
-    " frequencedepaiement",
-    "timing": "timing paymenttiming terme termedepaiement",
-    "term_years": "dureedelarente",
-    "guarantee_years": "annuitesgaranties anneesgaranties dureegarantie dureedegarantie periodegarantie yearscertain"
-    " guaranteedyears guaranteedperiod",
-    "escalation": "escalation escalationrate indexation indexationrate cola colarate revalorisation"
-    " tauxderevalorisation tauxdindexation",
-    "death_benefit": "deathbenefit capitaldeces",
-    "endowment": "endowment maturitybenefit capitaldiffere",
-    "reversion": "reversion reversionrate tauxdereversion tauxreversion spousereversion",
-    "continuation": "continuation spousecontinuation",
-    "has_spouse": "hasspouse joint jointlife dependantpresent",
-}
-_SHARES = "spouse dependant dependent survivor"  # "spouse_pct", whose unit is not part of its key
-
-
-def _pairs(first: str, second: str) -> list[str]:
-    return [joined for a, b in product(first.split(), second.split()) for joined in (a + b, b + a)]
-
-
-def _aliases() -> dict[str, tuple[str, float]]:
-    """Key -> (field, scale). Of two headings for one field, the earlier here is read."""
-    listed = [(key(name), name, 1.0) for name in FIELDS]
-    listed += [(alias, "amount", 1.0) for alias in _pairs(_YEARLY, _INCOME)]
-    for name, aliases in _LIFE.items():
-        listed += [(alias, name, 1.0) for alias in (*aliases.split(), *_pairs(_ANNUITANT, aliases))]
-        listed += [(alias, f"spouse_{name}", 1.0) for alias in _pairs(_SPOUSE, aliases)]
-    for name, aliases in _PERIODS.items():
-        listed += [(alias, name, 1.0) for alias in (*aliases.split(), *_pairs(aliases, "years period annees ans"))]
-        listed += [(alias, name, 1 / 12) for alias in _pairs(aliases, "months mois")]
-    listed += [(alias, name, 1.0) for name, aliases in _HEADINGS.items() for alias in aliases.split()]
-    listed += [(alias, "amount", 12.0) for alias in _pairs("monthly mensuel mensuelle", _INCOME)]
-    found: dict[str, tuple[str, float]] = {}
-    for alias, name, scale in listed:
-        found.setdefault(alias, (name, scale))
-    return found
-
-
-_ALIASES = _aliases()
-_RANKS = {alias: rank for rank, alias in enumerate(_ALIASES)}
-_VALUE_WORDS = re.compile(
-    r"\b(rat(e|ing)|taux|pct|percent|escal|index|inflat|cpi|rpi|lpi|increase|reval|palier|guarant|garant|certain|revers"
-    r"|spous|conjoint|depend|surviv|joint|defer|differ|term|duree|duration|freq|timing|amount|montant|rente|pension"
-    r"|benefit|lump|capital|bonus|refund|commut|premium|count\b|weight|status|statut|dead|death|dece|currency|devise"
-    r"|start|effect|effet|retire|mort|smok|impair|health|form\b|overlap|proportion)"
-)
-_LABEL_WORDS = frozenset({"id", "code", "no", "number", "numero", "ref", "zip", "postcode", "phone", "column"})
+# Without a percent sign, "spouse's pension" is money.
+_SHARES = re.compile(r"(spouses?|dependants?|dependents?|survivors?|widows?)(pension|benefit)?")
+_THOUSANDS = re.compile(r"[ _(\[]*(?:in |en )?(?:[£$€] ?'?000s?|'?000s|k[£$€]|[£$€]k|keur|thousands|milliers)[)\]]?$")
+_LAST_RANK = 10**9
+_SAMPLE = 200  # distinct values by which a likely heading is judged
 
 
 @dataclass(frozen=True)
@@ -95,58 +75,228 @@ class Source:
     default: str | None = None  # for empty cells, or for every row if there is no column
 
 
-def _alias(name: str) -> tuple[str, float] | None:
-    if key(name) in _SHARES.split() and re.search("%|pct|percent", name.lower()):
-        return "reversion", 1.0
-    return _ALIASES.get(key(name))
+@dataclass(frozen=True)
+class Meaning:
+    """What a heading may stand for."""
+
+    field: str
+    scale: float | None = None
+    certain: bool = True  # or only likely
+    rank: int = 0  # of two headings for one field, the lower is read
+
+
+@dataclass(frozen=True)
+class Match:
+    column: Column
+    scale: float | None  # what its numbers are multiplied by
+    certain: bool = True
+
+
+@dataclass(frozen=True)
+class Matches:
+    read: dict[str, Match]
+    waiting: dict[str, Match]  # those that `as_at` would have read
+
+    def within(self, table: Table) -> "Matches":
+        """The same columns, in a table of fewer rows."""
+        columns = {column.position: column for column in table.columns}
+        read, waiting = (
+            {name: replace(match, column=columns[match.column.position]) for name, match in matches.items()}
+            for matches in (self.read, self.waiting)
+        )
+        return Matches(read, waiting)
+
+
+def _pairs(first: str, second: str) -> str:
+    return " ".join(joined for a, b in product(first.split(), second.split()) for joined in (a + b, b + a))
+
+
+def _headings() -> Iterator[tuple[str, str, float | None, bool]]:
+    """(keys, field, scale, whether certain), the best first."""
+    yield from ((key(name), name, None, True) for name in FIELDS if name != "member_type")
+    yield _pairs(_YEARLY, _INCOME), "amount", None, True
+    for name, keys in _PERIODS.items():
+        yield f"{keys} {_pairs(keys, 'years period annees ans')}", name, None, True
+        yield _pairs(keys, "months mois"), name, 1 / 12, True
+    for name, term in FIELDS.items():
+        life = next((one for one in LIFE_TERMS if name.removeprefix("spouse_") == one.name), None)
+        certain = term.headings if life is None else f"{key(life.name)} {life.headings}"
+        for keys, is_certain in ((certain, True), (term.likely_headings, False)):
+            if life is not None:
+                keys = f"{keys} {_pairs(_ANNUITANT, keys)}" if term is life else _pairs(_SPOUSE, keys)
+            yield keys, name, None, is_certain
+    yield _pairs("monthly mensuel mensuelle", _INCOME), "amount", 12, True
+    yield f"monatsrente {_pairs('permonth pcm parmois', _INCOME)}", "amount", 12, False
+    yield _pairs("quarterly perquarter trimestriel trimestrielle", _INCOME), "amount", 4, False
+
+
+def _dictionary() -> dict[str, dict[str, Meaning]]:
+    meanings: dict[str, dict[str, Meaning]] = {}
+    listed = ((one, *meaning) for keys, *meaning in _headings() for one in keys.split())
+    for rank, (one, name, scale, certain) in enumerate(listed):
+        meanings.setdefault(one, {}).setdefault(name, Meaning(name, scale, certain, rank))
+    return meanings
+
+
+_MEANINGS = _dictionary()
+
+
+def meanings_of(heading: str) -> list[Meaning]:
+    if _SHARES.fullmatch(key(heading)) and re.search("%|pct|percent", heading.lower()):
+        certain = key(heading) in ("spouse", "dependant", "dependent", "survivor")
+        return [Meaning("reversion", certain=certain, rank=_LAST_RANK)]
+    if key(heading) not in _MEANINGS and (unit := _THOUSANDS.search(heading[:200].lower())):
+        return [
+            Meaning(one.field, 1000 * (one.scale or 1), False, one.rank)
+            for one in meanings_of(heading[: unit.start()])
+            if FIELDS[one.field].unit == "money"
+        ]
+    return list(_MEANINGS.get(key(heading), {}).values())
+
+
+def _meanings(column: Column) -> list[Meaning]:
+    """With the header's upper rows, where they add to it: "Spouse" over "Sex", or "Monthly" over "Amount"."""
+    for upper in reversed(column.over):
+        together = meanings_of(f"{upper} {column.name}") or meanings_of(f"{upper.split()[0]} {column.name}")
+        # A text is spread over the empty cells to its right, which is too slight a reason to multiply an income.
+        if together and (together[0].scale is None or upper in column.directly_over or not meanings_of(column.name)):
+            return together
+    return meanings_of(column.name)
 
 
 def is_header(names: list[str], mapping: Mapping[str, Source]) -> bool:
+    """Two fields are named, and one tells of a life. An upper row such as "Policy, Member, Pension" does not."""
     mapped = {key(source.column): name for name, source in mapping.items() if isinstance(source.column, str)}
-    found = {mapped.get(key(name)) or (_alias(name) or [""])[0] for name in names if name} - {""}
-    return len(found) >= 2
+    mapped |= {key(name): str(source.column) for name, source in mapping.items() if _may_be_reversed(name, source)}
+    found = {
+        mapped.get(key(name)) or next((meaning.field for meaning in meanings_of(name)), "") for name in names if name
+    }
+    life = {"sex", "age", "birth_date"}
+    return len(found - {""}) >= 2 and bool(life & found or life & mapping.keys() - set(mapped.values()))
 
 
-def match_columns(table: Table, mapping: Mapping[str, Source]) -> dict[str, tuple[Column, float | None]]:
-    """Each field's column, and what its numbers are multiplied by. The mapping comes before the headings."""
-    matched: dict[str, tuple[Column, float | None]] = {}
-    for name, source in mapping.items():
-        if source.column is not None:
-            matched[name] = (_mapped_column(table, source.column), source.scale)
-    taken = [column for column, _ in matched.values()]
-    for column in sorted(table.columns, key=lambda column: _RANKS.get(column.key, len(_RANKS))):
-        if column in taken or not (alias := _alias(column.name)):
+def _may_be_reversed(name: str, source: Source) -> bool:
+    term = FIELDS.get(str(source.column))
+    return FIELDS[name].needs_as_at and term is not None and not term.needs_as_at and source == Source(source.column)
+
+
+def from_field_to_column(table: Table, mapping: Mapping[str, Source]) -> dict[str, Source]:
+    """A mapping may run from heading to field. Where the file has a column "revaluation", so does
+    {"revaluation": "escalation"}, as it did before that was the name of a field."""
+    keys = {column.key for column in table.columns}
+    return dict(
+        (str(source.column), Source(name)) if _may_be_reversed(name, source) and key(name) in keys else (name, source)
+        for name, source in mapping.items()
+    )
+
+
+def match_columns(table: Table, mapping: Mapping[str, Source], dated: bool) -> Matches:
+    """The mapping comes first, then headings that are certain, then those that are likely and whose values fit."""
+    read = {
+        name: Match(table.column(source.column, name), source.scale)
+        for name, source in mapping.items()
+        if source.column is not None
+    }
+    mapped = set(read)
+    waiting: dict[str, Match] = {}
+    offers = [(meaning, column) for column in table.columns for meaning in _meanings(column)]
+    for meaning, column in sorted(offers, key=lambda offer: (not offer[0].certain, offer[0].rank)):
+        name, source = meaning.field, mapping.get(meaning.field)
+        if name in mapped or source == Source() or _is_taken(column, name, read):
             continue
-        name, scale = alias
-        given = mapping.get(name)
-        if given and (given.column is not None or given == Source()):
+        if not meaning.certain and not _is_likely(name, column, source, read):
             continue
-        if name not in matched:
-            matched[name] = (column, given.scale if given and given.scale else None if scale == 1 else scale)
-        elif name != "policy_id" and (matched[name][0].key != key(name) or column.key == key(name)):
-            raise table.error(
-                f"columns {shown(matched[name][0].name)} and {shown(column.name)} could both be {name}. Choose in"
-                f' `mapping`, by heading or position: {{"{name}": {table.columns.index(column) + 1}}}',
-                field="mapping",
-            )
-    return dict(sorted(matched.items(), key=lambda item: table.columns.index(item[1][0])))
+        if not dated and source is None and _needs_as_at(name, column, meaning):
+            waiting.setdefault(name, Match(column, None))
+        elif name not in read:
+            read[name] = Match(column, (source and source.scale) or meaning.scale, meaning.certain)
+        elif _is_rival(name, read[name], column, meaning):
+            rivals = (read[name].column, column)
+            cause = f"columns {shown(rivals[0].name)} and {shown(column.name)} could both be {name}"
+            raise table.ask(cause, "mapping", {one.label: {name: one.position} for one in rivals})
+    if "member_type" in read and "status" not in read and "status" not in mapping:
+        read["status"] = read.pop("member_type")
+    return Matches(dict(sorted(read.items(), key=lambda item: item[1].column.position)), waiting)
 
 
-def _mapped_column(table: Table, wanted: str | int) -> Column:
-    if isinstance(wanted, int):
-        found = table.columns[wanted - 1 : wanted]
-    else:
-        found = [column for column in table.columns if column.name == wanted]
-        found = found or [column for column in table.columns if column.name and column.key == key(wanted)]
-    if len(found) != 1:
-        raise table.error(f"`mapping` names the column {wanted!r}, of which there are {len(found)}", field="mapping")
-    return found[0]
+def _is_taken(column: Column, name: str, read: Mapping[str, Match]) -> bool:
+    """A column is one field, except that a member's number may name both the row and the life."""
+    fields = {other for other, match in read.items() if match.column is column}
+    return bool(fields) and fields | {name} != {"policy_id", "life_id"}
 
 
-def may_change_value(heading: str, sample: list[str]) -> bool:
-    """Whether a column that was not understood looks like a term of the contract rather than a label."""
-    parts = words(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
-    if _VALUE_WORDS.search(" ".join(parts)) or _alias(heading) not in (None, ("policy_id", 1)):
+def _is_rival(name: str, first: Match, column: Column, meaning: Meaning) -> bool:
+    """Whether a second column for a field leaves the choice open. A field's very name settles it."""
+    # The best of several ids is as good as any, and a second status is read as `member_type`.
+    if FIELDS[name].unit == "person" or name == "status" or (first.column.key == key(name) != column.key):
+        return False
+    return meaning.certain or (not first.certain and any(name in group for group in NEEDED))
+
+
+def _needs_as_at(name: str, column: Column, meaning: Meaning) -> bool:
+    if name == "escalation" and not meaning.certain:
+        return not all(understands(_parse_rate, text) for text in _sample(column))
+    return FIELDS[name].needs_as_at
+
+
+def _sample(column: Column) -> list[str]:
+    return [text for text in column.cells.distinct[1][:_SAMPLE].texts() if text not in ("", "-")]
+
+
+def _is_likely(name: str, column: Column, source: Source | None, read: Mapping[str, Match]) -> bool:
+    """Whether a column under a likely heading is the field. "State" may hold "Deceased", or "Ohio"."""
+    if PARTNERS.get(name) in read or (name.startswith("spouse_") and not read.keys() & {"reversion", "spouse_sex"}):
+        return False
+    if FIELDS[name].unit == "person" or (source and source.values):
         return True
-    figures = [re.fullmatch(r"[-+\d.,/% ]+|true|false|yes|no|[yn]|oui|non", text.lower()) for text in sample if text]
-    return bool(figures) and all(figures) and not _LABEL_WORDS.intersection(parts)
+    texts = _sample(column)
+    fitting = [text for text in texts if understands(_check_of(name, column.name), text)]
+    if name.endswith(("status", "member_type")) and not any(len(text) > 1 or text in "YyOo1" for text in fitting):
+        return False
+    # The values that do not fit are then refused or asked about, which suits only what no valuation can do without.
+    if name == "status" or any(name in group for group in NEEDED):
+        return bool(fitting) and (name == "status" or 2 * len(fitting) >= len(texts))
+    return bool(texts) and len(fitting) == len(texts)
+
+
+_parse_rate = partial(parse_number, small=True)
+
+
+def _check_of(name: str, heading: str) -> Callable[[str], object]:
+    """A parser that fails on what cannot be a value of the field."""
+    term = name.removeprefix("spouse_")
+    if term in ("status", "member_type"):
+        return status_parser(heading)
+    if term == "frequency":
+        return _check_frequency
+    if term in PARSERS:
+        return PARSERS[term]
+    if term in ("escalation", "revaluation") or FIELDS[name].unit == "index":
+        return partial(_check_increase, numbers=FIELDS[name].unit == "rate")
+    if FIELDS[name].unit == "date":
+        return _check_date
+    return partial(_check_number, most={"rate": 25, "share": 200}.get(FIELDS[name].unit, float("inf")))
+
+
+def _check_frequency(text: str) -> None:
+    """Only in words, since a "mode" of 1 or of M may be a code for anything."""
+    if len(text) == 1 or text[0].isdigit():
+        raise ValueError(text)
+    PARSERS["frequency"](text)
+
+
+def _check_date(text: str) -> None:
+    if text.lower() not in NO_DATE:
+        parse_date(text, date_order(text) or "day_first")
+
+
+def _check_number(text: str, most: float) -> None:
+    if abs(_parse_rate(text)) > most:
+        raise ValueError(text)
+
+
+def _check_increase(text: str, numbers: bool) -> None:
+    if not understands(_parse_rate, text):
+        parse_increase(text)
+    else:
+        _check_number(text, 25 if numbers else 0)

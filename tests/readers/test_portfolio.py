@@ -95,7 +95,7 @@ def test_the_first_hundred_faults_are_shown():
         ("sex;age;amount\nM;65;10.5\nM;65;11.5\nM;65;12,5", "row 4.*decimal point"),
         ("sex,age,age,amount\nM,65,60,1", "could both be age"),
         ("sex,age,income p.m.\nM,65,1", "no column is understood as amount"),
-        ("sex,age,amount,reversion\nM,65,1,0.5", "spouse_sex"),
+        ("sex,age,amount,spouse_age,reversion\nM,65,1,60,0.5", "spouse_sex"),
         ("sex,age,amount,joint\nM,65,1,yes", "no spouse_sex"),
         ("sex,birth_date,amount\nM,2150-01-01,1", "future"),
         (workbook(A=[["sex", "age", "amount"]], B=[["sex", "age", "amount"]]), "`sheet`"),

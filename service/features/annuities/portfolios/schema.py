@@ -1,19 +1,30 @@
 from datetime import date
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, PrivateAttr, field_validator, model_validator
 
 from service.actuarial.types import Sex
-from service.features.annuities.policy import Policy
-from service.features.common.files import DatedFileOptions, SourceFile
+from service.features.annuities.policy import Policy, Text
+from service.features.common.files import DatedFileOptions, FileAccount
 from service.features.common.schema import Name, Schema
 from service.features.common.stored import Stored
 from service.readers.portfolio_columns import FIELDS
+from service.suggestions import did_you_mean
 
 MAX_JSON_POLICIES = 100_000
-Text = Annotated[
-    str, Field(max_length=200), BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)
+AsAt = Annotated[date, Field(ge=date(1800, 1, 1), le=date(2200, 12, 31))]
+_KeptValues = Annotated[
+    list[Text],
+    Field(min_length=1, max_length=1000),
+    BeforeValidator(lambda values: [values] if type(values) in (str, int, float) else values),
 ]
+
+
+class Extract(Schema):
+    as_at: AsAt | None = None
+    """The date of the extract, from which ages count. With it, a file's columns of dates, status and so on are read"""
+    keep: dict[Annotated[str, Field(min_length=1, max_length=200)], _KeptValues] = Field({}, max_length=20)
+    """Only the rows that have one of these values in each of these columns: {"status": ["P"]}"""
 
 
 class ColumnSource(Schema):
@@ -29,7 +40,7 @@ class ColumnSource(Schema):
     """The value of empty cells, or of every row if there is no such column"""
 
 
-class PortfolioOptions(DatedFileOptions):
+class PortfolioOptions(Extract, DatedFileOptions):
     mapping: dict[str, ColumnSource | Text | None] = Field({}, max_length=len(FIELDS))
     """As JSON, each field's column where its heading is not understood: {"amount": "Rente brute"}"""
 
@@ -40,10 +51,15 @@ class PortfolioOptions(DatedFileOptions):
             return mapping
         by_field = {}
         for name, source in mapping.items():
-            if name not in FIELDS and source in FIELDS:  # written from heading to field, which is as clear
+            # It may be written from heading to field, which is as clear.
+            if name not in FIELDS and isinstance(source, str) and source in FIELDS:
                 name, source = source, name
-            if name not in FIELDS or name in by_field:
-                raise ValueError(f"{name[:40]!r} is given twice, or is none of the fields: {', '.join(FIELDS)}")
+            if name in by_field:
+                raise ValueError(f"{name!r} is given twice")
+            if name not in FIELDS:
+                raise ValueError(
+                    f"{name[:40]!r} is none of the fields: {', '.join(FIELDS)}.{did_you_mean(name, FIELDS)}"
+                )
             by_field[name] = ColumnSource.model_validate(source if isinstance(source, dict) else {"column": source})
         return by_field
 
@@ -53,40 +69,31 @@ class PortfolioPolicy(Policy):
 
     policy_id: Text | None = None
     """By default its position, from 1"""
-    groups: dict[Annotated[str, Field(min_length=1, max_length=100)], Text] = Field({}, max_length=20)
-    """Labels to group results by: {"region": "North"}"""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _nest_spouse(cls, data: Any) -> Any:
-        if type(data) is not dict or "spouse" in data:
-            return data
-        flat = [name for name in data if name.startswith("spouse_") or name in ("reversion", "continuation")]
-        spouse = {name.removeprefix("spouse_"): data[name] for name in flat if data[name] is not None}
-        single = spouse.items() <= {"reversion": 0, "continuation": 1}.items()
-        if not single and "sex" not in spouse:
-            raise ValueError("spouse_sex is missing, though the policy has other terms for a spouse")
-        return {name: data[name] for name in data if name not in flat} | {"spouse": None if single else spouse}
 
 
-class PortfolioJson(Schema):
+class PortfolioJson(Extract):
     name: Name | None = None
     """A name to store it under"""
     policies: list[PortfolioPolicy] = Field(min_length=1, max_length=MAX_JSON_POLICIES)
     """Send a larger portfolio as a file"""
+    _without_amount: list[int] = PrivateAttr(default_factory=list)
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_missing_amounts(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        portfolio = validate(data)
+        if type(data) is dict:
+            given = [(at, policy) for at, policy in enumerate(data["policies"]) if type(policy) is dict]
+            lacking = [(at, one) for at, one in given if one.get("amount") is None and one.get("premium") is None]
+            # Where no policy so much as mentions an amount, an income of 1 is what was meant.
+            if len(lacking) < len(given) or any("amount" in policy for _, policy in lacking):
+                portfolio._without_amount = [at for at, _ in lacking]
+        return portfolio
 
-class ColumnReading(Schema):
-    file: str
-    """The file that has it"""
-    column: str | None
-    """Its heading; null for a field that a mapping's default supplies"""
-    field: str | None
-    """What it was understood as; null if it is kept only for grouping"""
-    scale: float | None
-    """What its bare numbers were multiplied by, if anything"""
-    filled: int
-    """Rows with a value"""
+    @property
+    def without_amount(self) -> list[int]:
+        """The positions of the policies whose income of 1 may stand for a missing one."""
+        return self._without_amount
 
 
 class SexTotals(Schema):
@@ -98,27 +105,33 @@ class SexTotals(Schema):
     """Their yearly income, in money, where it is given"""
 
 
-class PortfolioSummary(Stored):
+class PortfolioSummary(FileAccount, Stored):
     request: PortfolioOptions | None
     """The upload's form fields; null for JSON"""
-    files: list[SourceFile]
-    """What was read"""
+    as_at: date | None = None
+    """The date of the extract, if it was given"""
     policies: int
     """How many contracts"""
+    left_out: int = 0
+    """How many rows `keep` left out"""
+    lives: float | None = None
+    """How many annuitants: the rows of one `life_id` are one, and a row stands for its `count`"""
+    deaths: int = 0
+    """The rows whose annuitant is dead by status, or has a date of death"""
     couples: int
     """How many have a spouse"""
     totals: dict[str, float]
-    """The sum of each column of money: amount (a year), premium, death_benefit, endowment"""
+    """The sum of each column of money, each row once: amount (a year), premium, death_benefit, endowment"""
     by_sex: list[SexTotals]
     """Counts and income by the annuitant's sex"""
     ages: tuple[float, float] | None
     """Youngest and oldest, in years, of the annuitants given by age"""
     birth_dates: tuple[date, date] | None
     """Earliest and latest, of the annuitants given by date of birth"""
-    columns: list[ColumnReading]
-    """How each column of a file was understood"""
     fields: list[str]
     """The terms that were given; the others take their defaults"""
+    index_names: list[str] = Field(default_factory=list)
+    """The inflation indices that the policies follow, which a basis must name"""
     groups: list[str]
     """The other columns, by which results can be grouped"""
     cautions: list[str]

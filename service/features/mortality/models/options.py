@@ -213,9 +213,7 @@ class FitOptions(Schema):
         """(broken, field, message): the options that mean nothing for a wandering drift."""
         own_dynamics = isinstance(self.dynamics, OwnDynamicsSpec)
         if not isinstance(self.model, WanderingDriftSpec):
-            return [
-                (own_dynamics, "dynamics", "These dynamics go only with the model `wandering_drift`.")
-            ]
+            return [(own_dynamics, "dynamics", "These dynamics go only with the model `wandering_drift`.")]
         reasons = [
             (not own_dynamics, "dynamics", "has dynamics of its own"),
             (self.jump_off == "observed", "jump_off", "starts from its filtered level and the last five years' shape"),

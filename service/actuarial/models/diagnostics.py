@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from service.actuarial.dynamics.estimation import Estimate
+from service.actuarial.dynamics.wandering import WanderingProcess
 from service.actuarial.models.calibration import Calibration, Recipe, last_eta
 from service.actuarial.models.cells import Cells, Family
 from service.actuarial.models.fitted import FittedModel
 from service.actuarial.models.specification import centre
 from service.actuarial.models.structure import Structure, Terms
+from service.actuarial.models.wandering_drift import LEVEL_YEARS, TRIED_AGES
 from service.actuarial.mortality.closure import LEAST_SLOPE, group_centres, kannisto_slope
 from service.actuarial.mortality.links import q_of
 from service.actuarial.mortality.predictor import LAST_AGE
@@ -22,7 +24,8 @@ FEW_YEARS = 10
 TREND_YEARS = 25
 # Months of life expectancy a year. On five countries, models without cohorts stay within 0.5 of their past.
 TREND_TOLERANCE = 1
-PANDEMIC_YEARS = (2020, 2021)
+# The share by which a wandering drift may miss the recent deaths before its small counts are blamed.
+SMALL_COUNT_BIAS = 0.01
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,11 @@ def model_warnings(model: FittedModel) -> list[str]:
         notes.append(
             f"The fit ends at age {model.last_age}. All older ages come from the {model.closure.method} closure."
         )
+    if isinstance(model.period, WanderingProcess) and (model.ages[0] < TRIED_AGES[0] or model.last_age > TRIED_AGES[1]):
+        notes.append(
+            f"The wandering drift is fitted to ages {model.ages[0]}-{model.last_age}, but its constants and its "
+            f"backtests hold only within {TRIED_AGES[0]}-{TRIED_AGES[1]}. Backtest it before pricing on it."
+        )
     used = model.ages < (model.closure.from_age or model.last_age + 1)
     for sex in model.sexes:
         centres = group_centres(model.ages, model.last_age)[used]
@@ -128,6 +136,25 @@ def _broken_trend(model: FittedModel, sex: Sex) -> str | None:
     )
 
 
+def small_count_warnings(structure: Structure, calibration: Calibration) -> list[str]:
+    """The mean logarithm of a small count is not the logarithm of its mean, so a fit to logarithms is biased."""
+    notes = []
+    for sex, cells in calibration.cells.items():
+        if not structure.floors_deaths or cells.exposures is None:
+            continue
+        exposures = (cells.weights * cells.exposures)[:, -LEVEL_YEARS:]
+        deaths = (exposures * cells.rates[:, -LEVEL_YEARS:]).sum()
+        fitted = (exposures * np.exp(calibration.terms[sex].eta(cells))[:, -LEVEL_YEARS:]).sum()
+        bias, yearly = fitted / deaths - 1, deaths / exposures.shape[1]
+        if abs(bias) > SMALL_COUNT_BIAS:
+            notes.append(
+                f"The wandering drift is biased by small counts, and the {sex} data have {yearly:,.0f} deaths a year: "
+                f"it fits {abs(bias):.1%} {'more' if bias > 0 else 'fewer'} deaths than happened in their last years. "
+                "Fit a larger population, and adjust that to this one."
+            )
+    return notes
+
+
 def fit_warnings(recipe: Recipe, calibration: Calibration) -> list[str]:
     model, notes = calibration.model, []
     for sex, cells in calibration.cells.items():
@@ -151,8 +178,6 @@ def fit_warnings(recipe: Recipe, calibration: Calibration) -> list[str]:
                 notes.append(
                     f"The {sex} life expectancy can keep the forced speed only until {model.last_year + forced}."
                 )
-    if len(shocked := cells.years[np.isin(cells.years, PANDEMIC_YEARS) & (weights == 1)]):
-        notes.append(f"The pandemic of {spans(shocked)} has full weight in the fit: see `year_weights`.")
     if len(cells.years) < FEW_YEARS:
         notes.append(f"The trend and the volatility rest on only {len(cells.years)} years of data.")
     if recipe.bandwidths:

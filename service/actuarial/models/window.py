@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from service.actuarial.models.cells import Cells
+from service.actuarial.models.pandemic import PANDEMIC_YEARS
 from service.actuarial.models.structure import Structure
 from service.actuarial.mortality.experience import Experience
 from service.actuarial.mortality.predictor import LAST_AGE, Link
@@ -107,6 +108,12 @@ def usable_cells(cells: Mapping[Sex, Cells], structure: Structure) -> tuple[dict
     notes = []
     if (thin := ~kept & counts.any(axis=0)).any():
         notes.append(f"Left out for too few cells in at least one sex: {spans(some.years[thin])}.")
+    if left_out := structure.left_out_years:
+        pandemic = ", the pandemic's," * set(left_out).issubset(PANDEMIC_YEARS)
+        notes.append(
+            f"The data of {spans(left_out)}{pandemic} are left out of the fit. "
+            "To keep them, give `model.left_out_years` as [], or give them `year_weights`."
+        )
     if not kept[-1]:
         notes.append(f"The last year with weight is {some.years[kept][-1]}, so the projection starts from there.")
     usable = {sex: _clipped(keep_years(own, kept), structure.clip_cohorts) for sex, own in cells.items()}

@@ -11,23 +11,37 @@ from sqlalchemy.orm import Session
 
 from service.actuarial.backtesting.comparison import diebold_mariano
 from service.actuarial.backtesting.forecasts import MEASURES, Yardstick, measure, training_cells
+from service.actuarial.backtesting.scoring import share_above, share_inside
 from service.actuarial.draws import Draws
 from service.actuarial.models.calibration import calibrate
 from service.actuarial.models.cells import Cells
+from service.actuarial.models.pandemic import PANDEMIC_YEARS
 from service.actuarial.models.window import keep_years
+from service.actuarial.models.yardsticks import observed_q, rows_from, usual_age, years_lived
 from service.actuarial.types import SEXES, Floats, Sex
 from service.actuarial.wording import spans
 from service.errors import ConvergenceError, InputError
 from service.features.common.job_routes import add_job_route
-from service.features.mortality.backtests.schema import AnnuityError, BacktestRequest, BacktestResult, FanPoint, Score
+from service.features.mortality.backtests.schema import (
+    AnnuityError,
+    BacktestRequest,
+    BacktestResult,
+    FanPoint,
+    IntervalCoverage,
+    PastLifeExpectancy,
+    Score,
+)
 from service.features.mortality.datasets import load_experience
 from service.features.mortality.models.conversion import check_usable
+from service.features.mortality.models.options import FitOptions
 from service.jobs.kinds import Context, JobKind, Plan, Resolved, Split
 from service.storage.arrays import Arrays
 from service.storage.things import find
 
 router = APIRouter(tags=["Mortality models"])
 MOST_FITS = 3000
+NOMINAL_LEVELS = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
+_DRIFTING = ("random_walk", "arima", "wandering_drift")
 _FIRST_WINDOW = 30  # years that the default `years` leave for the first fit, if the data have them
 
 
@@ -43,7 +57,7 @@ def _resolve(session: Session, request: BacktestRequest) -> Resolved[BacktestReq
     horizons = sorted(set(request.horizons or [h for h in (1, 5, 10) if first + h <= end] or [1]))
     last = request.last_origin or end - horizons[0]
     benchmark = request.benchmark or next(iter(request.candidates))
-    age = min(max(65, youngest), some.last_age) if request.age is None else request.age
+    age = usual_age(some) if request.age is None else request.age
     rules = [
         (not start < first < end, "first_origin", f"The first origin must lie inside the years {start}-{end}."),
         (first + horizons[-1] > end, "horizons", f"{first} + {horizons[-1]} is after the last year, {end}."),
@@ -75,9 +89,30 @@ def _resolve(session: Session, request: BacktestRequest) -> Resolved[BacktestReq
     for (name, options), origin in product(candidates.items(), (origins[0], origins[-1])):
         with _blaming(name, origin):
             options.check(training_cells(observed, options.recipe().structure, origin, request.window_years))
-            if request.parameter_uncertainty == "drift" and options.dynamics.type not in ("random_walk", "arima"):
+            if request.parameter_uncertainty == "drift" and options.dynamics.type not in _DRIFTING:
                 raise InputError("The `drift` uncertainty needs a random walk or an ARIMA.", field="dynamics")
-    return Resolved(request, [dataset], [*dataset.summary["cautions"], *notes])
+    if request.parameter_uncertainty == "drift" and all(map(_wanders, candidates.values())):
+        message = "A wandering drift's paths already draw their own drift, so `drift` would add nothing. Leave it out."
+        raise InputError(message, field="parameter_uncertainty")
+    return Resolved(request, [dataset], [*dataset.summary["cautions"], *notes, *_notes(request, some)])
+
+
+def _wanders(candidate: FitOptions) -> bool:
+    return candidate.dynamics.type == "wandering_drift"
+
+
+def _notes(request: BacktestRequest, cells: Cells) -> list[str]:
+    assert request.horizons
+    origins, notes = _origins(request), []
+    for name, candidate in request.candidates.items():
+        if left_out := [year for year in candidate.recipe().structure.left_out_years if year <= origins[-1]]:
+            notes.append(f"Candidate '{name}' leaves {spans(left_out)} out of its fits: see `model.left_out_years`.")
+    scored = set(cells.years[cells.weights.any(axis=0)].tolist()) & {o + h for o in origins for h in request.horizons}
+    if shocked := scored.intersection(PANDEMIC_YEARS):
+        notes.append(f"The scores include the pandemic of {spans(shocked)}, which no forecast foresaw: see `years`.")
+    if cells.exposures is None:
+        notes.append("The dataset has no exposures, so the annuity's intervals cannot allow for sampling noise.")
+    return notes
 
 
 def _prepare(context: Context, request: BacktestRequest) -> Plan:
@@ -87,7 +122,6 @@ def _prepare(context: Context, request: BacktestRequest) -> Plan:
 def _forecast(context: Context, request: BacktestRequest, plan: Arrays, part: int) -> Arrays:
     assert request.horizons and request.age is not None
     observed, origin = _observed(context, request), _origins(request)[part]
-    yardstick = Yardstick(request.age, request.interest_rate, request.confidence, request.parameter_uncertainty)
     # The first origin's fan runs as far as the data do; every origin's annuity, to the last age.
     fan = request.horizons[-1] if part else 100
     ahead = max(fan, next(iter(observed.values())).last_age + 1 - request.age)
@@ -96,6 +130,9 @@ def _forecast(context: Context, request: BacktestRequest, plan: Arrays, part: in
     for name in sorted(request.candidates):
         context.progress(len(measures) / len(request.candidates))
         recipe = request.candidates[name].recipe()
+        uncertainty = "none" if _wanders(request.candidates[name]) else request.parameter_uncertainty
+        horizons = tuple(request.horizons)
+        yardstick = Yardstick(request.age, request.interest_rate, request.confidence, uncertainty, horizons)
         with _blaming(name, origin):
             model = calibrate(recipe, training_cells(observed, recipe.structure, origin, request.window_years)).model
             check_usable(model)
@@ -116,14 +153,20 @@ def _merge(context: Context, request: BacktestRequest, plan: Arrays, parts: Sequ
     for row, part in zip(table, parts, strict=True):
         row[:, :, : part["measures"].shape[2]] = part["measures"]
 
-    scores, annuities, fan = [], [], []
+    scores, intervals, annuities, fan = [], [], [], []
+    levels = sorted({*NOMINAL_LEVELS, request.confidence})
     for (c, name), (s, sex) in product(enumerate(names), enumerate(parts[0]["sexes"])):
         who: dict[str, Any] = {"candidate": name, "sex": SEXES[sex]}
         own = dict(zip(MEASURES, np.moveaxis(table[:, c, s], -1, 0), strict=True))  # each (origins, years ahead)
         benchmark = table[:, names.index(request.benchmark), s, :, MEASURES.index("squared_error")]
         for h in request.horizons:
             at = {key: values[:, h - 1] for key, values in own.items()}
-            scores.append(Score(**who, horizon=h, **_score(at, benchmark[:, h - 1], -(-h // request.origin_step))))
+            errors = _score(at, benchmark[:, h - 1], -(-h // request.origin_step))
+            scores.append(Score(**who, horizon=h, **errors, **_annuity_score(at, request.confidence)))
+            intervals += [
+                IntervalCoverage(**who, horizon=h, nominal=level, coverage=share_inside(at["annuity_rank"], level))
+                for level in levels
+            ]
         for origin, forecast, seen in zip(origins, own["cohort_annuity"], own["observed_cohort_annuity"], strict=True):
             if term := int(np.isfinite(seen).sum()):
                 value, truth = forecast[term - 1], seen[term - 1]
@@ -141,7 +184,38 @@ def _merge(context: Context, request: BacktestRequest, plan: Arrays, parts: Sequ
         for name, when in zip(names, explosive, strict=True)
         if when.any()
     ]
-    return BacktestResult(scores=scores, annuities=annuities, life_expectancies=fan, warnings=warnings)
+    return BacktestResult(
+        scores=scores,
+        annuities=annuities,
+        life_expectancies=fan,
+        annuity_intervals=intervals,
+        history=_history(request, _observed(context, request)),
+        warnings=warnings,
+    )
+
+
+def _history(request: BacktestRequest, observed: dict[Sex, Cells]) -> list[PastLifeExpectancy]:
+    assert request.age is not None and request.first_origin
+    rows = []
+    for sex, cells in observed.items():
+        lived = years_lived(observed_q(cells)[rows_from(cells, request.age)])
+        rows += [
+            PastLifeExpectancy(sex=sex, year=year, observed=value if np.isfinite(value) else None)
+            for year, value in zip(cells.years.tolist(), lived, strict=True)
+            if year <= request.first_origin
+        ]
+    return rows
+
+
+def _annuity_score(at: dict[str, Floats], confidence: float) -> dict[str, float | None]:
+    ranks = at["annuity_rank"]
+    return {
+        "annuity_coverage": share_inside(ranks, confidence),
+        "annuity_crps": _mean(at["annuity_crps"]),
+        "annuity_above_interval": share_above(ranks, (1 + confidence) / 2),
+        "annuity_above_99": share_above(ranks, 0.99),
+        "annuity_above_99_5": share_above(ranks, 0.995),
+    }
 
 
 def _score(at: dict[str, Floats], benchmark: Floats, overlap: int) -> dict[str, Any]:

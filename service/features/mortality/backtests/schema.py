@@ -32,7 +32,7 @@ class BacktestRequest(DataOptions):
     confidence: float = Field(0.95, ge=0.5, le=0.99)
     """The nominal coverage of the central interval"""
     parameter_uncertainty: Literal["none", "drift"] = "none"
-    """Whether the intervals include the posterior of drift and covariance"""
+    """Whether the intervals include the posterior of drift and covariance. A wandering drift has its own"""
     age: int | None = Field(None, ge=0, le=119)
     """The age of the annuity and of the life expectancy; by default 65, or the nearest age fitted"""
     interest_rate: Rate = 0.04
@@ -63,10 +63,30 @@ class Score(_Row):
     """The mean of forecast / observed - 1 for the annuity on the period table; negative is too cheap"""
     annuity_rmse: float | None
     """The root mean square of that error"""
+    annuity_coverage: float | None = None
+    """The share of observed annuities inside the model's interval, which allows for their sampling noise"""
+    annuity_crps: float | None = None
+    """The mean continuous ranked probability score, as a share of the observed annuity: the error of the whole
+    distribution. Less is better"""
+    annuity_above_interval: float | None = None
+    """The share of observed annuities above that interval: lives longer than the model allowed for"""
+    annuity_above_99: float | None = None
+    """The share above the 99% quantile, which should be 0.01"""
+    annuity_above_99_5: float | None = None
+    """The share above the 99.5% quantile, which should be 0.005"""
     diebold_mariano: float | None
     """Negative where the squared errors are below the benchmark's; null for the benchmark, or on too few origins"""
     p_value: float | None
     """Of that statistic, two-sided"""
+
+
+class IntervalCoverage(_Row):
+    horizon: int
+    """Years ahead"""
+    nominal: float
+    """The probability that the model gave to its central interval for the annuity"""
+    coverage: float | None
+    """The share of observed annuities inside it"""
 
 
 class AnnuityError(_Row):
@@ -97,6 +117,15 @@ class FanPoint(_Row):
     """What happened; null if a rate is missing"""
 
 
+class PastLifeExpectancy(Schema):
+    sex: Sex
+    """Whose rates"""
+    year: int
+    """Calendar year"""
+    observed: float | None
+    """As in the fan; null if a rate is missing"""
+
+
 class BacktestResult(Answer):
     scores: list[Score]
     """For each candidate, sex and horizon"""
@@ -104,3 +133,7 @@ class BacktestResult(Answer):
     """The annuity as it would have been priced at each origin"""
     life_expectancies: list[FanPoint]
     """The fan from the first origin, against what followed"""
+    annuity_intervals: list[IntervalCoverage] = Field([])
+    """Nominal against true coverage, at several levels"""
+    history: list[PastLifeExpectancy] = Field([])
+    """The life expectancies that came before the fan"""

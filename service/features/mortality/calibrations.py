@@ -3,28 +3,37 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import count
 from typing import Any
 
 import numpy as np
 from fastapi import APIRouter
+from pydantic import Field
 from sqlalchemy.orm import Session
 
 from service.actuarial.models.bootstrap import replicate
 from service.actuarial.models.calibration import Calibration, calibrate, linearity
 from service.actuarial.models.cells import Cells
-from service.actuarial.models.diagnostics import fit_warnings
+from service.actuarial.models.diagnostics import fit_warnings, small_count_warnings
 from service.actuarial.models.window import usable_cells
 from service.actuarial.mortality.experience import Experience
 from service.actuarial.types import Sex
 from service.errors import InputError
 from service.features.common.job_routes import add_job_route
-from service.features.common.schema import Answer, Schema
+from service.features.common.schema import Answer
+from service.features.mortality.calibration_tables import (
+    ObservedAndFitted,
+    Parameter,
+    life_expectancy_table,
+    parameter_table,
+    rate_table,
+    residual_table,
+)
 from service.features.mortality.datasets import load_experience
-from service.features.mortality.models.conversion import check_usable, document_of, model_of, parameters_of
-from service.features.mortality.models.diagnostics import DiagnosticTables, IndexName, StartYear, diagnose
+from service.features.mortality.models.conversion import check_usable, document_of, parameters_of
+from service.features.mortality.models.diagnostics import DiagnosticTables, StartYear, diagnose
 from service.features.mortality.models.document import ModelDocument
 from service.features.mortality.models.options import CalibrationRequest, ClosureSpec
+from service.features.mortality.models.pandemic import Pandemic, PandemicEffect, measure_pandemic
 from service.features.mortality.models.stored import store_model
 from service.jobs.kinds import Context, JobKind, Plan, Resolved, Split
 from service.storage.arrays import Arrays
@@ -32,19 +41,10 @@ from service.storage.things import find
 
 router = APIRouter(tags=["Mortality models"])
 PART_REPLICATES = 25
-
-
-class Parameter(Schema):
-    term: IndexName
-    """`a`, or the index that the value belongs to"""
-    sex: Sex | None = None
-    """Whose it is; null for a period index, which the name tells"""
-    symbol: str
-    """`a`, `b`, `k` or `g`"""
-    at: int
-    """The age for a and b, the calendar year for k, the year of birth for g"""
-    value: float
-    """On the scale of the link"""
+NO_MODEL_NAMED = (
+    "No `model` was named, so the default was fitted. In backtests its intervals are too narrow, and its annuities too "
+    'cheap. We recommend `"model": {"type": "wandering_drift"}`.'
+)
 
 
 class CalibrationResult(DiagnosticTables, Answer):
@@ -60,6 +60,12 @@ class CalibrationResult(DiagnosticTables, Answer):
     """How many bootstrap refits are stored with the model"""
     parameters: list[Parameter]
     """Every fitted value"""
+    rates: list[ObservedAndFitted] = Field([])
+    """q at every age, in the first, the middle and the last year fitted"""
+    life_expectancies: list[ObservedAndFitted] = Field([])
+    """Each year's period life expectancy at `age`, in years lived up to the end of the last age fitted"""
+    pandemic_effects: list[PandemicEffect] = Field([])
+    """If any of 2020-2022 has weight, what that does to an annuity"""
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,7 @@ class Fitted:
     calibration: Calibration
     document: ModelDocument
     warnings: list[str]
+    pandemic: Pandemic
 
 
 def complete(request: CalibrationRequest, experience: Experience) -> tuple[CalibrationRequest, list[str]]:
@@ -88,20 +95,26 @@ def fit(
     experience: Experience,
     starts: Sequence[StartYear] = (),
     replicates: Sequence[dict[str, Any]] = (),
+    dataset_cautions: Sequence[str] = (),
 ) -> Fitted:
     """The model of a completed request, ready to store."""
     recipe, calibration = request.recipe(), _calibrate(request, experience, starts)
     diagnostics = diagnose(recipe.structure, calibration, list(starts))
     check_usable(calibration.model)
     names = list(calibration.estimates)
-    document = document_of(calibration.model, names, request=request, diagnostics=diagnostics, refits=replicates)
-    return Fitted(calibration, document, fit_warnings(recipe, calibration))
+    pandemic = measure_pandemic(calibration.model, request, experience)
+    cautions = [*dataset_cautions, *pandemic.cautions, *small_count_warnings(recipe.structure, calibration)]
+    document = document_of(
+        calibration.model, names, request=request, diagnostics=diagnostics, refits=replicates, data_cautions=cautions
+    )
+    return Fitted(calibration, document, [*cautions, *fit_warnings(recipe, calibration)], pandemic)
 
 
 def _resolve(session: Session, request: CalibrationRequest) -> Resolved[CalibrationRequest]:
     dataset = find(session, "dataset", request.dataset, "dataset")
+    advice = [NO_MODEL_NAMED] if request.model is None else []
     request, notes = complete(request.model_copy(update={"dataset": dataset.id}), load_experience(session, dataset))
-    return Resolved(request, [dataset], [*dataset.summary["cautions"], *notes])
+    return Resolved(request, [dataset], [*advice, *dataset.summary["cautions"], *notes])
 
 
 def _prepare(context: Context, request: CalibrationRequest) -> Plan:
@@ -137,27 +150,31 @@ def _merge(
     for part in parts:
         replicates += json.loads(part["json"].tobytes())
         counts += part["counts"]
-    experience = _experience(context, request)
-    fitted = fit(request, experience, _starts(plan), replicates)
-    document, model, warnings = fitted.document, model_of(fitted.document), fitted.warnings
+    with context.session() as session:
+        dataset = find(session, "dataset", request.dataset)
+        experience = load_experience(session, dataset)
+    fitted = fit(request, experience, _starts(plan), replicates, dataset.summary["cautions"])
+    document, model, warnings = fitted.document, fitted.calibration.model, fitted.warnings
     if counts[0]:
         warnings.append(f"{counts[0]} bootstrap samples could not be fitted, and were drawn again.")
     if counts[1]:
         warnings.append(f"{counts[1]} of the {len(replicates)} bootstrap refits have explosive dynamics.")
     assert document.diagnostics
-    context.attach("residuals", _residual_table(document))
+    context.attach("residuals", residual_table(document))
     result = {name: getattr(document.diagnostics, name) for name in DiagnosticTables.model_fields} | {
         "ages": (document.ages[0], model.last_age),
         "years": (document.first_year, model.last_year),
         "closure": ClosureSpec(method=model.closure.method, from_age=model.closure.first_age(model.last_age)),
         "replicates": len(replicates),
-        "parameters": _parameter_table(document),
+        "parameters": parameter_table(document),
+        "rates": rate_table(fitted.calibration),
+        "life_expectancies": life_expectancy_table(fitted.calibration),
+        "pandemic_effects": fitted.pandemic.effects,
         "warnings": warnings,
     }
     notes = _cells(request, experience)[1] + warnings
 
     def store(session: Session) -> CalibrationResult:
-        dataset = find(session, "dataset", request.dataset)
         return CalibrationResult(model=store_model(session, request.name, document, notes, [dataset]).id, **result)
 
     return store
@@ -190,28 +207,6 @@ def _start_years(request: CalibrationRequest, cells: dict[Sex, Cells]) -> list[i
 
 def _starts(plan: Arrays) -> list[StartYear]:
     return [StartYear(year=int(year), r_squared=score) for year, score in plan["starts"].tolist()]
-
-
-def _parameter_table(document: ModelDocument) -> list[Parameter]:
-    rows: list[tuple[Any, ...]] = [("a", sex, "a", document.ages, a) for sex, a in document.a.items() if any(a)]
-    for index in document.indices:
-        rows += [(index.name, sex, "b", document.ages, b) for sex, b in index.b.items()]
-        rows.append((index.name, None, "k", count(document.first_year), index.k))
-    if cohort := document.cohort:
-        rows += [(f"{sex} g", sex, "g", count(cohort.first_birth_year), g) for sex, g in cohort.g.items()]
-    return [
-        Parameter(term=term, sex=sex, symbol=symbol, at=at, value=value)
-        for term, sex, symbol, places, values in rows
-        for at, value in zip(places, values, strict=False)
-    ]
-
-
-def _residual_table(document: ModelDocument) -> Arrays:
-    assert document.diagnostics
-    grids = np.array(list(document.diagnostics.residuals.values()), dtype=float)
-    s, x, t = np.nonzero(np.isfinite(grids))
-    sexes, ages = np.array(list(document.diagnostics.residuals)), np.array(document.ages)
-    return {"sex": sexes[s], "age": ages[x], "year": document.first_year + t, "residual": grids[s, x, t]}
 
 
 KIND = JobKind("calibration", CalibrationRequest, CalibrationResult, _resolve, Split(_prepare, _refit, _merge))

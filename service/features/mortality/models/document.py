@@ -140,5 +140,7 @@ class ModelDocument(Parameters):
     """The calibration that made it"""
     diagnostics: Diagnostics | None = None
     """Of that calibration"""
+    data_cautions: list[str] | None = Field(None, max_length=200)
+    """What its data warned of, to be repeated with every price. If left out, the pandemic's effect is estimated"""
     imported_from: Label | None = None
     """The id in the export that it was imported from. Its request and diagnostics are then as that export gave them"""

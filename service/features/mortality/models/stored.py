@@ -9,16 +9,19 @@ from sqlalchemy.orm import Session
 
 from service.actuarial.models.diagnostics import model_warnings
 from service.actuarial.models.fitted import FittedModel
+from service.actuarial.models.pandemic import PANDEMIC_YEARS
 from service.actuarial.types import Sex
 from service.features.common.routes import Database
 from service.features.common.schema import Name
 from service.features.common.stored import Stored, add_stored_routes
+from service.features.mortality.datasets import load_experience
 from service.features.mortality.models.conversion import check_usable, model_of
 from service.features.mortality.models.diagnostics import Label
 from service.features.mortality.models.document import ModelDocument
 from service.features.mortality.models.options import ClosureSpec
+from service.features.mortality.models.pandemic import measure_pandemic
 from service.storage.cache import Decoded
-from service.storage.things import Thing, load_document, store
+from service.storage.things import Thing, load_document, referred_to, store
 
 router = APIRouter(tags=["Mortality models"])
 _OWN = "Part of an export. The new model gets its own"
@@ -62,13 +65,18 @@ def import_model(session: Database, given: ModelImport) -> ModelSummary:
     """Store a model from its parameters: an export, or a published fit."""
     fields = {name: getattr(given, name) for name in ModelDocument.model_fields}
     document = ModelDocument.model_validate(fields | {"imported_from": given.id})
-    check_usable(model_of(document))
+    model = model_of(document)
+    check_usable(model)
+    if document.data_cautions is None:
+        cautions = measure_pandemic(model, document.request, None).cautions
+        document = document.model_copy(update={"data_cautions": cautions})
     return ModelSummary.of(store_model(session, given.name, document, given.warnings))
 
 
 def export_model(session: Session, thing: Thing) -> ModelExport:
     about = ModelSummary.of(thing).model_dump(include=set(Stored.model_fields))
-    return ModelExport.model_validate(load_document(session, thing) | about)
+    measured = {"data_cautions": late_cautions(session, thing)}
+    return ModelExport.model_validate(measured | load_document(session, thing) | about)
 
 
 add_stored_routes(router, "/models", "model", ModelSummary, export_model)
@@ -78,7 +86,7 @@ def store_model(
     session: Session, name: str | None, document: ModelDocument, warnings: Sequence[str], inputs: Iterable[Thing] = ()
 ) -> Thing:
     model = model_of(document.model_copy(update={"refits": []}))
-    cautions = model_warnings(model)
+    cautions = [*(document.data_cautions or ()), *model_warnings(model)]
     summary = {
         "type": document.request.model.type if document.request and document.request.model else None,
         "sexes": list(model.sexes),
@@ -97,3 +105,21 @@ def _decode(session: Session, thing: Thing) -> FittedModel:
 
 
 load_model = Decoded("model", _decode)
+
+
+def late_cautions(session: Session, thing: Thing) -> list[str]:
+    """What the summary of a model stored by release 1.0.0 lacks: the pandemic's effect. A process measures it once."""
+    return _measured(session, thing) if thing.summary["years"][1] >= PANDEMIC_YEARS[0] else []
+
+
+def _measure(session: Session, thing: Thing) -> list[str]:
+    stored = load_document(session, thing)
+    if stored.get("data_cautions") is not None:
+        return []
+    document = ModelDocument.model_validate(stored | {"diagnostics": None, "refits": []})
+    datasets = [each for each in referred_to(session, thing) if each.kind == "dataset"]
+    experience = load_experience(session, datasets[0]) if datasets else None
+    return measure_pandemic(model_of(document), document.request, experience).cautions
+
+
+_measured = Decoded("model", _measure, 1024)

@@ -179,7 +179,7 @@ class WanderingDriftSpec(StructureSpec):
         return WanderingDrift(
             "normal",
             self.link,
-            left_out_years=tuple(self.left_out_years or ()),
+            left_out_years=tuple(sorted(set(self.left_out_years or ()))),
             constants=tuple(Constants(*index) for index in by_index),
             sex_correlation=self.sex_correlation,
         )

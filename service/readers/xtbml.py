@@ -142,6 +142,8 @@ def document_series(document: Document, reading: Reading, part: int | None) -> S
                 ages = ages + places["duration"].max() - places["duration"].min()
                 reading.warn(f"{source} is a select table. The rates of its last duration are used as ultimate rates.")
             ages, values = ages[ultimate], values[ultimate]
+        if chosen is document.parts[-1]:
+            ages = ages + _years_before_ultimate(document)
         if ages.max() > MAX_AGE or ("year" in places and places["year"].min() < 1600):
             raise ValueError(f"it needs ages up to {MAX_AGE} and years from 1600")
     except (ValueError, KeyError) as error:
@@ -170,6 +172,22 @@ def _is_ultimate(part: Part) -> bool:
 def _is_select_and_ultimate(document: Document) -> bool:
     *select, last = document.parts
     return bool(select) and all(map(_is_select, select)) and _is_ultimate(last)
+
+
+def _years_before_ultimate(document: Document) -> int:
+    """The select period, if the ultimate rates are listed by age at selection, as a further column; otherwise 0.
+
+    They then have the select rates' ages, and carry on upwards from a last select rate that is many years older.
+    """
+    if len(document.parts) != 2 or not _is_select_and_ultimate(document):
+        return 0
+    select, ultimate = ([cell for cell in part.cells if cell[-1].strip()] for part in document.parts)
+    period = len({cell[1] for cell in select if len(cell) == 3})
+    last_select = {cell[0]: parse_number(cell[-1], small=True) for cell in select}
+    if period < 10 or last_select.keys() != {cell[0] for cell in ultimate}:
+        return 0
+    higher = [parse_number(cell[-1], small=True) > last_select[cell[0]] for cell in ultimate]
+    return period if np.mean(higher) > 0.75 else 0
 
 
 def _choose(document: Document, reading: Reading, part: int | None) -> Part:

@@ -50,6 +50,8 @@ def resolve_mortality(session: Session, spec: MortalitySpec, field: str = "morta
                 part = part.model_copy(update={"risk_model": own.ids.get("risk_model")})
             parts[name] = _resolve_rates(session, part, f"{field}.{name}", select=False)
             ids[name] = part.model_copy(update=parts[name].ids)
+    if "before_start" in parts:
+        parts["before_start"] = _until_the_start(parts["before_start"])
     everything = [own, *parts.values()]
     warnings = [warning for rates in everything for warning in rates.warnings]
     if any(rates.models for rates in everything):
@@ -75,6 +77,15 @@ def refuse_contract_rates(spec: MortalitySpec, field: str) -> None:
     for name in ("before_start", "spouse", "select"):
         if getattr(spec, name):
             raise InputError(f"{name} bears on policies, and has no meaning here.", field=f"{field}.{name}")
+
+
+def _until_the_start(rates: _Rates) -> _Rates:
+    """An employees' table stops early by design. That understates no annuity, unless the pension starts later still."""
+    warnings = [warning for warning in rates.warnings if "It is closed with q = 1" not in warning]
+    if len(warnings) < len(rates.warnings):
+        last_age = min(ages[-1] for sex in SEXES if (ages := rates.mortality.central().ages(sex)))
+        warnings.append(f"The `before_start` table ends at age {last_age}, so nobody lives to a later start.")
+    return replace(rates, warnings=warnings)
 
 
 def _resolve_rates(session: Session, spec: RatesSpec, field: str, select: bool) -> _Rates:

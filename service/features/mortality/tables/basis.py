@@ -158,7 +158,7 @@ def _check_sexes(
 
 
 def _check_age_basis(found: FoundTable, age_basis: AgeBasis, warnings: list[str]) -> None:
-    stated = getattr(found.tables, "age_basis", None) or stated_age_basis(found.tables.title or "")
+    stated = found.tables.age_basis or stated_age_basis(found.tables.title or "")  # older uploads kept only the title
     if stated == "last_birthday" and age_basis == "exact":
         warnings.append(
             f"{found.label} says that it is by age last birthday, and is used as if by exact age, which makes lives"
@@ -176,7 +176,7 @@ def _select_years(tables: dict[Sex, FoundTable], ultimate: dict[Sex, Grid], fiel
     select = {}
     for sex, found in tables.items():
         population = sex if sex in found.tables.grids else next(iter(found.tables.grids))
-        if population not in getattr(found.tables, "select", {}):
+        if population not in found.tables.select:
             again = " If its file has them, upload it again." if found.thing else ""
             raise InputError(f"{found.label} has no select rates by single age.{again}", field=f"{field}.select")
         select[sex] = found.tables.select[population]

@@ -12,7 +12,7 @@ from service.readers import soa
 from service.readers.life_tables import TableChoices, Tables, read_tables
 from service.readers.sheets import Reading
 from service.storage.cache import Decoded
-from service.storage.things import Thing, find, load_arrays, store
+from service.storage.things import Thing, find, load_arrays, load_document, store
 
 
 @dataclass(frozen=True)
@@ -48,16 +48,24 @@ def store_table(session: Session, name: str | None, tables: Tables, *inputs: Thi
         raise InputError(f"Names that start with {soa.PREFIX} mean the Society of Actuaries' tables.", field="name")
     arrays: dict[str, Any] = {sex: grid.values for sex, grid in tables.grids.items()}
     layout = describe(tables)
-    return store(session, "table", name=name, summary=layout | about, document=layout, arrays=arrays, refers_to=inputs)
+    document = dict(layout)
+    if tables.select:
+        arrays |= {f"{sex}.select": grid.values for sex, grid in tables.select.items()}
+        document["select_first_ages"] = {sex: grid.first_age for sex, grid in tables.select.items()}
+    if tables.age_basis:
+        document["age_basis"] = tables.age_basis
+    summary = layout | about
+    return store(session, "table", name=name, summary=summary, document=document, arrays=arrays, refers_to=inputs)
 
 
 def _decode(session: Session, thing: Thing) -> Tables:
-    arrays, layout = load_arrays(session, thing), thing.summary
+    arrays, layout = load_arrays(session, thing), load_document(session, thing)
     grids = {
         one["sex"]: Grid(one["ages"][0], arrays[one["sex"]], one["year_type"], (one["years"] or [0])[0])
         for one in layout["populations"]
     }
-    return Tables(layout["kind"], grids, layout["title"], layout["year"])
+    select = {sex: Grid(age, arrays[f"{sex}.select"]) for sex, age in layout.get("select_first_ages", {}).items()}
+    return Tables(layout["kind"], grids, layout["title"], layout["year"], select, layout.get("age_basis"))
 
 
 load_tables = Decoded("table", _decode)

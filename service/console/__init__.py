@@ -2,8 +2,21 @@
 
 from fastapi import APIRouter
 
-from service.console import jobs, quotes, sign_in, things
+from service.console import (
+    comparisons,
+    home,
+    jobs,
+    keys,
+    lookups,
+    quotes,
+    requests,
+    schedules,
+    sign_in,
+    stored,
+    tables,
+    uploads,
+)
 
 pages = APIRouter()
-for module in (sign_in, quotes, things, jobs):
+for module in (home, sign_in, quotes, lookups, uploads, requests, stored, tables, jobs, comparisons, schedules, keys):
     pages.include_router(module.pages)

@@ -1,66 +1,139 @@
-"""Starting jobs, and following them."""
+"""Runs: the list, a run's page, and what can be done with one."""
 
-from collections.abc import Mapping
+from contextlib import suppress
+from typing import get_args
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Response
 
+from service.console import names
+from service.console.asking import Heading, ask
+from service.console.drawing import show_job_charts
 from service.console.forms import Form
-from service.console.requests import FORMS
-from service.console.visit import Refusal, Visit, checked_id, go_to, page
-from service.jobs.lifecycle import UNFINISHED
+from service.console.operations import operation, operations
+from service.console.visit import Refusal, Visit, checked_id, form_page, page
+from service.jobs.lifecycle import UNFINISHED, Status
 from service.reports import kinds
+from service.reports.notes import label
+from service.reports.outline import Document
 
-pages = APIRouter(prefix="/console")
-PAGE_ROWS = 30
-
-
-@page(pages, "GET", "/new/{route}")
-async def request_form(visit: Visit, route: str) -> Response:
-    """A link may choose a stored thing: `?dataset=ID`."""
-    form = _form(route)
-    chosen = {box.name: visit.request.query_params.get(box.name, "") for box in form.boxes if box.stored}
-    return await _show(visit, form, form.defaults() | chosen)
-
-
-@page(pages, "POST", "/new/{route}", "write")
-async def submit_form(visit: Visit, route: str) -> Response:
-    form, typed = _form(route), await visit.typed()
-    try:
-        made = await visit.call("POST", f"/v1/{route}", json=form.request(typed))
-    except Refusal as refusal:
-        return await _show(visit, form, typed, refusal)
-    return go_to(f"/console/jobs/{made['id']}" if "status" in made else f"/console/stored/{route}/{made['id']}")
+pages = APIRouter(prefix="/console/jobs")
+_PAGE_ROWS = 30
+_FILTERS = ("search", "kind", "status", "portfolio", "basis", "cursor")
+_REPORT = Heading(
+    "Prepare the report", "What its cover says. It opens as one page, to print or to send on.", "Open the report"
+)
+_PUBLISH = Heading(
+    "Publish figures",
+    "Any quote key, such as a spreadsheet's, may read these figures of the run and no others.",
+    "Publish",
+)
 
 
-@page(pages, "GET", "/jobs")
-async def jobs_page(visit: Visit) -> Response:
-    jobs = await visit.read("/v1/jobs", limit=PAGE_ROWS, cursor=visit.request.query_params.get("cursor"))
-    return visit.show("jobs.html", jobs=jobs, live=any(job["status"] in UNFINISHED for job in jobs["items"]))
+@page(pages, "GET", "")
+async def runs_page(visit: Visit) -> Response:
+    asked = {name: visit.query.get(name) for name in _FILTERS}
+    runs = await visit.read("/v1/jobs", limit=_PAGE_ROWS, **asked)
+    return visit.show(
+        "jobs.html",
+        runs=runs,
+        filters={
+            "kind": {kind: label(kind) for kind in sorted(await _routes(visit))},
+            "portfolio": await _filter_by(visit, "portfolios", asked["portfolio"]),
+            "basis": await _filter_by(visit, "bases", asked["basis"]),
+            "status": {status: label(status) for status in get_args(Status)},
+        },
+        live=any(run["status"] in UNFINISHED for run in runs["items"]),
+    )
 
 
-@page(pages, "GET", "/jobs/{id}")
-async def job_page(visit: Visit, id: str) -> Response:
+async def _filter_by(visit: Visit, collection: str, chosen: str | None) -> dict[str, str]:
+    """A name stands for all its versions. A link may have chosen one version."""
+    options = {item["name"]: item["name"] for item in await visit.newest(collection) if item["name"]}
+    return options if not chosen or chosen in options else options | {chosen: await names.look_up(visit, chosen)}
+
+
+@page(pages, "GET", "/{id}")
+async def run_page(visit: Visit, id: str) -> Response:
     job = await visit.read(f"/v1/jobs/{checked_id(id)}")
-    headlines = kinds.headlines(job["kind"], job["result"]) if job["result"] else []
-    tables = (await visit.read(f"/v1/jobs/{id}/tables"))["items"] if job["result"] else []
-    return visit.show("job.html", job=job, headlines=headlines, tables=tables, live=job["status"] in UNFINISHED)
+    result = job["result"] or {}
+    made = {key: result[key] for key in ("model", "rate_model", "dataset") if isinstance(result.get(key), str)}
+    return visit.show(
+        "job.html",
+        job=job,
+        title=names.of_run(job),
+        route=(await _routes(visit)).get(job["kind"]),
+        headlines=kinds.headlines(job["kind"], result) if result else [],
+        tables=(await visit.read(f"/v1/jobs/{id}/tables"))["items"] if result else [],
+        made=made,
+        published=(await visit.read(f"/v1/jobs/{id}/publication"))["published"],
+        webhook=await _webhook(visit, id),
+        links=await names.links_in(visit, [job["request"], made]),
+        live=job["status"] in UNFINISHED,
+    )
 
 
-@page(pages, "POST", "/jobs/{id}/cancel", "write")
-async def cancel_from_page(visit: Visit, id: str) -> Response:
+async def _webhook(visit: Visit, id: str) -> Document | None:
+    with suppress(Refusal):  # Most runs have none.
+        return await visit.read(f"/v1/jobs/{id}/webhook")
+    return None
+
+
+@page(pages, "GET", "/{id}/charts")
+async def run_charts(visit: Visit, id: str) -> Response:
+    job = await visit.read(f"/v1/jobs/{checked_id(id)}")
+    if job["status"] != "succeeded":
+        return visit.go_to(f"/console/jobs/{id}")
+    return await show_job_charts(visit, id, job["kind"])
+
+
+@page(pages, "POST", "/{id}/name", "write")
+async def name_run(visit: Visit, id: str) -> Response:
+    await visit.call("PATCH", f"/v1/jobs/{checked_id(id)}", json={"name": (await visit.typed()).get("name") or None})
+    return visit.go_to(f"/console/jobs/{id}")
+
+
+@page(pages, "POST", "/{id}/cancel", "write")
+async def cancel_run(visit: Visit, id: str) -> Response:
     await visit.call("POST", f"/v1/jobs/{checked_id(id)}/cancel")
-    return go_to(f"/console/jobs/{id}")
+    return visit.go_to(f"/console/jobs/{id}")
 
 
-def _form(route: str) -> Form:
-    if route not in FORMS:
-        raise Refusal(404, "There is no such form.")
-    return FORMS[route]
+@page(pages, "POST", "/{id}/replay", "write")
+async def replay_run(visit: Visit, id: str) -> Response:
+    again = await visit.call("POST", f"/v1/jobs/{checked_id(id)}/replay")
+    return visit.go_to(f"/console/jobs/{again['id']}")
 
 
-async def _show(visit: Visit, form: Form, typed: Mapping[str, str], refusal: Refusal | None = None) -> Response:
-    stored = {box.stored: (await visit.read(f"/v1/{box.stored}"))["items"] for box in form.every_box if box.stored}
-    for box in form.boxes:  # What was chosen may be older than all of those.
-        if box.stored and (chosen := typed.get(box.name)) and chosen not in {each["id"] for each in stored[box.stored]}:
-            stored[box.stored].append({"id": chosen, "name": None})
-    return visit.show("request.html", refusal, form=form, typed=typed, stored=stored)
+@page(pages, "POST", "/{id}/delete", "write")
+async def delete_run(visit: Visit, id: str) -> Response:
+    await visit.call("DELETE", f"/v1/jobs/{checked_id(id)}")
+    return visit.go_to("/console/jobs")
+
+
+@form_page(pages, "/{id}/report")
+async def report_form(visit: Visit, id: str) -> Response:
+    job = await visit.read(f"/v1/jobs/{checked_id(id)}")
+    asked = await operation(visit, "GET", "/v1/jobs/{id}/report")
+
+    async def send(form: Form, request: Document) -> Response:
+        return visit.go_to(f"/v1/jobs/{id}/report?{urlencode(request)}")
+
+    return await ask(visit, _REPORT, asked.shape(), send, {"title": job.get("name")})
+
+
+@form_page(pages, "/{id}/publication")
+async def publication_form(visit: Visit, id: str) -> Response:
+    published = await visit.read(f"/v1/jobs/{checked_id(id)}/publication")
+    asked = await operation(visit, "PUT", "/v1/jobs/{id}/publication")
+
+    async def send(form: Form, request: Document) -> Response:
+        await asked.call(visit, {"published": []} | request, id=id)
+        return visit.go_to(f"/console/jobs/{id}")
+
+    return await ask(visit, _PUBLISH, asked.shape(optional=("published",)), send, published)
+
+
+async def _routes(visit: Visit) -> dict[str, str]:
+    """For each kind of job, the route that submits one."""
+    return {each.job_kind: each.route for each in await operations(visit) if each.job_kind}

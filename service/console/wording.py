@@ -1,0 +1,65 @@
+"""The console's templates, and the filters with which they word a value."""
+
+import re
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment
+
+from service.reports.notes import as_text, is_number, number
+from service.reports.pages import templates
+
+_LONGEST_LIST, _MOST_DIGITS = 25, 9
+_RANGES = ("ages", "years", "dates", "birth_dates", "period")
+
+
+@cache
+def environment() -> Environment:
+    # Imported here, since these modules themselves use a Visit, which renders.
+    from service.console import names
+    from service.console.forms import layout, values
+
+    found = templates(__package__)
+    found.filters |= {"stated": stated, "when": _when, "field": layout.label_of, "typed": values.text_of}
+    found.filters |= {"choice": layout.words_for, "columns": _columns, "figure": _figure, "asked": _asked}
+    found.filters |= {"named": names.of_item, "path": names.path_of, "timetable": layout.timetable}
+    found.tests |= {"blank": is_blank, "rows": _is_rows, "published": lambda reference: reference.startswith("soa:")}
+    return found
+
+
+def stated(value: Any, key: str = "") -> str:
+    """An assumption keeps its digits, and a computed figure is rounded."""
+    if isinstance(value, list):
+        if len(value) > _LONGEST_LIST:
+            return f"{len(value):,} values"
+        between = " to " if key in _RANGES and len(value) == 2 else ", "
+        return between.join(stated(each, key) for each in value)
+    if is_number(value) and (isinstance(value, int) or len(repr(value)) > _MOST_DIGITS + 4 * (abs(value) >= 1000)):
+        return number(value, key)
+    return as_text(value)
+
+
+def is_blank(value: Any) -> bool:
+    return all(map(is_blank, value.values())) if isinstance(value, dict) else value is None or value in ([], "")
+
+
+def _is_rows(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(row, dict) for row in value)
+
+
+def _columns(rows: list[dict[str, Any]]) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key, value in row.items() if not is_blank(value)))
+
+
+def _figure(headline: dict[str, Any]) -> str:
+    unit = {"years": " years", "basis_points": " basis points"}.get(headline["unit"], "")
+    return number(headline["value"], "share" if headline["unit"] == "share" else "") + unit
+
+
+def _asked(question: str) -> str:
+    """Without the advice to set a field, for which the page has its choices."""
+    return re.sub(r"[:.;] [Ss]et `\w+`.*", ".", question)
+
+
+def _when(moment: str) -> str:
+    return moment[:16].replace("T", "\N{NO-BREAK SPACE}")

@@ -13,7 +13,7 @@ from service.actuarial.mortality import adjustments
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import SEXES
 from service.errors import InputError
-from service.features.assumptions.bases.cautions import cautions_of
+from service.features.assumptions.bases.cautions import model_cautions
 from service.features.assumptions.bases.mortality_schema import MortalitySpec, RatesSpec, WeightedModel
 from service.features.mortality.models import load_model
 from service.features.mortality.tables.basis import TableMortality, resolve_tables
@@ -126,13 +126,13 @@ def _models(session: Session, spec: RatesSpec, field: str) -> _Rates:
     )
     by_id = [WeightedModel(model=thing.id, weight=each.weight) for thing, each in zip(inputs, chosen, strict=True)]
     ids: dict[str, Any] = {"models": by_id} if spec.models else {"model": inputs[0].id}
-    return _Rates(ids, mortality, models, inputs, cautions_of(inputs))
+    return _Rates(ids, mortality, models, inputs, model_cautions(session, inputs))
 
 
 def _with_risk(session: Session, table: _Rates, reference: str, field: str) -> _Rates:
     thing = find(session, "model", reference, field)
     model = load_model(session, thing)
-    warnings = [*table.warnings, *cautions_of([thing])]
+    warnings = [*table.warnings, *model_cautions(session, [thing])]
     for sex in SEXES:
         if table.mortality.central().ages(sex) and sex not in model.sexes:
             warnings.append(f"The risk model has no {sex} rates, so any {sex} life takes the other sex's risk.")

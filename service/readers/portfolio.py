@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from service.actuarial.products.contracts import COLUMNS, from_columns
+from service.actuarial.products.contracts import COLUMNS, DEFAULTS, from_columns
 from service.actuarial.products.rules import broken_rules
 from service.actuarial.types import Bools, Floats, Ints
 from service.errors import Fault, InputError
@@ -26,7 +26,7 @@ from service.readers.portfolio_columns import (
     is_header,
     match_columns,
 )
-from service.readers.portfolio_doubts import check_currencies, judge_money, judge_unread
+from service.readers.portfolio_doubts import check_count, check_currencies, judge_money, judge_titles, judge_unread
 from service.readers.portfolio_lives import contradictions, share_deaths
 from service.readers.portfolio_rows import Keep, check_kept, find_totals, kept_rows, last_row_is_a_sum
 from service.readers.portfolio_terms import settle
@@ -37,7 +37,7 @@ from service.readers.sheets import File, Reading, read_sheets
 from service.readers.tabular import Column, Table
 from service.readers.values import shown
 
-_CHECKED_AT_ONCE = 4096  # contracts, which then stay in the processor's cache
+_CHECKED_AT_ONCE = 2048  # contracts, which then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -182,6 +182,8 @@ def _read_rows(
     terms, labels = _read_fields(table, matches.read, mapping, upload)
     ids = labels.get("policy_id", _empty(len(table.rows)))
     check_currencies(terms, upload.currencies)
+    if "count" not in mapping:
+        check_count(terms)
     settle(terms, table.reading, actives_work)
     _check(table, terms, ids)
     if ids.blank().any():
@@ -189,6 +191,7 @@ def _read_rows(
         numbered = zip(ids.texts(), table.rows.tolist(), strict=True)
         ids = Cells.of([given or f"{prefix}{row}" for given, row in numbered])
     judge_money(table, terms, [name for name, source in mapping.items() if source.scale])
+    judge_titles(table, terms)
     if last_row_is_a_sum(terms.get("amount")):
         table.reading.caution(
             f"{table.sheet.label}: the amount in row {table.rows[-1]} is the sum of all the others, and is valued as a"
@@ -223,9 +226,14 @@ def _read_fields(
 
 def _broken_rules(columns: Mapping[str, Floats], count: int) -> dict[tuple[str, str], Bools]:
     rules: dict[tuple[str, str], Bools] = defaultdict(lambda: np.zeros(count, bool))
-    for start in range(0, count, _CHECKED_AT_ONCE):
-        some = {name: values[start : start + _CHECKED_AT_ONCE] for name, values in columns.items()}
-        for name, message, positions in broken_rules(from_columns(some, len(some["sex"]))):
+    # One batch of records is used again and again, since most of its terms are not in the file.
+    batch = from_columns({}, min(count, _CHECKED_AT_ONCE))
+    for start in range(0, count, len(batch)):
+        contracts = batch[: count - start]
+        for name, values in columns.items():
+            some = values[start : start + len(batch)]
+            contracts[name] = np.where(np.isnan(some), DEFAULTS[name], some) if name in DEFAULTS else some
+        for name, message, positions in broken_rules(contracts):
             rules[name, message][start + positions] = True
     return rules
 

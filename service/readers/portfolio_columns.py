@@ -9,7 +9,7 @@ from itertools import product
 from service.actuarial.products.terms import LIFE_TERMS, TERMS, Term
 from service.readers.headings import key
 from service.readers.portfolio_increases import parse_increase
-from service.readers.portfolio_words import NO_DATE, PARSERS, status_parser, understands
+from service.readers.portfolio_words import NO_DATE, PARSERS, Status, status_parser, understands
 from service.readers.tabular import Column, Table
 from service.readers.values import date_order, parse_date, parse_number, shown
 
@@ -23,7 +23,7 @@ _OTHER_FIELDS = (
         " nopolice npolice numeropolice numerodepolice ndepolice contrat nocontrat ncontrat ndecontrat numerocontrat"
         " numerodecontrat matricule identifiant id reference ref pointid",
         likely_headings="policyreference polno polid certificateno certificatenumber annuityno annuityid"
-        f" {TERMS['life_id'].headings} lifeid",
+        f" {TERMS['life_id'].headings}",
     ),
     Term("has_spouse", "flag", "No switches the spouse's columns off", headings="joint jointlife dependantpresent"),
     Term(
@@ -32,6 +32,13 @@ _OTHER_FIELDS = (
         "A second status, as pensioner or deferred beside alive or dead",
         likely_headings="membertype membercategory membershiptype category categorie type recordtype memberstatus"
         f" {TERMS['status'].likely_headings}",
+        needs_as_at=True,
+    ),
+    Term(
+        "normal_retirement_date",
+        "date",
+        "The start of a pension that has no start_date, unless it is in payment early",
+        headings="nrd normalpensiondate dateprevuedeliquidation",
         needs_as_at=True,
     ),
     Term(
@@ -61,6 +68,7 @@ _PERIODS = {
 # Without a percent sign, "spouse's pension" is money.
 _SHARES = re.compile(r"(spouses?|dependants?|dependents?|survivors?|widows?)(pension|benefit)?")
 _THOUSANDS = re.compile(r"[ _(\[]*(?:in |en )?(?:[£$€] ?'?000s?|'?000s|k[£$€]|[£$€]k|keur|thousands|milliers)[)\]]?$")
+_SPOUSE_OR_NOT = ("spouse_status", "spouse_death_date", "spouse_mortality_multiplier")
 _LAST_RANK = 10**9
 _SAMPLE = 200  # distinct values by which a likely heading is judged
 
@@ -156,12 +164,32 @@ def meanings_of(heading: str) -> list[Meaning]:
 
 def _meanings(column: Column) -> list[Meaning]:
     """With the header's upper rows, where they add to it: "Spouse" over "Sex", or "Monthly" over "Amount"."""
+    alone = meanings_of(column.name)
     for upper in reversed(column.over):
-        together = meanings_of(f"{upper} {column.name}") or meanings_of(f"{upper.split()[0]} {column.name}")
-        # A text is spread over the empty cells to its right, which is too slight a reason to multiply an income.
-        if together and (together[0].scale is None or upper in column.directly_over or not meanings_of(column.name)):
+        together = meanings_of(f"{upper} {column.name}") or [
+            meaning for meaning in meanings_of(f"{upper.split()[0]} {column.name}") if meaning.scale is None
+        ]
+        if not together:
+            continue
+        if upper in column.directly_over or not alone:
             return together
-    return meanings_of(column.name)
+        # The text was only spread over the empty cells to its right, and may not reach this far.
+        if together[0].field.startswith("spouse_") and not _is_surely_under(upper, column, together[0].field):
+            fields = (alone[0].field, together[0].field)
+            cause = f"column {shown(column.name)} may or may not stand under {shown(upper)}"
+            raise column.table.ask(cause, "mapping", {name: {name: column.position} for name in fields})
+        if together[0].scale is None:
+            return together
+    return alone
+
+
+def _is_surely_under(upper: str, column: Column, field: str) -> bool:
+    """Whether the annuitant has a column of the same heading, or this describes the spouse next to one that does."""
+    columns = column.table.columns
+    if any(other.key == column.key and upper not in other.over for other in columns):
+        return True
+    neighbour = columns[columns.index(column) - 1]
+    return field not in _SPOUSE_OR_NOT and bool(meanings_of(f"{upper} {neighbour.name}"))
 
 
 def is_header(names: list[str], mapping: Mapping[str, Source]) -> bool:
@@ -197,12 +225,16 @@ def match_columns(table: Table, mapping: Mapping[str, Source], dated: bool) -> M
         for name, source in mapping.items()
         if source.column is not None
     }
-    mapped = set(read)
+    settled = {*read, *(name for name, source in mapping.items() if source == Source())}
+    if "status" in settled - read.keys() and "member_type" not in mapping:
+        settled.add("member_type")
     waiting: dict[str, Match] = {}
-    offers = [(meaning, column) for column in table.columns for meaning in _meanings(column)]
+    # A column mapped as the row's id may still name the life, and the reverse.
+    taken = [match.column for name, match in read.items() if FIELDS[name].unit != "person"]
+    offers = [(meaning, column) for column in table.columns if column not in taken for meaning in _meanings(column)]
     for meaning, column in sorted(offers, key=lambda offer: (not offer[0].certain, offer[0].rank)):
         name, source = meaning.field, mapping.get(meaning.field)
-        if name in mapped or source == Source() or _is_taken(column, name, read):
+        if name in settled or _is_taken(column, name, read):
             continue
         if not meaning.certain and not _is_likely(name, column, source, read):
             continue
@@ -254,8 +286,10 @@ def _is_likely(name: str, column: Column, source: Source | None, read: Mapping[s
     if name.endswith(("status", "member_type")) and not any(len(text) > 1 or text in "YyOo1" for text in fitting):
         return False
     # The values that do not fit are then refused or asked about, which suits only what no valuation can do without.
+    if name == "status" and any(status_parser(column.name)(text) == Status.DEAD for text in fitting):
+        return True
     if name == "status" or any(name in group for group in NEEDED):
-        return bool(fitting) and (name == "status" or 2 * len(fitting) >= len(texts))
+        return bool(fitting) and 2 * len(fitting) >= len(texts)
     return bool(texts) and len(fitting) == len(texts)
 
 
@@ -286,6 +320,9 @@ def _check_frequency(text: str) -> None:
 
 
 def _check_date(text: str) -> None:
+    """Not a serial number, which may as well be a sum of money."""
+    if re.fullmatch(r"[1-9]\d{0,4}([.,]\d*)?", text):
+        raise ValueError(text)
     if text.lower() not in NO_DATE:
         parse_date(text, date_order(text) or "day_first")
 
@@ -298,5 +335,7 @@ def _check_number(text: str, most: float) -> None:
 def _check_increase(text: str, numbers: bool) -> None:
     if not understands(_parse_rate, text):
         parse_increase(text)
+    elif numbers or "%" in text:
+        _check_number(text, 25)
     else:
-        _check_number(text, 25 if numbers else 0)
+        raise ValueError(text)

@@ -31,6 +31,13 @@ _TELLING = {
     r"|certain|temporary|temporaire|value protect\w*",
     "thousands": r"thousands|milliers",
 }
+_GIVEN_BY = {
+    "deaths": ("status", "death_date", "death_benefit"),
+    "pensions not yet started": ("deferral_years", "start_date", "start_age", "status"),
+    "increases": ("escalation", "escalation_index"),
+    "how often or when it is paid": ("frequency", "timing"),
+}
+_NOTE_ROWS = 30
 _OTHER_CODES = "CHF AUD NZD SEK NOK DKK PLN CZK HUF ZAR HKD SGD CNY INR BRL MXN CLP XOF"
 _CURRENCIES = {
     "GBP": r"£|gbp|sterling|pounds?",
@@ -77,14 +84,44 @@ def check_currencies(terms: Terms, known: set[str]) -> None:
                 )
 
 
+def check_count(terms: Terms) -> None:
+    """A "number of lives" that is 2 just where there is a spouse counts the lives of one policy."""
+    if "count" not in terms.values or not re.search("li[fv]e|tete", (column := terms.sources["count"]).key):
+        return
+    couples = ~np.isnan(terms.get("spouse_sex")) | (terms.get("reversion") > 0)
+    if couples.any() and np.array_equal(terms.values["count"], 1 + couples):
+        cause = f"column {shown(column.name)} may count policies, or the lives of a joint policy"
+        raise column.table.ask(cause, "mapping", {"policies": {"count": column.position}, "lives": {"count": None}})
+
+
+def _around(table: Table) -> str:
+    """The sheet's name, its titles and the notes under the table, in lower case."""
+    sheet, notes = table.sheet, []
+    for index in range(sheet.height - 1, max(sheet.height - _NOTE_ROWS, table.rows[-1]) - 1, -1):
+        cells = [cell for cell in sheet.row(index) if cell]
+        notes += cells if len(cells) == 1 else []
+    return " ".join(text[:2000] for text in (sheet.name, table.header.caption, *notes)).lower()
+
+
+def judge_titles(table: Table, terms: Terms) -> None:
+    """Caution where a title speaks of a term, as "Deferred members" or "RPI-linked" does, that no column gives."""
+    given = terms.sources.keys()
+    told = told_by([_around(table)])
+    if unmet := [subject for subject, fields in _GIVEN_BY.items() if subject in told and given.isdisjoint(fields)]:
+        table.reading.caution(
+            f"{table.sheet.label}: a title or note speaks of {' and '.join(unmet)}, which no column gives. A `default`"
+            " in `mapping` gives a term to every row."
+        )
+
+
 def judge_money(table: Table, terms: Terms, scaled: Collection[str]) -> None:
     """Caution where money may be in thousands, or an income not a year's. The caller gave a scale for `scaled`."""
-    caution, titles = table.reading.caution, table.header.caption.lower()
+    caution, titles = table.reading.caution, _around(table)
     for name, column in terms.sources.items():
         as_it_stands = FIELDS[name].unit == "money" and name not in scaled and (terms.scales.get(name) or 1) < 1000
         if as_it_stands and _MULTIPLE.search(" ".join([titles, *column.over, column.name]).lower()):
             caution(
-                f"{table.sheet.label}: a title or heading speaks of thousands, millions or cents, but column"
+                f"{table.sheet.label}: a title, heading or note speaks of thousands, millions or cents, but column"
                 f" {shown(column.name)} was read as it stands. To convert it, give a `scale` in `mapping`:"
                 f' {{"{name}": {{"scale": 1000}}}}.'
             )
@@ -102,7 +139,7 @@ def judge_money(table: Table, terms: Terms, scaled: Collection[str]) -> None:
         return
     elif _PERIOD.search(f"{titles} {heading}"):
         caution(
-            f"{table.sheet.label}: a title or heading speaks of months, quarters or weeks, but column"
+            f"{table.sheet.label}: a title, heading or note speaks of months, quarters or weeks, but column"
             f" {shown(column.name)} was read as the income of a year. {advice}"
         )
     # `amount` is the name of the term, which is yearly. Any other heading may be that of one payment.

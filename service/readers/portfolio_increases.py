@@ -9,9 +9,12 @@ from service.actuarial.products.terms import MAX_ESCALATION
 from service.readers.values import shown
 
 MAX_INDEX_NAME = 40
+_HIGHEST_UNNAMED_CAP = 0.15
 
 _INDEX = r"cpih|cpi-?u|cpi-?w|cpi|rpi|lpi|hicp|ipch|ipc"
-_TOKEN = re.compile(rf"(?:{_INDEX})(?![a-z])|[a-z]+|(?<![\w%])-\d+(?:\.\d+)?%?|\d+(?:\.\d+)?%?|[+*<>≤≥-]")
+_TOKEN = re.compile(
+    rf"(?:{_INDEX})(?![a-z])|[a-z]+|(?<![\w%])-\d+(?:\.\d+)?%?|\d+(?:\.\d+)?%?|[+*<>≤≥-]|(?<![\d%])/|(?<=\d)_(?=\d)"
+)
 _LEVEL = re.compile(r"level|flat|nil|none|no|zero|no ?increases?|non[- ]?(escalating|increasing)|aucune?|sans|non")
 _FIXED = frozenset({"fixed", "fix", "fixe", "compound", "compounded"})
 _CAP = frozenset({"max", "maximum", "cap", "capped", "ceiling", "up", "limited", "plafond", "plafonne", "<", "≤"})
@@ -101,5 +104,8 @@ def _limits(tokens: list[str]) -> dict[str, float] | None:
     if not (_CAP | _FLOOR).issuperset(others) or len(rates) > 2:
         return None
     if not names:
+        # "CPI -1%" is a margin, "LPI25" may be 2.5%, and "RPI0" a floor.
+        if rates and not 0 < rates[-1] < _HIGHEST_UNNAMED_CAP:
+            return None
         names = ["floor", "cap"][2 - len(rates) :]
     return dict(zip(names, rates, strict=True)) if len(set(names)) == len(names) == len(rates) else None

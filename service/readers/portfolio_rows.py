@@ -1,16 +1,17 @@
 """The rows of a portfolio file that are not policies to value: totals, and those that `keep` leaves out."""
 
-import re
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from service.actuarial.types import Bools, Floats, Ints
+from service.actuarial.compiled import kernel, reads, writes
+from service.actuarial.types import Bools, Floats
 from service.actuarial.wording import spans
 from service.errors import InputError
-from service.readers.cells import Cells
+from service.readers.cells import Bytes, Cells, Offsets
 from service.readers.headings import key
 from service.readers.portfolio_columns import Match
 from service.readers.portfolio_words import PARSERS, Status, parse_status
@@ -24,16 +25,8 @@ _TOTAL_WORDS = frozenset(
 )
 _BESIDE_TOTAL = frozenset({"grand", "sub", "sous", "general", "all", "overall", "for", "of", "m", "f", *SEX_WORDS})
 _MOST_TOTALS = 2000
-
-
-def _byte_pairs(pairs: Sequence[str]) -> Bools:
-    table = np.zeros((256, 256), bool)
-    for first, second in (pair.encode() for pair in pairs):
-        table[np.ix_([first, first ^ 32], [second, second ^ 32])] = True
-    return table
-
-
-_OPENINGS, _ENDINGS = _byte_pairs(["to", "su", "so", "gr", "ge", "al"]), _byte_pairs(["al", "ls", "l:"])
+_TOT, _SUM, _SOM, _AMT = (int.from_bytes(stem) for stem in (b"tot", b"sum", b"som", b"amt"))
+_ZERO, _LOWER_CASE = ord("0"), ord("a") - ord("A")
 
 
 def find_totals(table: Table, read: Mapping[str, Match]) -> Bools:
@@ -69,15 +62,10 @@ def find_totals(table: Table, read: Mapping[str, Match]) -> Bools:
 
 
 def _labelled(column: Column, is_id: bool) -> list[int]:
-    """The rows whose cell says "total". The first and last two bytes rule out nearly all, without making strings."""
-    cells = column.cells
-    if not len(cells.buffer):
-        return []
-    first, second, last_but_one, last = (
-        cells.buffer.take(at, mode="clip") for at in (cells.starts, cells.starts + 1, cells.ends - 2, cells.ends - 1)
-    )
-    rows = np.flatnonzero(_OPENINGS[first, second] | _ENDINGS[last_but_one, last])
-    if not len(rows):
+    """The rows whose cell says "total"."""
+    cells, found = column.cells, np.zeros(len(column.cells), np.uint8)
+    _find_stems(cells.buffer, cells.starts, cells.ends, found)
+    if not len(rows := np.flatnonzero(found)):
         return []
     codes, distinct = cells[rows].distinct
     may_name_a_group = (np.bincount(codes) == 1) & (is_id or column.position == 1)
@@ -85,9 +73,22 @@ def _labelled(column: Column, is_id: bool) -> list[int]:
     return list(rows[np.array(is_label)[codes]].tolist())
 
 
+@kernel(reads(1, np.uint8), reads(1, np.uint32), reads(1, np.uint32), writes(1, np.uint8))
+def _find_stems(buffer: Bytes, starts: Offsets, ends: Offsets, found: Bytes) -> None:
+    """Mark the cells that may hold a word for a total, without making a million strings."""
+    for cell in range(len(starts)):
+        if ends[cell] - starts[cell] < 3 or _ZERO <= buffer[starts[cell]] <= _ZERO + 9:
+            continue
+        letters = 0
+        for at in range(starts[cell], ends[cell]):
+            letters = (letters << 8 | buffer[at] | _LOWER_CASE) & 0xFFFFFF
+            if letters == _TOT or letters == _SUM or letters == _SOM or letters == _AMT:  # noqa: SIM109
+                found[cell] = 1
+
+
 def _is_label(text: str, may_name_a_group: bool) -> bool:
     """Such as "Grand total", or where it may name a group, "Total scheme A". "TOTAL-001" is an id."""
-    if not re.search("tot|s[uo]m|gesamt", text.lower()) or _TOTAL_WORDS.isdisjoint(parts := words(text)):
+    if _TOTAL_WORDS.isdisjoint(parts := words(text)):
         return False
     return set(parts) <= _TOTAL_WORDS | _BESIDE_TOTAL or (may_name_a_group and " " in text)
 
@@ -143,23 +144,24 @@ def kept_rows(table: Table, read: Mapping[str, Match], keep: Keep, seen: set[tup
 def rows_with(cells: Cells, name: str, field: str, wanted: Sequence[str], seen: set[tuple[str, str]]) -> Bools:
     """Values match whatever their case, and by meaning: "male" keeps M. `seen` gathers the (name, value) that do."""
     codes, distinct = cells.distinct
-    meaning = _meaning_in(field)
-    by_meaning: dict[object, list[int]] = {}
+    meaning, is_status = _meaning_in(field), field.endswith("status")
+    by_text: dict[str, list[int]] = defaultdict(list)
+    by_meaning: dict[object, list[int]] = defaultdict(list)
     for code, text in enumerate(distinct.texts()):
-        by_meaning.setdefault(text.casefold(), []).append(code)
-        by_meaning.setdefault(meaning(text), []).append(code)
-    chosen: list[int] = []
+        by_text[text.casefold()].append(code)
+        by_meaning[meaning(text)].append(code)
+        if is_status and meaning(text) in (Status.IN_PAYMENT, Status.DEFERRED, Status.ACTIVE):
+            by_meaning[Status.ALIVE].append(code)
+    chosen = np.zeros(len(distinct), bool)
     for value in wanted:
-        # The file's own word keeps only itself: "widow" does not keep "pensioner".
-        if found := by_meaning.get(value.strip().casefold()) or by_meaning.get(meaning(value.strip())):
-            chosen += found
+        found = by_text[value.strip().casefold()]
+        # A status in the file's own word keeps only itself: "widow" does not keep "pensioner".
+        if not (found and is_status):
+            found = found + by_meaning[meaning(value.strip())]
+        if found:
+            chosen[found] = True
             seen.add((name, value))
-        if field.endswith("status") and value == "alive" and not found:
-            living = [code for status in set(Status) - {Status.DEAD} for code in by_meaning.get(status, ())]
-            chosen += living
-            seen.update([(name, value)] if living else [])
-    positions: Ints = np.array(chosen, np.int64)
-    return np.isin(codes, positions)
+    return chosen[codes]
 
 
 def _meaning_in(field: str) -> Callable[[str], object]:

@@ -1,24 +1,41 @@
 """What a row's terms mean together: which of two is used, and what a status says of the start."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from service.actuarial.products.terms import SPOUSE_TERMS
 from service.actuarial.types import Bools, Floats
 from service.readers.portfolio_columns import EITHER
 from service.readers.portfolio_values import Terms
-from service.readers.portfolio_words import Status
+from service.readers.portfolio_words import OPPOSITE_SEX, Status
 from service.readers.sheets import Reading
 
 _YEAR = 365.25  # days
+_SLACK = 1 / 12  # years by which a status may lag or lead the start
 _SAME_END = 32  # days, within which an end date agrees with a number of years
+
+
+@dataclass(frozen=True)
+class _Statuses:
+    """What a file says of each annuitant, in up to two columns."""
+
+    columns: list[Floats]
+
+    def say(self, status: Status) -> Bools:
+        return np.asarray(np.any([column == status for column in self.columns], axis=0))
 
 
 def settle(terms: Terms, reading: Reading, actives_work: bool) -> None:
     """Leave only the terms of contracts. `actives_work` says that an active member's pension has not started."""
     _settle_spouses(terms, reading)
+    start_is_assumed = _settle_starts(terms)
     _prefer_the_better(terms, reading)
     _settle_increases(terms)
-    _settle_statuses(terms, reading, actives_work)
+    statuses = _Statuses([terms.values.pop(name) for name in ("status", "member_type") if name in terms.values])
+    _settle_deaths(terms, reading, statuses)
+    if statuses.columns:
+        _settle_phases(terms, reading, statuses, start_is_assumed | _given(terms, "start_age"), actives_work)
     _settle_ends(terms)
     _settle_cover(terms, reading)
 
@@ -42,6 +59,10 @@ def _settle_spouses(terms: Terms, reading: Reading) -> None:
     if not values.keys() & {"has_spouse", "reduction_trigger", *(term.name for term in SPOUSE_TERMS)}:
         return
     undescribed = terms.sources["spouse_sex"].blank() if "spouse_sex" in values else ~_given(terms, "spouse_sex")
+    if (opposite := terms.get("spouse_sex") == OPPOSITE_SEX).any():
+        described = _given(terms, "spouse_age") | _given(terms, "spouse_birth_date")
+        values["spouse_sex"][opposite] = np.where(described, 1 - values["sex"], np.nan)[opposite]
+        undescribed |= opposite & ~described
     if (has_spouse := values.pop("has_spouse", None)) is not None:
         for term in SPOUSE_TERMS:
             _clear(terms, term.name, has_spouse == 0)
@@ -61,6 +82,15 @@ def _settle_spouses(terms: Terms, reading: Reading) -> None:
         terms.add("continuation", np.where(single, np.nan, share), terms.sources["reduction_trigger"])
     if assumed := np.count_nonzero(undescribed & (terms.get("reversion") > 0)):
         reading.warn(f"Rows with a reversion and no spouse's details take the basis's `spouses`: {assumed:,} of them.")
+
+
+def _settle_starts(terms: Terms) -> Bools:
+    """A normal retirement date is the start of a row with no other date. Gives those rows."""
+    if (normal := terms.values.pop("normal_retirement_date", None)) is None:
+        return np.zeros(len(terms.values["sex"]), bool)
+    used = ~np.isnan(normal) & ~_given(terms, "start_date") & ~(terms.get("deferral_years") > 0)
+    terms.add("start_date", np.where(used, normal, np.nan), terms.sources["normal_retirement_date"])
+    return used
 
 
 def _prefer_the_better(terms: Terms, reading: Reading) -> None:
@@ -92,10 +122,17 @@ def _years_to_start(terms: Terms) -> Floats:
     return np.where(terms.get("deferral_years") > 0, terms.get("deferral_years"), years)
 
 
-def _settle_statuses(terms: Terms, reading: Reading, actives_work: bool) -> None:
+def _settle_deaths(terms: Terms, reading: Reading, statuses: _Statuses) -> None:
     values = terms.values
     if "spouse_status" in values:
         values["spouse_status"] = _dead_or_alive(values["spouse_status"])
+    if statuses.columns:
+        values["status"] = np.where(statuses.say(Status.DEAD), Status.DEAD, _dead_or_alive(statuses.columns[0]))
+        _caution(
+            reading,
+            statuses.say(Status.ALIVE) & (terms.get("death_date") <= terms.today),
+            "The status is alive after the date of death on {rows}. The date is used.",
+        )
     if "exit_date" in values:
         _caution(
             reading,
@@ -103,32 +140,31 @@ def _settle_statuses(terms: Terms, reading: Reading, actives_work: bool) -> None
             "An exit date has passed on {rows}. It ends observation in an experience study, but a valuation still"
             " pays those rows: leave them out with `keep`, or give an end_date.",
         )
-    said = [values.pop(name) for name in ("status", "member_type") if name in values]
-    if not said:
-        return
 
-    def says(status: Status) -> Bools:
-        return np.asarray(np.any([column == status for column in said], axis=0))
 
-    dead, died = says(Status.DEAD), terms.get("death_date") <= terms.today
-    values["status"] = np.where(dead, Status.DEAD, _dead_or_alive(said[0]))
-    terms.sources.setdefault("status", terms.sources.get("member_type") or terms.sources["status"])
-    _caution(
-        reading, says(Status.ALIVE) & died, "The status is alive after the date of death on {rows}. The date is used."
-    )
-
-    to_start, living = _years_to_start(terms), ~(dead | died)
+def _settle_phases(terms: Terms, reading: Reading, statuses: _Statuses, assumed: Bools, actives_work: bool) -> None:
+    """Hold the start against a status of in payment or deferred. `assumed` starts are only normal retirement."""
+    to_start, says = _years_to_start(terms), statuses.say
+    living = ~(says(Status.DEAD) | (terms.get("death_date") <= terms.today))
     in_payment = says(Status.IN_PAYMENT) & ~says(Status.DEFERRED)
-    if (early := in_payment & _given(terms, "start_age") & (to_start > 0)).any():
+    if (early := in_payment & assumed & (to_start > 0)).any():
         _clear(terms, "start_age", early)
-        reading.warn(f"A pension in payment before its start_age is taken as started: {early.sum():,} of the rows.")
+        _clear(terms, "start_date", early)
+        reading.warn(
+            f"A pension in payment before its retirement age is taken as started: {early.sum():,} of the rows."
+        )
     _caution(
         reading,
-        ~living & ~in_payment & ~says(Status.DEFERRED) & _given(terms, "start_age") & (to_start > 0)
-        & ((terms.get("reversion") > 0) | (terms.get("guarantee_years") > 0)),
-        "The annuitant is dead and would not yet have reached start_age on {rows}, so the pension is taken as never"
-        " started. If it was in payment, give its start_date.",
-    )  # fmt: skip
+        living & in_payment & ~assumed & (to_start > _SLACK),
+        "The status is in payment, but the start is still to come, on {rows}: the pension is valued as deferred.",
+    )
+    outlives = (terms.get("reversion") > 0) | (terms.get("guarantee_years") > 0)
+    _caution(
+        reading,
+        ~living & ~in_payment & ~says(Status.DEFERRED) & assumed & (to_start > 0) & outlives,
+        "The annuitant is dead and would not yet have reached retirement age on {rows}, so the pension is taken as"
+        " never started. If it was in payment, give its start_date.",
+    )
     deferred = living & (says(Status.DEFERRED) | (says(Status.ACTIVE) & ~in_payment & actives_work))
     _caution(
         reading,
@@ -138,7 +174,7 @@ def _settle_statuses(terms: Terms, reading: Reading, actives_work: bool) -> None
     )
     _caution(
         reading,
-        deferred & (to_start < -1 / 12),
+        deferred & (to_start < -_SLACK),
         "The status is deferred or active, but the start has passed, on {rows}: the pension is valued as in payment.",
     )
 
@@ -161,9 +197,10 @@ def _settle_cover(terms: Terms, reading: Reading) -> None:
         amount = values.setdefault("amount", terms.get("amount").copy())
         amount[np.any(covered, axis=0) & np.isnan(amount) & ~_given(terms, "premium")] = 0
     if "refund_type" in values:
+        # Systems fill in the default, cash, on rows without a refund.
+        stated = values["refund_type"] >= (1 if values.keys() & {"refund_amount", "refund_share"} else 0)
         _caution(
             reading,
-            _given(terms, "refund_type") & ~_given(terms, "refund_amount") & ~_given(terms, "refund_share")
-            & (not values.keys() & {"refund_amount", "refund_share"} or values["refund_type"] > 0),
-            'A kind of refund is given with no refund_amount or refund_share on {rows}, so none is valued there.',
-        )  # fmt: skip
+            stated & ~_given(terms, "refund_amount") & ~_given(terms, "refund_share"),
+            "A kind of refund is given with no refund_amount or refund_share on {rows}, so none is valued there.",
+        )

@@ -23,7 +23,7 @@ STATUS_FIELDS = ("status", "spouse_status", "member_type")
 _INCREASES = ("escalation", "revaluation")
 _LETTERS = "".join(chr(code) for code in range(ord("A"), ord("z") + 1))
 _HIGH_MULTIPLIER = 5
-_DATES_TO_COME = ("start_date", "end_date", "guarantee_end_date")
+_DATES_TO_COME = ("start_date", "normal_retirement_date", "end_date", "guarantee_end_date")
 _OLDEST_SHORT_YEAR = 60  # years back
 
 
@@ -71,7 +71,7 @@ def read_field(terms: Terms, name: str, column: Column, scale: float | None, sou
     if name in STATUS_FIELDS:
         values = _statuses(name, column, source)
     elif term in PARSERS:
-        values = column.parse(PARSERS[term])
+        values = column.parse(PARSERS.get(name, PARSERS[term]))
     elif unit == "date":
         values = _dates(name, column, terms.today)
     elif unit == "factor":
@@ -108,6 +108,8 @@ def _numbers(column: Column, scale: float | None, small: bool) -> Floats:
 
 def _dates(name: str, column: Column, today: int) -> Floats:
     is_birth = name.endswith("birth_date")
+    if name == "increase_date":
+        column = _with_a_year(column)
     days = column.dates(birth=is_birth)
     if is_birth:
         column.fault(days > max(today, day_number(date.today())), "is in the future")
@@ -117,6 +119,17 @@ def _dates(name: str, column: Column, today: int) -> Floats:
         rows = np.flatnonzero(long_ago)[later]
         days[rows] = [_a_century_later(int(day)) for day in days[rows]]
     return days
+
+
+def _with_a_year(column: Column) -> Column:
+    """An increase recurs, so "1 April" or "April" is enough. Any leap year serves."""
+    dates = {}
+    for text in column.cells.distinct[1][:400].texts():
+        if re.fullmatch(r"[^\W\d]{3,9}", text):
+            dates[text] = f"1 {text} 2000"
+        elif re.fullmatch(r"\d\d?(st|nd|rd|th|er)?\W([^\W\d]{3,9}|\d\d?)|[^\W\d]{3,9} \d\d?", text):
+            dates[text] = f"{text}/2000"
+    return column.replaced(dates, None)
 
 
 def _a_century_later(day: int) -> int:
@@ -183,12 +196,16 @@ def _statuses(name: str, column: Column, source: Source) -> Floats:
         return column.parse(parser)
     rows = np.flatnonzero(np.isin(codes, unknown))
     first, meanings = texts[unknown[0]], ("alive", "dead", "pensioner", "deferred")[: 2 if "spouse" in name else 4]
+    choices: dict[str, object] = {
+        f"{shown(first)} is {one}": {name: {"column": column.position, "values": {**source.values, first[:200]: one}}}
+        for one in meanings
+    }
     question = column.table.ask(
         f"row {column.table.rows[rows[0]]}, column {shown(column.name)}: the status"
         f" {', '.join(shown(texts[code]) for code in unknown[:10])} is not understood. Say what each value means, or"
         " leave such rows out with `keep`",
         "mapping",
-        {one: {name: {"column": column.position, "values": {**source.values, first[:200]: one}}} for one in meanings},
+        choices | {"the column is not a status": {name: None}},
     )
     question.errors = [
         Fault(f"{shown(texts[codes[at]])} is not a status", "mapping", int(column.table.rows[at]), column.name)

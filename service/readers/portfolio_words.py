@@ -9,6 +9,8 @@ from service.readers.values import parse_number, parse_sex, shown, words
 
 Parser = Callable[[str], float]
 
+OPPOSITE_SEX = len(SEXES)  # a spouse's, until the annuitant's is known
+
 # What systems write for a term that does not apply, and for a date that has not come.
 NOT_GIVEN = frozenset({"-", "na", "n/a", "nan", "null", "none"})
 NO_DATE = NOT_GIVEN | {
@@ -65,8 +67,13 @@ def _sex(text: str) -> float:
     return SEXES.index("female" if text.lower() == "w" else parse_sex(text))
 
 
+def _spouse_sex(text: str) -> float:
+    return OPPOSITE_SEX if text.lower() == "opposite" else _sex(text)
+
+
 PARSERS: dict[str, Parser] = {
     "sex": _sex,
+    "spouse_sex": _spouse_sex,
     "frequency": _frequency,
     "timing": _one_of(
         {

@@ -234,7 +234,7 @@ _DATES = (
         " dateeffetrente datedeliquidation datedentreeenjouissance datededebut datedebut",
         likely_headings="commencement commenced datecommenced start started doc retirementdate dateofretirement"
         " dateretired dor vestingdate effectivedate inceptiondate rentenbeginn ingangsdatum"
-        " normalretirementdate nrd",
+        "",
     ),
     Term(
         "start_age",

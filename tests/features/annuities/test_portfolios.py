@@ -87,3 +87,32 @@ def test_a_valuation_repeats_the_columns_not_understood_and_no_policy_id(service
     assert len(portfolio["warnings"]) == 2
     warnings = " ".join(service.run_job("/v1/valuations", ON | {"portfolio": portfolio["id"]})["warnings"])
     assert "grouping: count" in warnings and "A7" not in warnings
+
+
+def test_the_sample_extract_reconciles_with_its_file(service):
+    frame = pd.read_csv(EXAMPLES / "extract-2025-12.csv")
+    stored = service.upload("/v1/portfolios", EXAMPLES / "extract-2025-12.csv", as_at="2025-12-31")
+    assert (stored["as_at"], stored["policies"], stored["warnings"]) == ("2025-12-31", len(frame), [])
+    assert (stored["lives"], stored["deaths"]) == (frame["Member no"].nunique(), frame["Date of death"].count())
+    assert [column["column"] for column in stored["columns"] if not column["field"]] == ["Scheme"]
+
+
+def test_a_census_is_read_whole(service, reference_data):
+    file = reference_data / "data/experience/canlifins_census.csv"
+    stored, frame = service.upload("/v1/portfolios", file, as_at="1993-12-31"), pd.read_csv(file)
+    assert (stored["policies"], stored["deaths"]) == (len(frame), frame["death_date"].count())
+    assert "entry_date" in stored["fields"]
+
+
+def test_json_takes_as_at_and_keep(service):
+    life = {"sex": "male", "age": 65, "amount": 10, "life_id": "L", "groups": {"scheme": "A"}}
+    policies = [life | {"escalation_index": "CPI"}, life, life | {"groups": {"scheme": "B"}, "age": 200}]
+    stored = service.create("/v1/portfolios", {"policies": policies, "as_at": "2026-01-01", "keep": {"scheme": ["a"]}})
+    assert (stored["policies"], stored["left_out"], stored["lives"], stored["index_names"]) == (2, 1, 1, ["cpi"])
+    assert (stored["as_at"], stored["groups"]) == ("2026-01-01", ["scheme", "life_id"])
+
+
+def test_two_ages_for_one_life_are_refused_in_json(service):
+    policies = [{"sex": "male", "age": age, "life_id": "L"} for age in (65, 66)]
+    (fault,) = service.post("/v1/portfolios", json={"policies": policies}).json()["errors"]
+    assert fault["field"] == "policies.1.age"

@@ -4,12 +4,13 @@ Run from the project's root: `python -m benchmarks.upload`.
 """
 
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import fastest, peak_memory, row
+from benchmarks.common import peak_memory, row
 from tests.support.processes import Service
 
 POLICIES = 1_000_000
@@ -49,21 +50,63 @@ def write_numbers(path: Path, count: int) -> float:
     return float(amounts.sum())
 
 
+def write_extract(path: Path, count: int) -> float:
+    """An insurer's extract: its own headings, dates with the day first, tranches, deaths, and increases in words."""
+    random = np.random.default_rng(1)
+    days = np.array(pd.date_range("1930-01-01", "2025-12-31").strftime("%d/%m/%Y"), object)
+    members = count * 3 // 4
+    member = np.sort(random.integers(0, members, count))
+    born = random.integers(0, 13_000, members)[member]
+    male, couple, dead = ((random.random(members) < share)[member] for share in (0.5, 0.4, 0.02))
+    start = born + 23_000
+    started = start < len(days)
+    policies = {
+        "Policy no": [f"P{number:08}" for number in range(count)],
+        "Member no": member,
+        "Status": np.where(dead, "Deceased", np.where(started, "Pensioner", "Deferred")),
+        "Sex": np.where(male, "M", "F"),
+        "Date of birth": days[born],
+        "Date of death": np.where(dead, days[-1 - born % 365], ""),
+        "Commencement date": np.where(started, days.take(start, mode="clip"), ""),
+        "NRA": np.where(started, "", "65"),
+        "Annual pension": random.lognormal(9, 0.7, count).round(2),
+        "Escalation": random.choice(["Level", "3% fixed", "RPI", "LPI5", "CPI max 2.5%"], count),
+        "Spouse %": np.where(couple, "50%", ""),
+        "Scheme": random.choice(["Works", "Staff", "Individual"], count),
+    }
+    pd.DataFrame(policies).to_csv(path, index=False)
+    return float(policies["Annual pension"].sum())
+
+
+def median_time(work):
+    """(the median time of three runs, the last answer)."""
+    times = []
+    for _ in range(3):
+        start = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times)), answer
+
+
+def measure_one(service, path: Path, write, columns: str, **form) -> dict:
+    total = write(path, POLICIES)
+    theirs, _ = median_time(lambda: len(pd.read_csv(path)))
+    with peak_memory(service) as peak:
+        ours, stored = median_time(lambda: service.upload("/v1/portfolios", path, **form))
+    assert stored["policies"] == POLICIES and not stored["cautions"]
+    assert abs(stored["totals"]["amount"] - total) < 0.01
+    work = f"Upload, check and store {POLICIES:,} policies ({columns}, {path.stat().st_size / 1e6:.0f} MB)"
+    return row(work, "pandas.read_csv", ours, theirs, "at most 5 times as long, in under 1.5 GB", peak_bytes=peak[0])
+
+
 def measure() -> list[dict]:
-    rows = []
     with tempfile.TemporaryDirectory() as folder, Service(folder, job_processes=1) as service:
         path = Path(folder) / "policies.csv"
-        for write, columns in ((write_numbers, "4 short columns"), (write_portfolio, "10 columns")):
-            total = write(path, POLICIES)
-            theirs, _ = fastest(lambda: len(pd.read_csv(path)))
-            with peak_memory(service) as peak:
-                ours, stored = fastest(lambda: service.upload("/v1/portfolios", path))
-            assert stored["policies"] == POLICIES
-            assert abs(stored["totals"]["amount"] - total) < 0.01
-            work = f"Upload, check and store {POLICIES:,} policies ({columns}, {path.stat().st_size / 1e6:.0f} MB)"
-            target = "at most 5 times as long, in under 1.5 GB"
-            rows.append(row(work, "pandas.read_csv", ours, theirs, target, peak_bytes=peak[0]))
-    return rows
+        return [
+            measure_one(service, path, write_numbers, "4 short columns"),
+            measure_one(service, path, write_portfolio, "10 columns"),
+            measure_one(service, path, write_extract, "a dated extract of 12 columns", as_at="2025-12-31"),
+        ]
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from math import factorial, log, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from service.actuarial.compiled import inline, kernel, polynomial, reads, writes
+from service.actuarial.compiled import aligned, inline, kernel, polynomial, reads, writes
 from service.actuarial.types import Floats
 
 BLOCK_PATHS = 1024
@@ -47,7 +47,7 @@ class Draws:
 
         Under antithetic sampling each odd path mirrors the one before it.
         """
-        normals = np.empty((steps, dimension, BLOCK_PATHS))
+        normals = aligned(steps * dimension, BLOCK_PATHS).reshape(steps, dimension, BLOCK_PATHS)
         pairs = BLOCK_PATHS // (4 if self.antithetic else 2)
         bits = self.generator(stream, index).bit_generator.random_raw((steps * dimension, pairs))
         _box_muller(bits, normals.reshape(-1, BLOCK_PATHS))

@@ -1,81 +1,95 @@
-"""Our models, backtested on five countries.
+"""Our models, backtested on twelve countries.
 
-Ages 55-89, both sexes, on windows that expand from 1960 and end in each of 1989-2008, scored up to 2018. Each model has
-its default method and a random walk. A figure is the mean over the ten populations, 10 years ahead unless its column
-says otherwise.
+Austria, Belgium, Canada, Denmark, Estonia, France, West Germany, Hungary, Italy, Norway, Portugal and the USA, from the
+Human Mortality Database. Ages 55-89, both sexes, on windows that expand from 1950 and end in every second year of
+1975-2009, scored up to 2019. Each model has its defaults. The annuity runs from 65 to 90 at 3%, on the period table of
+the year forecast, and its intervals allow for the sampling noise of that year's deaths. Every forecast counts once.
 
-The default model is `principal_components`: it has the least error at 10 years in q (level with Plat), in ln q and in
-the annuity, and it beats Lee-Carter at every horizon and in coverage. Few of the differences are significant. Li-Lee
-does best at 20 years, but needs both sexes. Renshaw-Haberman, M6 and M7 do well one year ahead and fall far behind
-later.
+`wandering_drift` has the least error in the annuity at ten and twenty years, and is the only model whose intervals hold
+what they claim. Read its scores with these limits:
 
-Every model priced the annuity too cheaply on average, because mortality fell faster after 1989 than before. No model's
-95% interval held 95% of what happened, even with uncertain drift, so a simulated quantile probably understates the
-risk.
+- Its constants were estimated on these countries and these years. A prototype scored as well on ten other countries,
+  but over the same years. With the constants known in 1989, its 95% interval covered 89-94% at ten years and 78-90% at
+  twenty. Expect that, and not the figures below.
+- Origins overlap and countries move together, so there are about four independent decades. Nothing here verifies a
+  99.5% quantile, or a forecast of more than twenty years.
+- Its annuities still come out too cheap: see the bias. It has no cohort term. Its constants describe rich countries.
+- At 300 deaths a year, the logarithm of small counts biases it.
 """
 
 import numpy as np
 
 from tests.support.mortality import upload_country
 
-COUNTRIES = {"BEL": "Belgium", "CAN": "Canada", "EST": "Estonia", "FRATNP": "France", "USA": "USA"}
-MODELS = ["lee_carter", "li_lee", "principal_components", "cbd", "apc", "renshaw_haberman", "m6", "m7", "plat"]
-BACKTEST = {
-    "ages": [55, 89],
-    "years": [1960, 2018],
-    "first_origin": 1989,
-    "last_origin": 2008,
-    "horizons": [1, 10, 20],
-    "candidates": {name: {"model": {"type": name}} for name in MODELS},
-    "benchmark": "lee_carter",
-    "seed": 1,
-}
+COUNTRIES = ("AUT", "BEL", "CAN", "DEUTW", "DNK", "EST", "FRATNP", "HUN", "ITA", "NOR", "PRT", "USA")
+NEW, DEFAULT = "wandering_drift", "principal_components"
+MODELS = (NEW, DEFAULT, "lee_carter", "li_lee", "cbd", "apc", "renshaw_haberman", "m6", "m7", "plat")
+BACKTEST = {"ages": [55, 89], "first_origin": 1975, "last_origin": 2009, "interest_rate": 0.03, "seed": 1}
+# The heading, the score, and the decimals of its percentage.
+COLUMNS = (
+    ("Annuity's RMSE", "annuity_rmse", 1),
+    ("Bias", "annuity_bias", 1),
+    ("CRPS", "annuity_crps", 1),
+    ("Inside the 95% interval", "annuity_coverage", 0),
+    ("Above the 99.5% quantile", "annuity_above_99_5", 1),
+    ("RMSE of ln q", "log_rmse", 1),
+)
+
+
+def backtest(service, reference_data, country, models, **options):
+    """The job, whether or not it succeeded."""
+    dataset = upload_country(service, reference_data, country)
+    first, last = service.read(f"/v1/datasets/{dataset}")["years"]
+    request = {"dataset": dataset, "years": [max(first, 1950), min(last, 2019)]}
+    request["candidates"] = {name: {"model": {"type": name}} for name in models}
+    return service.finish("/v1/backtests", BACKTEST | request | options)
+
+
+def pooled(scores, key, **where):
+    """Over all the forecasts of the scores that match."""
+    own = [score for score in scores if where.items() <= score.items()]
+    power = 2 if key.endswith("rmse") else 1
+    values, counts = np.array([[score[key] ** power, score["origins"]] for score in own]).T
+    return np.average(values, weights=counts) ** (1 / power)
 
 
 def table(service, reference_data):
-    runs = {"none": [], "drift": []}
-    for uncertainty, scores in runs.items():
-        for country in COUNTRIES:
-            request = {
-                "dataset": upload_country(service, reference_data, country),
-                "parameter_uncertainty": uncertainty,
-            }
-            scores += [s | {"country": country} for s in service.run_job("/v1/backtests", BACKTEST | request)["scores"]]
+    scores, failures = [], []
+    for country in COUNTRIES:
+        # A model that cannot be fitted fails its whole backtest, so the one that may not converge has its own.
+        for models in ([name for name in MODELS if name != "renshaw_haberman"], ["renshaw_haberman"]):
+            job = backtest(service, reference_data, country, models, horizons=[1, 10, 20], origin_step=2)
+            if job["error"]:
+                failures.append(f"{country} is left out for {', '.join(models)}. {job['error']['detail']}")
+            else:
+                scores += [score | {"country": country} for score in job["result"]["scores"]]
 
-    def values(model, key, horizon=10, country=None, uncertainty="none"):
-        own = [s for s in runs[uncertainty] if (s["candidate"], s["horizon"]) == (model, horizon)]
-        return np.array([s[key] for s in own if country in (None, s["country"])], dtype=float)
+    def percent(key, digits, **where):
+        return f"{100 * pooled(scores, key, **where):.{digits}f}"
 
-    errors = [["Model", *COUNTRIES.values(), "All", "1 year", "20 years", "Of ln q", "Better", "Worse"]]
-    annuities = [["Model", "Bias", "RMSE", "Bias, 20 years", "RMSE, 20 years"]]
-    intervals = [["Model", "q, 1 year", "q", "q, 20 years", "Life expectancy", "The same, with `drift`"]]
-    for model in MODELS:
-        name = f"`{model}`"
-        statistic = np.where(values(model, "p_value") < 0.05, values(model, "diebold_mariano"), 0)
-        rmse = [values(model, "rmse", country=country) for country in (*COUNTRIES, None)]
-        rmse += [values(model, "rmse", 1), values(model, "rmse", 20), values(model, "log_rmse")]
-        errors.append([name, *percents(rmse, 2), str((statistic < 0).sum()), str((statistic > 0).sum())])
-        priced = [values(model, key, horizon) for horizon in (10, 20) for key in ("annuity_bias", "annuity_rmse")]
-        annuities.append([name, *percents(priced, 1)])
-        covered = [values(model, "coverage", horizon) for horizon in (1, 10, 20)]
-        covered += [values(model, "life_expectancy_coverage", uncertainty=each) for each in runs]
-        intervals.append([name, *percents(covered, 0)])
-    return f"""RMSE of q, in %. The last two columns count the populations where the Diebold-Mariano test at 5% finds
-the model better or worse than Lee-Carter.
+    sections = []
+    for horizon in (1, 10, 20):
+        rows = [["Model", *(heading for heading, _, _ in COLUMNS)]]
+        for model in MODELS:
+            cells = [percent(key, digits, candidate=model, horizon=horizon) for _, key, digits in COLUMNS]
+            rows.append([f"`{model}`", *cells])
+        errors = [pooled(scores, "annuity_rmse", candidate=model, horizon=horizon) for model in (NEW, DEFAULT)]
+        ratio = f"The annuity's RMSE under `{NEW}` is {errors[0] / errors[1]:.2f} of that under `{DEFAULT}`."
+        sections += [f"{horizon} year{'s' * (horizon > 1)} ahead, in %. {ratio}", markdown(rows)]
 
-{markdown(errors)}
-
-The error in an annuity at 65 on the year's period table, at 4%, in % of its value. Negative is too cheap.
-
-{markdown(annuities)}
-
-True coverage of the nominal 95% intervals, in %.
-
-{markdown(intervals)}"""
-
-
-def percents(columns, digits):
-    return [f"{100 * column.mean():.{digits}f}" for column in columns]
+    pairs = [(key, horizon) for key in ("annuity_rmse", "annuity_coverage") for horizon in (10, 20)]
+    rows = [["Country", "RMSE, 10 years", "RMSE, 20 years", "Inside, 10 years", "Inside, 20 years"]]
+    for country in COUNTRIES:
+        cells = [
+            " / ".join(
+                percent(key, int(key == "annuity_rmse"), candidate=model, horizon=horizon, country=country)
+                for model in (NEW, DEFAULT)
+            )
+            for key, horizon in pairs
+        ]
+        rows.append([country, *cells])
+    sections += [f"The annuity by country, in %: `{NEW}` / `{DEFAULT}`.", markdown(rows)]
+    return "\n\n".join([*sections, *failures])
 
 
 def markdown(rows):

@@ -12,14 +12,15 @@ from functools import cached_property
 
 import numpy as np
 
-from service.actuarial.compiled import kernel, reads, writes
+from service.actuarial.compiled import aligned, inline, kernel, reads, writes
 from service.actuarial.dynamics.kalman import LEVEL, LONG_RUN, WANDER, Belief, state_shocks, transition
 from service.actuarial.dynamics.process import Equation, Process
 from service.actuarial.dynamics.response import cholesky
-from service.actuarial.types import Floats
+from service.actuarial.types import Floats, Ints
 
 # Gains are worked out for a multiple of so many years, so that quotes at different ages share them.
 GAIN_YEARS = 32
+_NO_NORMAL = -1
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ class WanderingProcess(Process):
         """Write k less its forecast into `out`, for the years after `held` that were observed to be as forecast."""
         persistence = np.array([own.persistence for own in self.wandering])
         moves = out if out.flags.c_contiguous else np.empty(out.shape)
-        _follow(np.ascontiguousarray(normals), self._gains(held, len(normals)), persistence, moves)
+        gains, state = self._gains(held, len(normals)), aligned(3, normals.shape[2])
+        _follow(np.ascontiguousarray(normals), gains, _sources(gains), persistence, state, moves)
         if moves is not out:
             out[:] = moves
 
@@ -144,27 +146,49 @@ def _block_diagonal(blocks: Sequence[Floats]) -> Floats:
     return np.asarray(np.einsum("ij,iab->iajb", np.eye(len(blocks)), blocks).reshape(3 * len(blocks), -1))
 
 
-@kernel(reads(3), reads(3), reads(1), writes(3))
-def _follow(normals: Floats, gains: Floats, persistence: Floats, departures: Floats) -> None:
-    """Move each index's state on a year, then add the year's surprises to the index and to the state."""
+def _sources(gains: Floats) -> Ints:
+    """For each index, the normals that move it, in pairs: (series, pairs, 2). Any that fill up a pair have no gain."""
+    size = gains.shape[2]
+    moved = gains.any(axis=0)
+    used = moved[:size] | moved[size:].reshape(size, 3, size).any(axis=1)
+    pairs = max((used.sum(axis=1).max() + 1) // 2, 1)
+    ordered = np.column_stack([np.argsort(~used, axis=1, kind="stable"), np.full(size, _NO_NORMAL)])
+    return np.ascontiguousarray(ordered[:, : 2 * pairs].reshape(size, pairs, 2))
+
+
+@inline
+def _gains_of(gain: Floats, series: int, normal: int) -> tuple[float, float, float, float]:
+    """What one normal adds to an index, and to its L, d and mu."""
+    if normal == _NO_NORMAL:
+        return 0.0, 0.0, 0.0, 0.0
+    state = gain[gain.shape[1] + 3 * series :, normal]
+    return gain[series, normal], state[LEVEL], state[WANDER], state[LONG_RUN]
+
+
+@kernel(reads(3), reads(3), reads(3, np.int64), reads(1), writes(2), writes(3))
+def _follow(
+    normals: Floats, gains: Floats, sources: Ints, persistence: Floats, state: Floats, departures: Floats
+) -> None:
+    """Move each index's state on a year, and add the year's surprises to the index and to the state.
+
+    A calibrated index learns only from its own surprise and its twin's, so taking two at a time makes it one pass.
+    """
     steps, size, paths = normals.shape
+    level, wander, long_run = state[LEVEL], state[WANDER], state[LONG_RUN]
     for i in range(size):
-        level, wander, long_run = np.zeros(paths), np.zeros(paths), np.zeros(paths)
-        state, phi = size + 3 * i, persistence[i]
+        state[:] = 0
         for t in range(steps):
-            index, gain = departures[t, i], gains[t]
-            for p in range(paths):
-                level[p] += wander[p] + long_run[p]
-                wander[p] *= phi
-                index[p] = level[p]
-            for j in range(size):
-                to_index, to_level = gain[i, j], gain[state + LEVEL, j]
-                to_wander, to_long_run = gain[state + WANDER, j], gain[state + LONG_RUN, j]
-                if to_index == 0 and to_level == 0 and to_wander == 0 and to_long_run == 0:
-                    continue
-                normal = normals[t, j]
+            index = departures[t, i]
+            for pair in range(sources.shape[1]):
+                one, other = sources[i, pair, 0], sources[i, pair, 1]
+                z1, z2 = normals[t, one], normals[t, other]
+                index1, level1, wander1, long_run1 = _gains_of(gains[t], i, one)
+                index2, level2, wander2, long_run2 = _gains_of(gains[t], i, other)
+                new_year = pair == 0
+                phi = persistence[i] if new_year else 1.0
                 for p in range(paths):
-                    index[p] += to_index * normal[p]
-                    level[p] += to_level * normal[p]
-                    wander[p] += to_wander * normal[p]
-                    long_run[p] += to_long_run * normal[p]
+                    expected = level[p] + wander[p] + long_run[p] if new_year else level[p]
+                    index[p] = (expected if new_year else index[p]) + index1 * z1[p] + index2 * z2[p]
+                    level[p] = expected + level1 * z1[p] + level2 * z2[p]
+                    wander[p] = phi * wander[p] + wander1 * z1[p] + wander2 * z2[p]
+                    long_run[p] += long_run1 * z1[p] + long_run2 * z2[p]

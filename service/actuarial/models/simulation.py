@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from service.actuarial.compiled import aligned
 from service.actuarial.draws import BLOCK_PATHS, RUN_PATHS, Draws, Stream
 from service.actuarial.dynamics.process import Process
 from service.actuarial.dynamics.response import Response
@@ -68,7 +69,8 @@ def simulate(layout: Layout, replicates: Replicates | None, draws: Draws, projec
         drawn = _runs(replicates.central, runs, past + steps, cohorts)
         base = _held(layout, base, drawn, past + held - 1, seen) if held else drawn
 
-    indices = np.empty((past + steps - first, base.indices.shape[1], BLOCK_PATHS))
+    years, factors = past + steps - first, base.indices.shape[1]
+    indices = aligned(years * factors, BLOCK_PATHS).reshape(years, factors, BLOCK_PATHS)
     start = past + held - first
     indices[:start], indices[start:, size:] = base.indices[first : past + held], base.indices[past + held :, size:]
     _departures(period, response, draws, projection, held, indices[start:, :size])

@@ -78,6 +78,10 @@ def test_missing_years_are_not_scored(service):
         ({"age": 95}, "age"),
         ({"candidates": {"both": {"model": {"type": "li_lee"}}}}, "candidates.both"),
         ({"candidates": {"ar": {"dynamics": {"type": "ar1"}}}, "parameter_uncertainty": "drift"}, "candidates.ar"),
+        (
+            {"candidates": {"w": {"model": {"type": "wandering_drift"}}}, "parameter_uncertainty": "drift"},
+            "parameter_uncertainty",
+        ),
     ],
 )
 def test_what_cannot_be_backtested_is_refused_before_queueing(service, dataset, options, field):
@@ -90,3 +94,33 @@ def test_the_default_years_reach_back_for_an_early_first_origin(service, window,
     request = {"dataset": "demo", "first_origin": 1947, "last_origin": 1947, "window_years": window}
     result = service.run_job("/v1/backtests", request | {"candidates": {"lc": SVD}})
     assert result["request"]["years"] == [start, 2007]
+
+
+def test_the_annuitys_interval_allows_for_sampling_noise(service):
+    """The population is huge in the years fitted, and small in the years scored."""
+    grid = {"ages": AGES[:8], "years": np.arange(1850, 2010)}
+    walk = np.cumsum(np.random.default_rng(1).normal(0, 0.002, 160))
+    rates = np.exp(-4 + 0.1 * np.arange(8)[:, None] + walk)
+    experience = experience_of({"male": rates}, np.where(np.arange(160) % 2, 2e3, 1e12), 1, **grid)
+    request = {"dataset": upload_experience(service, experience), "years": [1850, 2009], "age": 60, "seed": 1}
+    request |= {"first_origin": 1880, "origin_step": 2, "horizons": [1], "confidence": 0.8}
+    # Odd years are small, and the model leaves them out of its fits.
+    model = {"type": "wandering_drift", "left_out_years": list(range(1851, 2010, 2))}
+    result = service.run_job("/v1/backtests", request | {"candidates": {"w": {"model": model}}})
+    (score,) = result["scores"]
+    error = np.sqrt(0.8 * 0.2 / score["origins"])
+    assert score["annuity_coverage"] == pytest.approx(0.8, abs=3 * error) and score["life_expectancy_coverage"] < 0.4
+    assert score["annuity_above_99_5"] <= score["annuity_above_99"] <= score["annuity_above_interval"] < 0.1 + 3 * error
+    # For a normal law that is right, the CRPS is its standard deviation over the root of pi.
+    assert score["annuity_crps"] == pytest.approx(score["annuity_rmse"] / np.sqrt(np.pi), rel=3 / np.sqrt(2 * 65))
+    by_level = {row["nominal"]: row["coverage"] for row in result["annuity_intervals"]}
+    assert by_level[0.8] == score["annuity_coverage"] and list(by_level.values()) == sorted(by_level.values())
+    assert [row["year"] for row in result["history"]] == list(range(1850, 1881))
+
+
+def test_lives_longer_than_any_path_are_above_every_quantile(service):
+    sudden = upload_experience(service, experience_of({"male": RATES * np.where(YEARS > 2006, 0.5, 1)}))
+    request = {"dataset": sudden, "first_origin": 2004, "last_origin": 2006, "horizons": [3]}
+    candidates = {"lc": SVD, "wandering": {"model": {"type": "wandering_drift"}}}
+    result = service.run_job("/v1/backtests", request | {"candidates": candidates, "parameter_uncertainty": "drift"})
+    assert [(score["annuity_coverage"], score["annuity_above_99_5"]) for score in result["scores"]] == [(0, 1)] * 2

@@ -1,0 +1,39 @@
+"""The wandering drift against Lee-Carter: its fit, and the main job on it."""
+
+import tempfile
+import time
+from functools import partial
+from statistics import median
+
+from benchmarks.common import calibrated_basis, policies, row, upload_policies, value
+from tests.support.processes import Service
+
+POLICIES = PATHS = 100_000
+
+
+def side_by_side(ours, rival, runs):
+    """The median seconds of each. They take turns, after a run that is not timed."""
+    seconds = []
+    for work in (ours, rival) * (runs + 1):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return median(seconds[2::2]), median(seconds[3::2])
+
+
+def measure():
+    with tempfile.TemporaryDirectory() as folder, Service(folder, job_processes=1) as service:
+        bases = [calibrated_basis(service, model) for model in ("wandering_drift", "lee_carter")]
+        requests = [service.read(f"/v1/models/{basis['mortality']['model']}")["request"] for basis in bases]
+        fits = side_by_side(*(partial(service.run_job, "/v1/calibrations", request) for request in requests), 9)
+        work = "A wandering drift for both sexes, from the request to the stored model"
+        rows = [row(work, "Poisson Lee-Carter", *fits, "under 100 ms")]
+
+        for work, real, runs in (
+            ("The main job on a wandering drift", False, 5),
+            ("The same with birth dates, monthly payments and 40% couples", True, 1),
+        ):
+            portfolio = upload_policies(service, policies(POLICIES, real))
+            jobs = side_by_side(*(partial(value, service, basis, portfolio, PATHS) for basis in bases), runs)
+            rows.append(row(work, "on Lee-Carter", *jobs, "at most 2.5 times as long"))
+    return rows

@@ -8,6 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from sqlalchemy import make_url
+from sqlalchemy.exc import ArgumentError
 
 MEGABYTE = 1_000_000
 # At least 24 bytes, in base64.
@@ -32,6 +34,7 @@ class Settings(BaseSettings):
     max_upload_mb: float = Field(256, gt=0, le=900)
     max_json_mb: float = Field(32, gt=0, le=900)
     max_queued_jobs: int = Field(2000, ge=1)
+    max_queued_quotes: int = Field(32, ge=0)
     max_requests_per_second: float = Field(5000, ge=0)
 
     webhook_hosts: Annotated[tuple[str, ...], NoDecode] = ()
@@ -75,6 +78,10 @@ class Settings(BaseSettings):
         scheme, _, rest = url.partition("://")
         if scheme not in ("postgresql", "postgres", "postgresql+psycopg"):
             raise ValueError("must start with postgresql://")
+        try:
+            make_url(url)
+        except (ArgumentError, ValueError):
+            raise ValueError("must be postgresql://user:password@host:port/database, with any @ in it as %40") from None
         return f"postgresql+psycopg://{rest}"
 
     @field_validator("broker_url")

@@ -1,4 +1,1 @@
-"""The processes that run jobs: local ones, and Celery's. Both only call `service.jobs.runner.drain`."""
-
-# Jobs yield the processor to the API, so that a long valuation does not slow quotes.
-NICENESS = 10
+"""The job process, and the Celery worker that keeps several of them busy."""

@@ -1,4 +1,4 @@
-"""What a list shows of each job, the audit trail, a key's bases, and the workers' signs of life."""
+"""What a list shows of each job, the audit trail, a key's bases, skipped runs, and the workers' signs of life."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -17,6 +17,7 @@ def upgrade() -> None:
         op.create_index(f"jobs_by_{column}", "jobs", [column, "serial"])
 
     op.add_column("keys", sa.Column("bases", sa.Text))
+    op.add_column("schedule_runs", sa.Column("skipped", sa.Boolean))
 
     op.create_table(
         "audit",

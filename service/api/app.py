@@ -38,13 +38,11 @@ class Application(FastAPI):
         return self.openapi_schema or {}
 
 
-def create_app(ended_pipe: int | None = None) -> Application:
-    """`ended_pipe` is where local job processes report the ends of jobs."""
-
+def create_app() -> Application:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         await app.state.keyring.catch_up()
-        waiting.listen(asyncio.get_running_loop(), ended_pipe)
+        waiting.listen(asyncio.get_running_loop())
         chores = [asyncio.create_task(app.state.keyring.keep_fresh()), asyncio.create_task(traffic.keep_flushing())]
         yield
         for chore in chores:

@@ -22,6 +22,7 @@ from service.api.access import Keyring
 from service.api.problems import problem_response
 from service.api.routing import Routes, Target
 from service.errors import InputError
+from service.features.common.calculations import caller_line
 from service.settings import settings
 from service.storage import keys
 from service.suggestions import did_you_mean
@@ -65,6 +66,7 @@ class Gateway:
                 await self._keyring.catch_up()
             caller = scope["caller"] = self._keyring.admit(scope, headers, query_key, target.access)
             keys.caller.set(caller)
+            caller_line.set(receive)
             if fault:
                 raise fault
             if id(target) in self._direct:

@@ -17,7 +17,8 @@ from service import logs
 from service.errors import ConflictError, Fault, ForbiddenError, LimitError, NotFoundError, ViagerError
 from service.features.common.messages import plain_message
 from service.jobs.lifecycle import QueueFullError
-from service.storage.database import UNAVAILABLE
+from service.storage import space
+from service.storage.database import UNAVAILABLE, NotPermittedError
 
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS = 100
@@ -38,7 +39,7 @@ class Problem(BaseModel):
 def problem_response(error: Exception) -> Response:
     faults: list[Fault] = []
     headers: dict[str, str] = {}
-    if isinstance(error, HTTPException) and isinstance(error.__cause__, ViagerError):
+    if isinstance(error, HTTPException) and isinstance(error.__cause__, ViagerError | OSError):
         error = error.__cause__  # FastAPI wraps whatever is raised while it reads a body.
     if isinstance(error, ViagerError):
         status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
@@ -49,10 +50,14 @@ def problem_response(error: Exception) -> Response:
     elif isinstance(error, HTTPException):
         status, detail, headers = error.status_code, error.detail, dict(error.headers or {})
     elif isinstance(error, ClientDisconnect):
-        status, detail = 400, "The connection closed before the body ended."
+        status, detail = 400, "The connection closed before the answer was ready."
     elif isinstance(error, UNAVAILABLE):
         log.warning("database error: %s", getattr(error, "orig", error))
-        status, detail = 503, "The database is unavailable. Try again shortly."
+        status, detail = 503, _why_unavailable(getattr(error, "orig", None))
+    elif space.is_lack_of_room(error):
+        log.warning("no room for a temporary file: %s", error)
+        space.shortage.note()
+        status, detail = 503, "The disk that holds the service's temporary files is full."
     else:
         log.error("request crashed", exc_info=error)
         status, detail = 500, "The service met an unexpected error. Its log has more, under this request's id."
@@ -70,6 +75,14 @@ def problem_response(error: Exception) -> Response:
         "request_id": logs.request_id.get(),
     }
     return JSONResponse(body, status, headers, MEDIA_TYPE)
+
+
+def _why_unavailable(cause: BaseException | None) -> str:
+    if space.is_lack_of_room(cause):
+        return space.FULL
+    if isinstance(cause, NotPermittedError):
+        return "The database's user lacks a privilege. The service's log says which."
+    return "The database is unavailable. Try again shortly."
 
 
 def _readable(text: str) -> str:

@@ -1,7 +1,6 @@
 """`viager serve`: from an empty database to a listening API, and back down."""
 
 import logging
-import os
 import signal
 import socket
 import sys
@@ -15,8 +14,9 @@ from service import features
 from service.api.access import is_loopback
 from service.api.app import create_app
 from service.errors import InputError
-from service.jobs import waiting
-from service.jobs.embedded import JobProcesses, Work
+from service.jobs import vitals, waiting
+from service.jobs.processes import JobProcesses, Work
+from service.jobs.signals import bells
 from service.jobs.sweeper import repeat, start_sweeper
 from service.settings import settings
 from service.storage import keys
@@ -45,29 +45,29 @@ def serve(host: str, port: int, work: Work) -> None:
             )
     with ExitStack() as stack:
         listener = stack.enter_context(_bind(host, port))
-        os.register_at_fork(after_in_child=listener.close)
         # First, so that the kernels are compiled and the code is loaded once for all the processes.
         log.info("loading; unless `viager warm-up` has run, the first start compiles for about half a minute")
         features.prepare_process()
-        processes = None
         if settings().broker_url:
             from service.jobs.broker import ring_by_broker
 
             ring_by_broker()
         else:
-            processes = JobProcesses(settings().job_processes, work)
+            processes = JobProcesses(settings().job_processes, work, private=[listener])
             stack.callback(processes.stop)
+            bells.workers = lambda job_id, tasks: processes.wake(tasks)
         for on_start in features.declared("on_start"):
             with transaction() as session:
                 take_turns(session, "start")
                 on_start(session)
-        app = create_app(processes.ended[0] if processes else None)
+        app = create_app()
 
         _ = app.index  # Built now, so that a clash with the path prefix is told in one line.
 
         stop = threading.Event()
         stack.callback(stop.set)
         start_sweeper(stop)
+        vitals.start_signs(vitals.API_SIGN, stop)
         for on_tick in features.declared("on_tick"):
             repeat(on_tick, 1, stop)
         log.info("serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)
@@ -81,7 +81,8 @@ def serve(host: str, port: int, work: Work) -> None:
 def _bind(host: str, port: int) -> socket.socket:
     """Take the port before the slow work, to fail early. Connections are refused until Uvicorn listens."""
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
-    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    if sys.platform != "win32":  # There it would let two services share a port.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     try:
         listener.bind((host, port))
     except OSError as error:

@@ -23,10 +23,10 @@ def serve(
 ) -> None:
     """Migrate the database and serve the API, with local job processes unless a broker is set."""
     from service.api.server import serve
-    from workers import local
+    from workers import job_process
 
     logs.configure()
-    serve(host, port, local.main)
+    serve(host, port, job_process.main)
 
 
 @commands.command()

@@ -6,10 +6,14 @@ may be lost, late or repeated without harm.
 
 import logging
 import queue
+import ssl
 import threading
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
 
 from celery import Celery
 
+from service.errors import InputError
 from service.jobs.signals import bells
 from service.settings import settings
 from service.storage.database import database_url
@@ -18,6 +22,7 @@ TASK = "viager.work"
 TIMEOUTS = {"socket_timeout": 2, "socket_connect_timeout": 2, "socket_keepalive": True}
 # The most messages kept waiting. Each wakes one process, which then works until nothing is left.
 MAX_MESSAGES = 256
+_VERIFICATION = {"required": ssl.CERT_REQUIRED, "optional": ssl.CERT_OPTIONAL, "none": ssl.CERT_NONE}
 
 log = logging.getLogger(__name__)
 
@@ -27,9 +32,30 @@ def queue_name() -> str:
     return f"viager.{database_url().database}"
 
 
+def read_url(url: str) -> tuple[str, dict[str, Any] | None]:
+    """A plain `redis://` URL, and the options of TLS if it is wanted.
+
+    Celery and the Redis client each read `rediss://` in their own way, and Celery's verifies nothing. Neither sees it.
+    """
+    if not url.startswith("rediss://"):
+        return url, None
+    address, _, query = url.removeprefix("rediss://").partition("?")
+    options = dict(parse_qsl(query))
+    tls: dict[str, Any] = {name: options.pop(name) for name in list(options) if name.startswith("ssl_")}
+    verification = _VERIFICATION.get(tls.get("ssl_cert_reqs", "required").lower().removeprefix("cert_"))
+    if verification is None:
+        raise InputError("VIAGER_BROKER_URL: ssl_cert_reqs must be required, optional or none.")
+    check_host = tls.get("ssl_check_hostname", "true").lower() not in ("false", "no", "0")
+    tls |= {"ssl_cert_reqs": verification, "ssl_check_hostname": check_host and verification != ssl.CERT_NONE}
+    return f"redis://{address}?{urlencode(options)}".removesuffix("?"), tls
+
+
 def celery_app() -> Celery:
-    app = Celery("viager", broker=settings().broker_url, set_as_current=False)
+    """Every connection to the broker is made through this."""
+    url, tls = read_url(settings().broker_url or "")
+    app = Celery("viager", broker=url, set_as_current=False)
     app.conf.update(
+        broker_use_ssl=tls,
         task_default_queue=queue_name(),
         task_ignore_result=True,
         task_publish_retry=False,
@@ -40,25 +66,33 @@ def celery_app() -> Celery:
     return app
 
 
-def is_reachable() -> bool:
-    import redis
-
+def why_unreachable() -> str | None:
+    connection = celery_app().connection_for_write()
     try:
-        with redis.Redis.from_url(settings().broker_url or "", socket_timeout=1, socket_connect_timeout=1) as client:
-            return bool(client.ping())
-    except redis.RedisError:
-        return False
+        connection.ensure_connection(max_retries=0).default_channel.client.ping()
+        connection.release()
+    except Exception as error:
+        connection.collect()
+        return _cause(error)
+    return None
+
+
+def _cause(error: Exception) -> str:
+    """Not the error's own text, which names the host."""
+    return (
+        "its certificate could not be verified" if "CERTIFICATE_VERIFY_FAILED" in str(error) else type(error).__name__
+    )
 
 
 def ring_by_broker() -> None:
     """Publish from a thread, so that a frozen Redis holds up no request and no job."""
     wanted: queue.SimpleQueue[tuple[str, int]] = queue.SimpleQueue()
     bells.workers = lambda job_id, tasks: wanted.put((job_id, tasks))
-    threading.Thread(target=_publish, args=(wanted,), name="publisher", daemon=True).start()
+    threading.Thread(target=_publish, args=(celery_app(), wanted), name="publisher", daemon=True).start()
 
 
-def _publish(wanted: queue.SimpleQueue[tuple[str, int]]) -> None:
-    app, connection, away = celery_app(), None, False
+def _publish(app: Celery, wanted: queue.SimpleQueue[tuple[str, int]]) -> None:
+    connection, away = None, False
     while True:
         job_id, tasks = wanted.get()
         while not wanted.empty():
@@ -74,7 +108,7 @@ def _publish(wanted: queue.SimpleQueue[tuple[str, int]]) -> None:
                 break
             except Exception as error:
                 if last_try and not away:
-                    log.warning("the broker is unavailable (%s); jobs will wait", type(error).__name__)
+                    log.warning("the broker is unavailable (%s); jobs will start late", _cause(error))
                     away = True
                 if connection:
                     connection.collect()

@@ -72,6 +72,8 @@ def _input(record: JobRecordRow, kind: str) -> Document | None:
 def add_headline(job: JobRow, result: Document) -> None:
     figures = (_figure(headline, result) for headline in HEADLINES.get(job.kind, ()))
     job.label = (job.label or {}) | {"headline": next(filter(None, figures), None)}
+    if assets := result.get("assets"):  # A schedule's history shows it beside the headline.
+        job.label |= {"funding_ratio": assets.get("funding_ratio")}
 
 
 def _figure(headline: Headline, result: Document) -> Document | None:

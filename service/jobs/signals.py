@@ -1,8 +1,6 @@
 """Nudges between processes. They only save waiting: the database says what is true, and a lost one is made up for."""
 
-import os
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 from sqlalchemy import func, select
@@ -33,14 +31,3 @@ def job_ended(session: Session, job_id: str) -> None:
         session.execute(select(func.pg_notify(ENDED_CHANNEL, job_id)))
     else:
         after_commit(session, lambda: bells.waiters(job_id))
-
-
-def ring_by_pipes(work: int, ended: int) -> None:
-    """Embedded mode: a byte down one pipe wakes a job process, and a line down the other wakes a job's waiters."""
-
-    def write(pipe: int, data: bytes) -> None:
-        with suppress(OSError):
-            os.write(pipe, data)
-
-    bells.workers = lambda job_id, tasks: write(work, b"." * min(tasks, 256))
-    bells.waiters = lambda job_id: write(ended, f"{job_id}\n".encode())

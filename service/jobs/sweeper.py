@@ -11,7 +11,7 @@ from service.jobs.leases import expire_leases
 from service.jobs.signals import bells
 from service.settings import settings
 from service.storage import audit
-from service.storage.database import UNAVAILABLE, clock, transaction
+from service.storage.database import UNAVAILABLE, clock, flush_deleted_pages, transaction, unflushed
 from service.storage.tables import JobRow, TaskRow, now
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,12 @@ def start_sweeper(stop: threading.Event) -> None:
         wake_for_neglected(moment - 1)
         previous.append(moment)
 
+    def finish_erasing() -> None:
+        if unflushed.is_set():
+            flush_deleted_pages()
+
     repeat(sweep, min(settings().lease_seconds / 4, 1), stop)
+    repeat(finish_erasing, 10, stop)
     if settings().keep_jobs_days:
         repeat(prune_expired, 60, stop)
 
@@ -82,8 +87,11 @@ def prune(before: datetime) -> int:
     while True:
         with transaction() as session:
             if not (ids := session.scalars(old).all()):
-                return pruned
+                break
             # Another instance may have pruned some of them meanwhile.
             if ids := session.scalars(delete(JobRow).where(JobRow.id.in_(ids)).returning(JobRow.id)).all():
                 audit.record(session, "pruned", *ids)
         pruned += len(ids)
+    if pruned:
+        flush_deleted_pages()
+    return pruned

@@ -5,10 +5,12 @@ The call falls due in the transaction that ends the job, so none is lost. One ma
 
 import asyncio
 import logging
+import random
 import ssl
 import threading
 from contextlib import suppress
-from datetime import datetime
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from functools import cache
 
 import httpx
@@ -24,6 +26,9 @@ from service.storage.tables import JobRow, RunRow, WebhookRow, now
 
 MAX_URL = 2000
 TIMEOUT_SECONDS = 10
+# Each wait is lengthened by up to this share, so that calls that failed together do not all come back together.
+JITTER = 0.2
+MAX_RETRY_AFTER_SECONDS = 86_400
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 # A slow receiver holds one of these, and never the loop that starts the others.
 _senders = threading.Semaphore(16)
@@ -105,9 +110,9 @@ def _payload(session: Session, job_id: str) -> str:
 
 
 def _attempt(hook: WebhookRow, body: str) -> None:
-    code = 0
+    code, retry_after = 0, ""
     try:
-        code = asyncio.run(_post(check_url(hook.url), hook.job_id, body))
+        code, retry_after = asyncio.run(_post(check_url(hook.url), hook.job_id, body))
         outcome = f"The receiver answered {code}."
     except InputError as error:
         outcome = error.detail
@@ -118,11 +123,23 @@ def _attempt(hook: WebhookRow, body: str) -> None:
     waits = settings().webhook_retry_seconds
     # 410 is how a receiver asks to be left alone.
     status = "delivered" if 200 <= code < 300 else "failed" if code == 410 or hook.attempts > len(waits) else "sending"
-    due = clock() + waits[hook.attempts - 1] if status == "sending" else None
+    due = clock() + next_wait(waits[hook.attempts - 1], retry_after) if status == "sending" else None
     with suppress(*UNAVAILABLE), transaction() as session:
         mine = update(WebhookRow).filter_by(job_id=hook.job_id, attempts=hook.attempts)
         session.execute(mine.values(status=status, due=due, outcome=outcome))
     log.info("webhook %s", status, extra={"fields": {"job_id": hook.job_id, "attempt": hook.attempts, "status": code}})
+
+
+def next_wait(planned: float, retry_after: str) -> float:
+    """The planned seconds, or longer if the receiver's `Retry-After` asks for that."""
+    asked = 0.0
+    with suppress(ValueError, OverflowError):
+        if retry_after.isdecimal():
+            asked = float(retry_after)
+        else:
+            moment = parsedate_to_datetime(retry_after)
+            asked = (moment.replace(tzinfo=moment.tzinfo or UTC) - now()).total_seconds()
+    return max(planned, min(asked, MAX_RETRY_AFTER_SECONDS)) * random.uniform(1, 1 + JITTER)
 
 
 @cache
@@ -130,8 +147,8 @@ def _certificates() -> ssl.SSLContext:
     return httpx.create_ssl_context()
 
 
-async def _post(url: httpx.URL, job_id: str, body: str) -> int:
-    """The answer's status. One deadline covers the whole exchange, and the answer's body is never read."""
+async def _post(url: httpx.URL, job_id: str, body: str) -> tuple[int, str]:
+    """The answer's status and `Retry-After`. One deadline covers the whole exchange, and its body is never read."""
     message_id, moment = f"msg_{job_id}", now()
     signatures = (Webhook(secret).sign(message_id, moment, body) for secret in settings().webhook_secrets)
     headers = {
@@ -146,4 +163,4 @@ async def _post(url: httpx.URL, job_id: str, body: str) -> int:
         httpx.AsyncClient(follow_redirects=False, trust_env=False, timeout=None, verify=_certificates()) as client,
         client.stream("POST", url, content=body, headers=headers) as response,
     ):
-        return response.status_code
+        return response.status_code, response.headers.get("retry-after", "")

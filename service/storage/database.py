@@ -1,19 +1,37 @@
 """Connections and transactions, alike on SQLite and Postgres."""
 
 import os
+import sqlite3
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import URL, ColumnElement, Engine, Float, create_engine, event, exc, literal_column, make_url, text
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine import ExceptionContext
 from sqlalchemy.orm import Session
 
+from service.errors import ViagerError
 from service.settings import settings
+from service.storage import space
 
 # What the driver raises while the database is away or too busy. Trying again later may work.
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.InternalError, exc.TimeoutError)
+# The first with RETURNING.
+_OLDEST_SQLITE = (3, 35)
+# Postgres's codes for a missing privilege, and for having no schema that the user may see.
+_NOT_PERMITTED = ("42501", "3F000")
+_SQLITE_PATIENCE_SECONDS = 30
+
+# Set while SQLite's log may hold rows that have been deleted.
+unflushed = threading.Event()
+
+
+class NotPermittedError(Exception):
+    """The cause of an `OperationalError`, where the database's user lacks a privilege."""
 
 
 @cache
@@ -28,6 +46,26 @@ def is_postgres() -> bool:
     return database_url().get_backend_name() == "postgresql"
 
 
+def sqlite_file() -> Path | None:
+    return None if is_postgres() else Path(database_url().database or "").resolve()
+
+
+def postgres_arguments() -> dict[str, Any]:
+    """For `psycopg.connect`: what the URL says, over our defaults."""
+    import psycopg
+    from sqlalchemy.dialects.postgresql.psycopg import PGDialect_psycopg
+
+    defaults = {
+        "connect_timeout": os.environ.get("PGCONNECT_TIMEOUT") or 3,
+        "keepalives_idle": 10,
+        "tcp_user_timeout": 20_000,
+        # A pool in transaction mode gives each transaction another session, which lacks what was prepared.
+        "prepare_threshold": None,
+    }
+    dialect = PGDialect_psycopg(dbapi=psycopg)  # type: ignore[no-untyped-call]
+    return defaults | dict(dialect.create_connect_args(database_url())[1])  # type: ignore[no-untyped-call]
+
+
 def engine() -> Engine:
     # A forked process must neither use nor close its parent's connections, so each process has its own engine.
     return _engine(os.getpid())
@@ -37,12 +75,38 @@ def engine() -> Engine:
 def _engine(pid: int) -> Engine:
     options: dict[str, Any] = {"pool_size": 8, "max_overflow": 24, "pool_timeout": 10, "hide_parameters": True}
     if is_postgres():
-        timeouts = {"connect_timeout": 3, "keepalives_idle": 10, "tcp_user_timeout": 20_000}
-        return create_engine(database_url(), pool_pre_ping=True, connect_args=timeouts, **options)
-    # The driver begins a transaction at the first write. Reads thus see what is committed, as on Postgres.
-    created = create_engine(database_url(), connect_args={"timeout": 30}, **options)
-    event.listen(created, "connect", _configure_sqlite)
+        created = create_engine(database_url(), pool_pre_ping=True, connect_args=postgres_arguments(), **options)
+        event.listen(created, "connect", _configure_postgres)
+    else:
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            found = ".".join(map(str, sqlite3.sqlite_version_info))
+            raise ViagerError(
+                f"Viager needs SQLite 3.35 or later, and this Python has {found}. Install a newer Python, or set "
+                "VIAGER_DATABASE_URL to use Postgres."
+            )
+        # The driver begins a transaction at the first write. Reads thus see what is committed, as on Postgres.
+        created = create_engine(database_url(), connect_args={"timeout": _SQLITE_PATIENCE_SECONDS}, **options)
+        event.listen(created, "connect", _configure_sqlite)
+    event.listen(created, "handle_error", _diagnose)
     return created
+
+
+def _diagnose(context: ExceptionContext) -> None:
+    cause = context.original_exception
+    if space.is_lack_of_room(cause):
+        space.shortage.note()
+    if getattr(cause, "sqlstate", None) in _NOT_PERMITTED:
+        refusal = NotPermittedError(
+            f"Postgres refused this user a privilege ({str(cause).splitlines()[0]}). The user must own Viager's "
+            "tables, and needs USAGE and CREATE on their schema."
+        )
+        # Like an outage, it is for the operator to mend, and work waits until then.
+        raise exc.OperationalError(None, None, refusal)
+
+
+def _configure_postgres(connection: Any, _: object) -> None:
+    # Behind a pool, any connection may be handed the listener's notices. With no handler the driver would hoard them.
+    connection.add_notify_handler(lambda notice: None)
 
 
 def _configure_sqlite(connection: Any, _: object) -> None:
@@ -69,7 +133,7 @@ def transaction() -> Iterator[Session]:
 
 
 def after_commit(session: Session, action: Callable[[], object]) -> None:
-    """Run `action`, which must neither block nor raise, once the session's work is safe."""
+    """Run `action`, which must not raise, once the session's work is safe."""
     session.info.setdefault("after_commit", []).append(action)
 
 
@@ -93,7 +157,18 @@ def clock() -> ColumnElement[float]:
     return literal_column("((julianday('now') - 2440587.5) * 86400)", Float)
 
 
-def flush_deleted_pages(session: Session) -> None:
-    """SQLite zeroes what is deleted, but its log still has the old pages. Postgres leaves them to autovacuum."""
-    if not is_postgres():
-        session.execute(text("PRAGMA wal_checkpoint(TRUNCATE)"))
+def flush_deleted_pages() -> None:
+    """SQLite zeroes what is deleted, but its log still has the old pages. Postgres leaves them to autovacuum.
+
+    Emptying the log waits for readers and holds up writers. So it soon gives up, and the sweeper tries again.
+    """
+    if is_postgres():
+        return
+    unflushed.set()
+    with suppress(*UNAVAILABLE), engine().connect() as connection:
+        connection.exec_driver_sql("PRAGMA busy_timeout = 2000")
+        try:
+            if not connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").one().busy:
+                unflushed.clear()
+        finally:
+            connection.exec_driver_sql(f"PRAGMA busy_timeout = {_SQLITE_PATIENCE_SECONDS * 1000}")

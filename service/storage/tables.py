@@ -272,6 +272,8 @@ class RunRow(Base):
     created_at: Mapped[datetime]
     valuation_date: Mapped[str]
     missed: Mapped[int]
+    # True for a due time that was never given a job.
+    skipped: Mapped[bool | None]
 
 
 class IdempotencyRow(Base):

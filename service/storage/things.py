@@ -12,15 +12,15 @@ from typing import Any
 
 from numpy.typing import NDArray
 from pydantic import BaseModel
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, insert, select, update
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from service import logs
 from service.errors import ConflictError, NotFoundError
-from service.storage import audit, keys
+from service.storage import audit, keys, space
 from service.storage.arrays import Arrays, from_npy, to_npy
-from service.storage.database import after_commit, upsert
+from service.storage.database import after_commit, flush_deleted_pages, upsert
 from service.storage.tables import ArrayRow, Document, JobInputRow, NameRow, ReferenceRow, ThingRow, now
 from service.suggestions import did_you_mean
 
@@ -98,6 +98,7 @@ def store(
     for target in {thing.id for thing in refers_to}:
         refer(session, ReferenceRow(thing_id=row.id, target_id=target), target)
     audit.record(session, "stored", row.id)
+    after_commit(session, space.shortage.forget)
     _note_change(session, kind)
     return Thing.of(row)
 
@@ -188,6 +189,16 @@ def remove(session: Session, thing: Thing, action: audit.Action = "deleted") -> 
         raise NotFoundError(f"{thing.id} has just been deleted.")
     audit.record(session, action, thing.id)
     _note_change(session, thing.kind)
+    after_commit(session, flush_deleted_pages)
+
+
+def forget_name(session: Session, thing: Thing) -> None:
+    """For a name that may itself be personal: keep no count of its versions once the last of them is removed."""
+    # Whoever is storing another version holds this row, so the next statement sees what they stored.
+    mine = update(NameRow).filter_by(kind=thing.kind, name=thing.name).values(version=NameRow.version)
+    session.execute(mine)
+    if session.scalar(select(ThingRow.id).filter_by(kind=thing.kind, name=thing.name).limit(1)) is None:
+        session.execute(delete(NameRow).filter_by(kind=thing.kind, name=thing.name))
 
 
 def _note_change(session: Session, kind: str) -> None:

@@ -19,7 +19,7 @@ QUOTE = re.compile(
     r"POST /|POST /v1/quotes(/batch)?|GET /v1/quotes(/\{id\})?|GET /v1/(jobs|schedules)/\{id\}/figure"
     r"|GET /v1/(life-expectancies|death-probabilities|discount-factors|annuity-factors|workbook)"
 )
-ADMIN = re.compile(r"\w+ /v1/keys.*|POST /v1/portfolios/\{id\}/erase")
+ADMIN = re.compile(r"\w+ /v1/(keys.*|audit)|POST /v1/portfolios/\{id\}/erase")
 PRIVATE = {"name": "private-name", "policies": [{"policy_id": "private-id", "sex": "male", "birth_date": "1957-03-14"}]}
 
 

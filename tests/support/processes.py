@@ -63,7 +63,13 @@ class Process:
         return self
 
     def children(self):
-        return psutil.Process(self.process.pid).children()
+        """Without the helper that `multiprocessing` starts beside a spawned process."""
+        found = []
+        for child in psutil.Process(self.process.pid).children():
+            with suppress(psutil.NoSuchProcess):
+                if "resource_tracker" not in " ".join(child.cmdline()):
+                    found.append(child)
+        return found
 
     def signal_all(self, number):
         with suppress(ProcessLookupError):

@@ -9,7 +9,7 @@ from service.features.common.routes import in_transaction, requires
 from service.features.common.schema import Answer
 from service.features.common.stored import PathId
 from service.jobs.lifecycle import UNFINISHED, end, lock_job
-from service.storage.database import flush_deleted_pages
+from service.storage.database import unflushed
 from service.storage.tables import JobInputRow, JobTableRow, ThingRow
 from service.storage.things import find, remove
 
@@ -29,7 +29,10 @@ async def erase_portfolio(id: PathId) -> Erasure:
     Jobs that read it keep their results, which hold only totals and its hash. Unfinished ones are cancelled.
     """
     erasure = await in_transaction(lambda session: _erase(session, id))
-    await in_transaction(flush_deleted_pages)
+    if unflushed.is_set():
+        erasure.warnings.append(
+            "Something is reading the database, such as a backup. Its log keeps the erased data until that ends."
+        )
     return erasure
 
 
@@ -45,7 +48,7 @@ def _erase(session: Session, reference: str) -> Erasure:
             job.error = {"detail": "The reason was erased with the job's portfolio.", "errors": []}
         session.execute(delete(JobTableRow).where(JobTableRow.job_id == job.id))
         session.execute(delete(JobInputRow).where(read_it, JobInputRow.job_id == job.id))
-    remove(session, portfolio)
+    remove(session, portfolio, "erased")
     namesakes = select(ThingRow.id).where(ThingRow.kind == "portfolio", ThingRow.name == portfolio.name).limit(100)
     others = session.scalars(namesakes).all() if portfolio.name else []
     warnings = [f"Other versions of this name remain: {', '.join(others)}."] if others else []

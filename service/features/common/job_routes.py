@@ -81,7 +81,8 @@ class JobSummary(Schema):
     @staticmethod
     def of(job: JobRow) -> "JobSummary":
         columns = {name: getattr(job, name) for name in JobSummary.model_fields if hasattr(JobRow, name)}
-        return JobSummary.model_validate(columns | (job.label or {}))
+        label = {name: value for name, value in (job.label or {}).items() if name in JobSummary.model_fields}
+        return JobSummary.model_validate(columns | label)
 
 
 class Job(JobSummary):
@@ -152,7 +153,7 @@ JobName = Annotated[Name | None, Query(description="A name for the job, shown in
 
 async def await_job(job_id: str, seconds: float, known: Document | None = None) -> Document:
     """The job once it has ended, or as it is when the time is up. `known` is shown if the database goes away."""
-    deadline = time.monotonic() + seconds
+    started = time.monotonic()
     with waiting.watch(job_id) as ended:
         while True:
             ended.clear()
@@ -161,11 +162,11 @@ async def await_job(job_id: str, seconds: float, known: Document | None = None) 
             except UNAVAILABLE:
                 if known is None:
                     raise
-            remaining = deadline - time.monotonic()
-            if known["status"] not in UNFINISHED or remaining <= 0 or waiting.closing.is_set():
+            waited = time.monotonic() - started
+            if known["status"] not in UNFINISHED or waited >= seconds or waiting.closing.is_set():
                 return known
             with suppress(TimeoutError):
-                await asyncio.wait_for(ended.wait(), min(remaining, 1))
+                await asyncio.wait_for(ended.wait(), min(seconds - waited, waiting.seconds_between_looks(waited)))
 
 
 def json_response(content: object, status: int = 200, headers: dict[str, str] | None = None) -> Response:

@@ -5,12 +5,13 @@ from collections.abc import AsyncIterator, Callable
 from functools import cache
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from anyio import CancelScope, CapacityLimiter, to_thread
+from anyio import CancelScope, to_thread
 from fastapi import Depends, Query
 from pydantic import ConfigDict, Field
 from sqlalchemy import Select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
+from service.features.common.calculations import computed as computed
 from service.features.common.schema import Schema
 from service.storage.database import commit, new_session, transaction
 from service.storage.keys import Scope
@@ -68,16 +69,6 @@ async def in_transaction(work: Callable[[Session], Item]) -> Item:
 
     async with _seats():
         return await to_thread.run_sync(run)
-
-
-@cache
-def _calculators() -> CapacityLimiter:
-    return CapacityLimiter(2)
-
-
-async def computed(work: Callable[[], Item]) -> Item:
-    """Run a long sum off the event loop. Few run at once: more would take every thread, and slow all other quotes."""
-    return await to_thread.run_sync(work, limiter=_calculators())
 
 
 # For a model made at run time. It has no source, and the search for that would take a second of every start.

@@ -14,7 +14,8 @@ from service.features.common.schema import Name, Schema
 from service.jobs import labels, lifecycle
 from service.jobs.lifecycle import UNFINISHED, Status, find_job
 from service.storage import audit
-from service.storage.tables import JobRow
+from service.storage.database import after_commit, flush_deleted_pages
+from service.storage.tables import JobInputRow, JobRow
 from service.storage.things import ID, VERSIONED_NAME, lookup
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
@@ -41,6 +42,9 @@ def list_jobs(
     ] = None,
     portfolio: Annotated[str | None, Query(max_length=120, description=f"Only jobs on it: {_ANY_VERSION}")] = None,
     basis: Annotated[str | None, Query(max_length=120, description=f"Only jobs on it: {_ANY_VERSION}")] = None,
+    reads: Annotated[
+        str | None, Query(max_length=120, description="Only jobs that read the stored item, of any kind, with this id")
+    ] = None,
     limit: Limit = 100,
     cursor: Cursor = None,
 ) -> Page[JobSummary]:
@@ -50,13 +54,15 @@ def list_jobs(
     if search:
         query = query.where(JobRow.name.icontains(search, autoescape=True))
     if portfolio:
-        query = query.where(_reads(session, "portfolio", portfolio, JobRow.portfolio_id, JobRow.portfolio_name))
+        query = query.where(_is_on(session, "portfolio", portfolio, JobRow.portfolio_id, JobRow.portfolio_name))
     if basis:
-        query = query.where(_reads(session, "basis", basis, JobRow.basis_id, JobRow.basis_name))
+        query = query.where(_is_on(session, "basis", basis, JobRow.basis_id, JobRow.basis_name))
+    if reads:
+        query = query.where(JobRow.id.in_(select(JobInputRow.job_id).where(JobInputRow.thing_id == reads)))
     return page_of(session, query, JobRow.serial, JobSummary.of, limit, cursor)
 
 
-def _reads(
+def _is_on(
     session: Session,
     kind: str,
     reference: str,
@@ -107,6 +113,7 @@ def delete_job(session: Database, id: JobId) -> None:
         raise ConflictError(f"The job is {job.status}: cancel it first.")
     session.delete(job)
     audit.record(session, "deleted", job.id)
+    after_commit(session, flush_deleted_pages)
 
 
 def succeeded_job(session: Session, job_id: str) -> JobRow:

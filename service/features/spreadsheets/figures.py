@@ -25,6 +25,7 @@ from service.features.spreadsheets.parameters import cell_route, options, text
 from service.features.spreadsheets.query import Query
 from service.jobs.kinds import KINDS
 from service.jobs.lifecycle import find_job, lock_job
+from service.storage import audit
 from service.storage.tables import JobRow, PublicationRow, RunRow, now
 
 router = APIRouter(tags=["spreadsheets"])
@@ -51,6 +52,7 @@ def publish_job_figures(session: Database, id: JobId, request: Publication) -> P
     session.merge(
         PublicationRow(job_id=job.id, fields=request.published, created_at=now(), created_by=logs.key_id.get())
     )
+    audit.record(session, "published", job.id)
     return request
 
 

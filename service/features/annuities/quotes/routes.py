@@ -6,21 +6,29 @@ from pydantic_core import to_json
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
+from service.errors import ForbiddenError
 from service.features.annuities.quotes.batch import batch
 from service.features.annuities.quotes.pricing import quote
 from service.features.annuities.quotes.schema import BatchRequest, FirmTerms, Quote, QuoteBatch, QuoteRequest
 from service.features.assumptions.bases.assumptions import Assumptions, load_basis, resolve_basis
 from service.features.assumptions.bases.schema import BasisSpec
-from service.features.common.routes import Cursor, Database, Limit, Page, computed, in_transaction, page_of, requires
+from service.features.common.calculations import computed
+from service.features.common.routes import Cursor, Database, Limit, Page, in_transaction, page_of, requires
 from service.storage import keys
 from service.storage.cache import beyond_its_bases
 from service.storage.tables import ThingRow, now
-from service.storage.things import Thing, find, remove, store
+from service.storage.things import Thing, find, forget_name, remove, store
 
 router = APIRouter(tags=["quotes"])
 
 # By id alone: a reference could be guessed by any holder of a quote key.
 QuoteId = Annotated[str, Path(pattern="^quote_[0-9a-f]{20}$", description="A firm quote's id")]
+# Up to these sizes, a simulated quote or a batch takes a few hundredths of a second.
+_QUICK_PATHS, _QUICK_ROWS = 10_000, 500
+_WRITTEN_OUT = (
+    "This firm quote is on a basis that its caller wrote out, not on one of the service's stored bases. Check that "
+    "basis before honouring the price."
+)
 
 
 def _bases_of_key() -> tuple[str, ...] | None:
@@ -42,10 +50,13 @@ async def create_quote(request: QuoteRequest, response: Response) -> Quote:
     """Price one contract, at once. Nothing is stored unless `firm` is given."""
     assumptions = await _assumptions(request.basis)
     if request.simulation or request.longevity_loading:
-        answer = await computed(lambda: quote(request, assumptions))
+        paths = request.simulation.paths if request.simulation else 0
+        answer = await computed(lambda: quote(request, assumptions), slow=paths > _QUICK_PATHS)
     else:
         answer = quote(request, assumptions)
     if firm := request.firm:
+        if (stored := assumptions.stored) and request.basis != stored.name and _bases_of_key() is not None:
+            await in_transaction(lambda session: _require_current(session, stored))
         answer = await in_transaction(lambda session: _make_firm(session, answer, firm, assumptions))
         response.status_code, response.headers["Location"] = 201, f"/v1/quotes/{answer.id}"
     return answer
@@ -56,7 +67,8 @@ async def create_quote(request: QuoteRequest, response: Response) -> Quote:
 async def create_quote_batch(request: BatchRequest) -> Response:
     """Price up to 10,000 contracts on one basis. A row that cannot be priced has `errors`, and fails alone."""
     assumptions = await _assumptions(request.basis)
-    return Response(await computed(lambda: to_json(batch(request, assumptions))), media_type="application/json")
+    answer = await computed(lambda: to_json(batch(request, assumptions)), slow=len(request.policies) > _QUICK_ROWS)
+    return Response(answer, media_type="application/json")
 
 
 @router.get("/firm-quotes")
@@ -82,14 +94,29 @@ def get_firm_quote(session: Database, id: QuoteId) -> Quote:
 
 @router.delete("/quotes/{id}", status_code=204)
 def delete_firm_quote(session: Database, id: QuoteId) -> None:
-    """Delete a firm quote, and with it the birth dates that it holds."""
-    remove(session, find(session, "quote", id))
+    """Delete a firm quote, and with it the birth dates and the reference that it holds."""
+    firm_quote = find(session, "quote", id)
+    remove(session, firm_quote)
+    if firm_quote.name is not None:
+        forget_name(session, firm_quote)
 
 
 def _make_firm(session: Session, answer: Quote, firm: FirmTerms, assumptions: Assumptions) -> Quote:
     terms = {"reference": firm.reference, "expires_at": now() + timedelta(days=firm.valid_days)}
-    kept = answer.model_copy(update=terms)
+    warnings = answer.warnings if assumptions.stored else [_WRITTEN_OUT, *answer.warnings]
+    kept = answer.model_copy(update=terms | {"warnings": warnings})
     return _shown(store(session, "quote", name=firm.reference, summary=kept, refers_to=assumptions.inputs))
+
+
+def _require_current(session: Session, basis: Thing) -> None:
+    """A key that is held to a name may look at its older prices, but may not make one of them firm."""
+    bases = _bases_of_key() or ()
+    if basis.id in bases or f"{basis.name}@{basis.version}" in bases:
+        return
+    if find(session, "basis", basis.name or basis.id).id != basis.id:
+        raise ForbiddenError(
+            f"This key may make a firm quote only on the newest version of '{basis.name}'.", field="basis"
+        )
 
 
 def _shown(thing: Thing) -> Quote:

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from typing import Annotated, Any
@@ -10,6 +11,7 @@ from sqlalchemy.orm import Session
 
 from service import logs
 from service.errors import ConflictError, ViagerError
+from service.features.annuities.schedules.overdue import halt
 from service.features.annuities.schedules.runs import (
     add_run,
     database_time,
@@ -28,6 +30,7 @@ from service.features.common.routes import Cursor, Database, Limit, Page, in_tra
 from service.features.common.schema import Schema
 from service.jobs.lifecycle import find_job
 from service.jobs.webhooks import check_url
+from service.storage import audit
 from service.storage.tables import Document, RunRow, ScheduleRow, now
 from service.storage.things import as_document, new_id
 
@@ -72,21 +75,29 @@ def replace_schedule(session: Database, id: ScheduleId, request: ScheduleRequest
 @router.delete("/{id}", status_code=204)
 def delete_schedule(session: Database, id: ScheduleId) -> None:
     """Delete it with its history. Its jobs stay."""
-    session.delete(lock_schedule(session, id))
+    schedule = lock_schedule(session, id)
+    session.delete(schedule)
+    audit.record(session, "deleted", schedule.id)
 
 
 @router.post("/{id}/pause")
 def pause_schedule(session: Database, id: ScheduleId) -> Schedule:
-    """Nothing falls due until it is resumed. A run that has been queued goes on."""
+    """Nothing falls due until it is resumed. A run that has been queued goes on.
+
+    A time that was overdue, and not yet queued, stays in the history as skipped.
+    """
     schedule = lock_schedule(session, id)
-    schedule.next_due_at = None
-    return _shown(session, schedule)
+    if schedule.next_due_at is not None:
+        audit.record(session, "paused", schedule.id)
+    return _shown(session, schedule, halt(session, schedule))
 
 
 @router.post("/{id}/resume")
 def resume_schedule(session: Database, id: ScheduleId) -> Schedule:
     """Carry on from now. The times that passed during the pause are not run."""
     schedule = lock_schedule(session, id)
+    if schedule.next_due_at is None:
+        audit.record(session, "resumed", schedule.id)
     _start(session, schedule)
     return _shown(session, schedule)
 
@@ -132,8 +143,9 @@ def _checked(session: Session, request: ScheduleRequest) -> Document:
 def _save(session: Session, schedule: ScheduleRow, request: ScheduleRequest, document: Document) -> Schedule:
     # A time that is due, and not yet fired, survives a change that leaves the timetable alone.
     before = terms_of(schedule) if schedule.version else request
-    if request.paused or (before.cron, before.time_zone) != (request.cron, request.time_zone):
-        schedule.next_due_at = None
+    is_retimed = (before.cron, before.time_zone) != (request.cron, request.time_zone)
+    _audit_terms(session, schedule, request)
+    warnings = halt(session, schedule) if request.paused or is_retimed else []
     schedule.name, schedule.document, schedule.created_by = request.name, document, logs.key_id.get()
     schedule.version += 1
     try:
@@ -144,7 +156,17 @@ def _save(session: Session, schedule: ScheduleRow, request: ScheduleRequest, doc
         raise ConflictError(detail, field="name") from None
     if not request.paused:
         _start(session, schedule)
-    return _shown(session, schedule)
+    return _shown(session, schedule, warnings)
+
+
+def _audit_terms(session: Session, schedule: ScheduleRow, request: ScheduleRequest) -> None:
+    """New terms may also pause a schedule, or publish its figures."""
+    is_new = not schedule.version
+    audit.record(session, "created" if is_new else "replaced", schedule.id)
+    if not is_new and request.paused != (schedule.next_due_at is None):
+        audit.record(session, "paused" if request.paused else "resumed", schedule.id)
+    if request.published != ([] if is_new else terms_of(schedule).published):
+        audit.record(session, "published", schedule.id)
 
 
 def _start(session: Session, schedule: ScheduleRow) -> None:
@@ -152,17 +174,24 @@ def _start(session: Session, schedule: ScheduleRow) -> None:
     schedule.next_due_at = schedule.next_due_at or next(due_times(terms.cron, terms.time_zone, database_time(session)))
 
 
-def _shown(session: Session, schedule: ScheduleRow) -> Schedule:
+def _shown(session: Session, schedule: ScheduleRow, warnings: Sequence[str] = ()) -> Schedule:
     last = session.scalar(select(RunRow).filter_by(schedule_id=schedule.id).order_by(RunRow.serial.desc()).limit(1))
     state: dict[str, Any] = {
         **{name: getattr(schedule, name) for name in ("id", "version", "created_at", "created_by", "next_due_at")},
         "paused": schedule.next_due_at is None,
         "last_run": last and _shown_run(session, last),
-        "warnings": schedule.document["warnings"],
+        "warnings": [*warnings, *schedule.document["warnings"]],
     }
     return Schedule.model_validate(schedule.document["terms"] | state)
 
 
 def _shown_run(session: Session, run: RunRow) -> Run:
-    job = JobSummary.of(find_job(session, run.job_id)) if run.job_id else None
-    return Run(**{name: getattr(run, name) for name in Run.model_fields if name != "job"}, job=job)
+    job = find_job(session, run.job_id) if run.job_id else None
+    label = (job.label if job else None) or {}
+    return Run(
+        **{name: getattr(run, name) for name in ("due_at", "created_at", "valuation_date", "missed")},
+        skipped=bool(run.skipped),
+        job=JobSummary.of(job) if job else None,
+        present_value=(label.get("headline") or {}).get("value"),
+        funding_ratio=label.get("funding_ratio"),
+    )

@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 from cronsim import CronSim, CronSimError
 from pydantic import Field, create_model, field_validator, model_validator
 
-from service.features.annuities.schedules.timetable import DateRule
+from service.features.annuities.schedules.timetable import SHORTHANDS, DateRule
 from service.features.annuities.valuations.schema import ValuationRequest
 from service.features.assumptions.bases.schema import today
 from service.features.common.job_routes import JobSummary
@@ -15,6 +15,7 @@ from service.features.common.routes import SOURCELESS
 from service.features.common.schema import Answer, Name, Schema
 from service.jobs.webhooks import MAX_URL
 from service.storage.tables import now
+from service.suggestions import did_you_mean
 
 _time_zones = cache(available_timezones)
 _EXAMPLE: dict[str, Any] = {
@@ -39,7 +40,9 @@ else:
 
 class ScheduleTerms(Schema):
     name: Name | None = Field(None, description="Serves in place of the id. No two schedules have the same")
-    cron: str = Field(max_length=200, description="Minute, hour, day, month and weekday: `0 6 1 * *`")
+    cron: str = Field(
+        max_length=200, description="Minute, hour, day, month and weekday: `0 6 1 * *`. Or `@monthly` and the like"
+    )
     time_zone: str = Field("UTC", max_length=100, description="An IANA name, for `cron` and the valuation date")
     valuation_date_rule: DateRule = Field(
         "run_date", description="From the day on which a run is due. Each rule but `run_date` gives an earlier day"
@@ -62,6 +65,10 @@ class ScheduleRequest(ScheduleTerms):
     @field_validator("cron")
     @classmethod
     def _is_cron(cls, cron: str) -> str:
+        if (shorthand := cron.strip().lower()) in SHORTHANDS:
+            return shorthand
+        if shorthand.startswith("@"):
+            raise ValueError(f"The shorthands are {', '.join(SHORTHANDS)}.{did_you_mean(shorthand, SHORTHANDS)}")
         fields = cron.split()
         try:
             if next(CronSim(cron, now()), None) is None:
@@ -77,7 +84,8 @@ class ScheduleRequest(ScheduleTerms):
     @classmethod
     def _is_known(cls, name: str) -> str:
         if name == "localtime" or name not in _time_zones():
-            raise ValueError("Unknown time zone: write an IANA name, such as Europe/Paris or UTC")
+            suggestion = did_you_mean(name, sorted(_time_zones()))
+            raise ValueError(f"Unknown time zone: write an IANA name, such as Europe/Paris or UTC.{suggestion}")
         return name
 
     @field_validator("valuation", mode="before")
@@ -98,7 +106,10 @@ class Run(Schema):
     created_at: datetime = Field(description="When it was queued")
     valuation_date: date = Field(description="By the schedule's rule")
     missed: int = Field(description="How many due times just before this one were passed over")
-    job: JobSummary | None = Field(description="Its valuation; null once that has been deleted")
+    skipped: bool = Field(description="It was overdue when the schedule was paused or retimed, and never ran")
+    job: JobSummary | None = Field(description="Its valuation; null if skipped, or once that has been deleted")
+    present_value: float | None = Field(description="Money: of the valuation, once it has succeeded")
+    funding_ratio: float | None = Field(description="Likewise, if the valuation has assets")
 
 
 class Schedule(Answer, ScheduleTerms):

@@ -11,6 +11,15 @@ DateRule = Literal[
     "run_date", "previous_day", "previous_weekday", "last_month_end", "last_quarter_end", "last_year_end"
 ]
 _MONTHS = {"last_month_end": 1, "last_quarter_end": 3, "last_year_end": 12}
+SHORTHANDS = {
+    "@yearly": "0 0 1 1 *",
+    "@annually": "0 0 1 1 *",
+    "@monthly": "0 0 1 * *",
+    "@weekly": "0 0 * * 0",
+    "@daily": "0 0 * * *",
+    "@midnight": "0 0 * * *",
+    "@hourly": "0 * * * *",
+}
 
 
 def due_times(cron: str, time_zone: str, after: datetime) -> Iterator[datetime]:
@@ -19,7 +28,7 @@ def due_times(cron: str, time_zone: str, after: datetime) -> Iterator[datetime]:
     As in Debian's cron, a fixed time that the clocks skip is due when they jump, and one that they repeat is due the
     first time. An expression whose minute or hour starts with * follows the clock through both changes.
     """
-    for local in CronSim(cron, after.astimezone(ZoneInfo(time_zone))):
+    for local in CronSim(SHORTHANDS.get(cron, cron), after.astimezone(ZoneInfo(time_zone))):
         # From inside a repeated hour, cronsim offers that hour's first passage, which is past.
         if (due := local.astimezone(UTC)) > after:
             yield (after := due)

@@ -16,6 +16,7 @@ def upgrade() -> None:
     for column in JOB_FILTERS:
         op.create_index(f"jobs_by_{column}", "jobs", [column, "serial"])
 
+    op.add_column("job_records", sa.Column("submitted", sa.Text))
     op.add_column("keys", sa.Column("bases", sa.Text))
     op.add_column("schedule_runs", sa.Column("skipped", sa.Boolean))
 

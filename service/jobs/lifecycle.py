@@ -36,11 +36,16 @@ class QueueFullError(ViagerError):
 
 def submit(session: Session, kind: JobKind[Any, Any], request: BaseModel, name: str | None = None) -> JobRow:
     """Check the request and queue it. Workers hear of it once the caller commits."""
-    return submit_resolved(session, kind, kind.resolve(session, request), name)
+    submitted = request.model_dump(mode="json", by_alias=True, exclude_unset=True)
+    return submit_resolved(session, kind, kind.resolve(session, request), name, submitted)
 
 
 def submit_resolved(
-    session: Session, kind: JobKind[Any, Any], resolved: Resolved[Any], name: str | None = None
+    session: Session,
+    kind: JobKind[Any, Any],
+    resolved: Resolved[Any],
+    name: str | None = None,
+    submitted: Document | None = None,
 ) -> JobRow:
     _check_room(session)
     inputs = {thing.id: thing for thing in resolved.inputs}
@@ -62,6 +67,7 @@ def submit_resolved(
     record = JobRecordRow(
         job_id=job.id,
         request=as_document(resolved.request),
+        submitted=submitted,
         warnings=list(resolved.warnings),
         inputs=[{field: getattr(thing, field) for field in fields} for thing in inputs.values()],
     )

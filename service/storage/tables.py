@@ -166,6 +166,8 @@ class JobRecordRow(Base):
 
     job_id: Mapped[str] = mapped_column(ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True)
     request: Mapped[Document]
+    # The fields that its caller gave, before names became ids and defaults were filled in.
+    submitted: Mapped[Document | None]
     warnings: Mapped[list[str]] = mapped_column(JsonText)
     inputs: Mapped[list[Document]] = mapped_column(JsonText)
     result: Mapped[Document | None] = mapped_column(deferred=True)

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from service.api.bodies import MAX_DEPTH, check_structure
+from service.api.bodies import MAX_DEPTH, ORDINARY, JsonGauge
 from service.errors import InputError
 from service.features.common.schema import AgeRange, Name, Rate, Schema
 
@@ -109,8 +109,15 @@ def test_shared_types(field, value, cause):
     assert refusal.value.errors()[0]["loc"][0] == field
 
 
-@given(depth=st.integers(MAX_DEPTH - 2, MAX_DEPTH + 2), text=st.text('"\\[]{}a', max_size=80))
-def test_nesting_ignores_brackets_in_text(depth, text):
+@given(
+    depth=st.integers(MAX_DEPTH - 2, MAX_DEPTH + 2), text=st.text('"\\[]{}a', max_size=80), piece=st.integers(5, 5000)
+)
+def test_nesting_ignores_brackets_in_text_however_the_body_is_cut(depth, text, piece):
+    def check_structure(body):
+        gauge = JsonGauge(ORDINARY)
+        for start in range(0, len(body), piece):
+            gauge.feed(body[start : start + piece], is_last=start + piece >= len(body))
+
     value = text
     for level in range(depth):
         value = [text, value] if level % 2 else {text: value}

@@ -87,6 +87,9 @@ class JobSummary(Schema):
 
 class Job(JobSummary):
     request: dict[str, Any] = Field(description="The request as resolved: ids for names, and defaults filled in")
+    submitted: dict[str, Any] | None = Field(
+        description="Only the fields that its caller gave. Null for a schedule's run, and for a job of version 1.0.0"
+    )
     warnings: list[str] = Field(description="Those known at submission; the result has them all")
     result: dict[str, Any] | None = Field(description="Set when the status is `succeeded`")
 
@@ -124,7 +127,8 @@ def show_job(session: Session, job: JobRow) -> Document:
     """The fields of `Job`. A stored result is passed on as it is, so that a later version can still show it."""
     record = session.get(JobRecordRow, job.id) or JobRecordRow(request={}, warnings=[])
     result = load_result(session, job.id) if job.status == "succeeded" else None
-    return JobSummary.of(job).model_dump() | {"request": record.request, "warnings": record.warnings, "result": result}
+    asked = {"request": record.request, "submitted": record.submitted, "warnings": record.warnings}
+    return JobSummary.of(job).model_dump() | asked | {"result": result}
 
 
 async def _seconds_to_wait(

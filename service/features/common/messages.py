@@ -43,9 +43,9 @@ _SENTENCES = {
     "none_required": "Must be left out",
 }
 _BOUNDS = {
-    "greater_than": ("gt", "above"),
+    "greater_than": ("gt", "greater than"),
     "greater_than_equal": ("ge", "at least"),
-    "less_than": ("lt", "below"),
+    "less_than": ("lt", "less than"),
     "less_than_equal": ("le", "at most"),
 }
 _LENGTHS = {
@@ -54,6 +54,8 @@ _LENGTHS = {
     "string_too_short": ("min_length", "at least", "character"),
     "string_too_long": ("max_length", "at most", "character"),
 }
+# The bound by which a schema keeps a number clear of zero.
+_TINY = 1e-9
 _EXAMPLES = {"cursor": "Must be the `next_cursor` of the previous page"}
 
 
@@ -64,6 +66,8 @@ def plain_message(error: Mapping[str, Any]) -> str:
     if kind == "extra_forbidden":
         suggestion = did_you_mean(field, given.known) if isinstance(given, UnknownField) else ""
         return f"Unknown field.{suggestion}" if suggestion else "Unknown field"
+    if kind == "greater_than_equal" and context["ge"] == _TINY and isinstance(given, int | float) and given <= 0:
+        return "Must be greater than 0"
     if kind in _BOUNDS:
         name, words = _BOUNDS[kind]
         return f"Must be {words} {_figure(context[name])}{_as_a_decimal(field, given, context[name], name)}"

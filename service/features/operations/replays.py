@@ -46,7 +46,7 @@ def _replay(session: Session, job_id: str, webhook: str | None, job_name: str | 
         if then[name] != version
     ]
     again = submit_resolved(
-        session, kind, Resolved(request, inputs, [*record.warnings, *changes]), job_name or job.name
+        session, kind, Resolved(request, inputs, [*record.warnings, *changes]), job_name or job.name, record.submitted
     )
     webhooks.register(session, again, webhook)
     return show_job(session, again)

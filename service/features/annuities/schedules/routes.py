@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Path, Response
@@ -11,7 +11,7 @@ from sqlalchemy.orm import Session
 
 from service import logs
 from service.errors import ConflictError, ViagerError
-from service.features.annuities.schedules.overdue import halt
+from service.features.annuities.schedules.overdue import catch_up, halt
 from service.features.annuities.schedules.runs import (
     add_run,
     database_time,
@@ -49,7 +49,7 @@ def create_schedule(session: Database, request: ScheduleRequest, response: Respo
     document = _checked(session, request)
     schedule = ScheduleRow(id=new_id("schedule"), version=0, created_at=now())
     response.headers["Location"] = f"/v1/schedules/{schedule.id}"
-    return _save(session, schedule, request, document)
+    return _save(session, schedule, request, document, now())
 
 
 @router.get("")
@@ -67,9 +67,10 @@ def get_schedule(session: Database, id: ScheduleId) -> Schedule:
 @router.put("/{id}")
 def replace_schedule(session: Database, id: ScheduleId, request: ScheduleRequest) -> Schedule:
     """Replace all its terms. It keeps its id and its history."""
-    find_schedule(session, id)
+    schedule = find_schedule(session, id)
     document = _checked(session, request)
-    return _save(session, lock_schedule(session, id), request, document)
+    present = catch_up(session, schedule)
+    return _save(session, lock_schedule(session, id), request, document, present)
 
 
 @router.delete("/{id}", status_code=204)
@@ -84,12 +85,14 @@ def delete_schedule(session: Database, id: ScheduleId) -> None:
 def pause_schedule(session: Database, id: ScheduleId) -> Schedule:
     """Nothing falls due until it is resumed. A run that has been queued goes on.
 
-    A time that was overdue, and not yet queued, stays in the history as skipped.
+    Overdue times are queued first, up to 20. Any more, or any that the queue has no room for, stay in the history as
+    skipped.
     """
+    present = catch_up(session, find_schedule(session, id))
     schedule = lock_schedule(session, id)
     if schedule.next_due_at is not None:
         audit.record(session, "paused", schedule.id)
-    return _shown(session, schedule, halt(session, schedule))
+    return _shown(session, schedule, halt(session, schedule, present))
 
 
 @router.post("/{id}/resume")
@@ -140,12 +143,14 @@ def _checked(session: Session, request: ScheduleRequest) -> Document:
     return {"terms": as_document(request), "warnings": warnings}
 
 
-def _save(session: Session, schedule: ScheduleRow, request: ScheduleRequest, document: Document) -> Schedule:
+def _save(
+    session: Session, schedule: ScheduleRow, request: ScheduleRequest, document: Document, present: datetime
+) -> Schedule:
     # A time that is due, and not yet fired, survives a change that leaves the timetable alone.
     before = terms_of(schedule) if schedule.version else request
     is_retimed = (before.cron, before.time_zone) != (request.cron, request.time_zone)
     _audit_terms(session, schedule, request)
-    warnings = halt(session, schedule) if request.paused or is_retimed else []
+    warnings = halt(session, schedule, present) if request.paused or is_retimed else []
     schedule.name, schedule.document, schedule.created_by = request.name, document, logs.key_id.get()
     schedule.version += 1
     try:

@@ -1,5 +1,5 @@
 """Mortality models: how they are asked for, stored, exported and imported."""
 
-from service.features.mortality.models.stored import load_model, router
+from service.features.mortality.models.stored import late_cautions, load_model, router
 
-__all__ = ["load_model", "router"]
+__all__ = ["late_cautions", "load_model", "router"]

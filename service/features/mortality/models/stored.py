@@ -109,7 +109,8 @@ load_model = Decoded("model", _decode)
 
 def late_cautions(session: Session, thing: Thing) -> list[str]:
     """What the summary of a model stored by release 1.0.0 lacks: the pandemic's effect. A process measures it once."""
-    return _measured(session, thing) if thing.summary["years"][1] >= PANDEMIC_YEARS[0] else []
+    reaches_it = thing.kind == "model" and thing.summary["years"][1] >= PANDEMIC_YEARS[0]
+    return _measured(session, thing) if reaches_it else []
 
 
 def _measure(session: Session, thing: Thing) -> list[str]:

@@ -13,7 +13,7 @@ from service.reports.notes import label
 from service.reports.outline import Document
 
 _SEXES = ("male", "female")
-_CURVE_YEARS = 100
+_CURVE_YEARS, _MOST_INDICES = 100, 6
 _MATURITIES = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50)
 _AGES = (55, 60, 65, 70, 75, 80, 85, 90)
 WITH_CHARTS = ("curves", "models", "tables", "bases")
@@ -22,6 +22,8 @@ WITH_CHARTS = ("curves", "models", "tables", "bases")
 def headlines(collection: str, item: Document) -> Iterator[Headline]:
     if collection == "portfolios":
         yield Headline("Policies", item["policies"], f"{item['couples']:,} with a spouse")
+        if item.get("left_out"):
+            yield Headline("Rows left out", item["left_out"], "By the filter on rows")
         for field, total in item["totals"].items():
             yield Headline("Yearly income" if field == "amount" else label(field), f"{total:,.2f}", "In total")
         for each in item["by_sex"]:
@@ -62,15 +64,9 @@ def _curve(curve: Document) -> Iterator[Chart]:
 
 def _model(model: Document) -> Iterator[Chart]:
     ages, first_year = model["ages"], model["first_year"]
-    if levels := [Line(label(sex), ages, values, sex_colour(sex)) for sex, values in model["a"].items()]:
-        yield Plot("Level by age", "Age", "Log or logit of the death rate", levels)
-    indices = [
-        Line(
-            label(index["name"] or f"index {n + 1}"), [*range(first_year, first_year + len(index["k"]))], index["k"], n
-        )
-        for n, index in enumerate(model["indices"])
-    ]
-    yield Plot("Period indices", "Calendar year", "Index", indices)
+    for n, index in enumerate(model["indices"][:_MOST_INDICES], 1):
+        years = list(range(first_year, first_year + len(index["k"])))
+        yield Plot(f"Period index {index['name'] or n}", "Calendar year", "Index", [Line("", years, index["k"])])
     for sex, grid in (model.get("diagnostics") or {}).get("residuals", {}).items():
         cells = [
             (first_year + column, age, residual)

@@ -19,7 +19,7 @@ from service.reports.outline import Document
 
 pages = APIRouter(prefix="/console/jobs")
 _PAGE_ROWS = 30
-_FILTERS = ("search", "kind", "status", "portfolio", "basis", "cursor")
+_FILTERS = ("search", "kind", "status", "portfolio", "basis", "reads", "cursor")
 _REPORT = Heading(
     "Prepare the report", "What its cover says. It opens as one page, to print or to send on.", "Open the report"
 )
@@ -37,6 +37,7 @@ async def runs_page(visit: Visit) -> Response:
     return visit.show(
         "jobs.html",
         runs=runs,
+        links=await names.links_in(visit, asked["reads"]),
         filters={
             "kind": {kind: label(kind) for kind in sorted(await _routes(visit))},
             "portfolio": await _filter_by(visit, "portfolios", asked["portfolio"]),

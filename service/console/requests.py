@@ -75,6 +75,10 @@ _HEADINGS = {route: heading for subject in SUBJECTS.values() for route, heading 
 _ELSEWHERE = ("quotes", "schedules", "keys", "models")
 # A run that is repeated keeps these, even if they were left to the service.
 _REPEATED = ("seed", "valuation_date", "type")
+_FILLED_IN = (
+    "This run did not keep what was asked apart from what the service filled in, so the form holds both. If you change "
+    "the basis, the model or the regime, empty the options that followed from it."
+)
 _RECOMMENDED = {"type": "wandering_drift"}
 _STARTS: dict[str, Document] = {
     "calibrations": {"model": _RECOMMENDED},
@@ -122,7 +126,8 @@ async def request_form(visit: Visit, route: str) -> Response:
 
     # A run that stores something is known by that name.
     shape = asked.shape(common=("name" if "name" in asked.shape().fields else "job_name",))
-    return await ask(visit, heading, shape, send, await _start(visit, asked))
+    start, warnings = await _start(visit, asked)
+    return await ask(visit, heading, shape, send, start, warnings=warnings)
 
 
 def as_asked(job: Document) -> Document:
@@ -137,16 +142,19 @@ def as_asked(job: Document) -> Document:
         # A ready-made table's name stands for tables, a scale and a year.
         return resolved if isinstance(resolved, str) and isinstance(submitted, str) else submitted
 
-    return dict(given(job["request"], job.get("submitted") or job["request"]))
+    return dict(given(job["request"], job["submitted"] or job["request"]))
 
 
-async def _start(visit: Visit, asked: Operation) -> Document:
+async def _start(visit: Visit, asked: Operation) -> tuple[Document, list[str]]:
+    """What a fresh form holds, and any warning about that."""
     if visit.is_post or not (like := visit.query.get("like")):
-        return _STARTS.get(asked.route, {})
+        return _STARTS.get(asked.route, {}), []
     if like.startswith("job_"):
         job = await visit.read(f"/v1/jobs/{checked_id(like)}")
         if (job["kind"], asked.route) == ("experience_study", "bases") and job["result"]:
-            return {"mortality": job["request"]["mortality"], "segments": job["result"]["segments"]}
-        return as_asked(job) if job["kind"] == asked.job_kind else {}
+            return {"mortality": job["request"]["mortality"], "segments": job["result"]["segments"]}, []
+        if job["kind"] != asked.job_kind:
+            raise Refusal(404, "That run is of another kind.")
+        return as_asked(job), [] if job["submitted"] else [_FILLED_IN]
     item = await visit.read(f"{asked.path}/{checked_id(like)}")
-    return (item.get("request") or item) | {"name": item["name"]}
+    return (item.get("request") or item) | {"name": item["name"]}, []

@@ -8,6 +8,7 @@ from service.console import names
 from service.console.asking import Heading, ask
 from service.console.drawing import show_charts
 from service.console.forms import Form
+from service.console.forms.layout import TIMETABLES
 from service.console.operations import operation
 from service.console.requests import as_asked
 from service.console.visit import Visit, checked_id, form_page, page
@@ -18,6 +19,8 @@ from service.reports.outline import Document
 pages = APIRouter(prefix="/console/schedules")
 _PAGE_ROWS, _CHARTED_RUNS = 30, 500
 _ABOUT = "Each run values the newest version of the portfolio and the basis, unless you choose a fixed one."
+# The usual timetables are a menu, and any other can be written.
+_TIMETABLE = {"cron": {"oneOf": [{"enum": list(TIMETABLES)}, {"type": "string"}]}}
 _MONTH_END = {"cron": "0 6 1 * *", "valuation_date_rule": "last_month_end"}
 
 
@@ -40,7 +43,7 @@ async def schedule_form(visit: Visit) -> Response:
         return visit.go_to(f"/console/schedules/{(await asked.call(visit, request))['id']}")
 
     heading = Heading("Schedule a valuation", _ABOUT, "Schedule")
-    return await ask(visit, heading, asked.shape(), send, start, by_name=True)
+    return await ask(visit, heading, asked.shape(more=_TIMETABLE), send, start, by_name=True)
 
 
 async def _by_names(visit: Visit, valuation: Document) -> Document:
@@ -63,7 +66,6 @@ async def schedule_page(visit: Visit, id: str) -> Response:
         schedule=schedule,
         terms={key: schedule[key] for key in terms if key not in ("name", "paused") and key in schedule},
         runs=runs,
-        figures={run["job"]["id"]: await _figures(visit, run) for run in runs["items"] if _has_result(run)},
         links=await names.links_in(visit, schedule["valuation"]),
         live=any(run["job"] and run["job"]["status"] in UNFINISHED for run in runs["items"]),
     )
@@ -73,8 +75,8 @@ async def schedule_page(visit: Visit, id: str) -> Response:
 async def schedule_charts(visit: Visit, id: str) -> Response:
     runs = (await visit.read(f"/v1/schedules/{checked_id(id)}/runs", limit=_CHARTED_RUNS))["items"]
     # Of several runs for one date, the newest stands.
-    newest = {run["valuation_date"]: run for run in reversed(runs) if _has_result(run)}
-    points = [{"date": date.fromisoformat(day)} | await _figures(visit, newest[day]) for day in sorted(newest)]
+    newest = {run["valuation_date"]: run for run in reversed(runs) if run["present_value"] is not None}
+    points = [{"date": date.fromisoformat(day)} | newest[day] for day in sorted(newest)]
     funded = [point for point in points if point["funding_ratio"] is not None]
     charts: list[Chart] = []
     for title, unit, rows, figure in (
@@ -86,15 +88,6 @@ async def schedule_charts(visit: Visit, id: str) -> Response:
     return await show_charts(visit, charts)
 
 
-def _has_result(run: Document) -> bool:
-    return bool(run["job"]) and run["job"]["status"] == "succeeded"
-
-
-async def _figures(visit: Visit, run: Document) -> Document:
-    result = await visit.read(f"/v1/jobs/{run['job']['id']}/result")
-    return {"present_value": result["present_value"], "funding_ratio": (result["assets"] or {}).get("funding_ratio")}
-
-
 @form_page(pages, "/{id}/change")
 async def change_schedule(visit: Visit, id: str) -> Response:
     schedule = await visit.read(f"/v1/schedules/{checked_id(id)}")
@@ -104,7 +97,9 @@ async def change_schedule(visit: Visit, id: str) -> Response:
         await asked.call(visit, request, id=id)
         return visit.go_to(f"/console/schedules/{id}")
 
-    return await ask(visit, Heading("Change a schedule", _ABOUT, "Save"), asked.shape(), send, schedule, by_name=True)
+    return await ask(
+        visit, Heading("Change a schedule", _ABOUT, "Save"), asked.shape(more=_TIMETABLE), send, schedule, by_name=True
+    )
 
 
 @page(pages, "POST", "/{id}/run", "write")

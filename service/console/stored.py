@@ -1,12 +1,14 @@
 """Looking at what is stored, and deleting it."""
 
 from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import Any
 
 from fastapi import APIRouter, Response
 
 from service.console import exhibits, names
-from service.console.drawing import show_charts
+from service.console.drawing import show_charts, show_job_charts
+from service.console.forms.layout import label_of
 from service.console.visit import Refusal, Visit, checked_id, page
 from service.reports.outline import Document
 
@@ -29,7 +31,7 @@ COLLECTIONS = {
     "portfolios": Collection(
         "Portfolios",
         "Portfolio",
-        {"Policies": "policies", "Yearly income": "totals.amount", "As at": "as_at request.as_at"},
+        {"Policies": "policies", "Yearly income": "totals.amount", "As at": "as_at"},
         {
             "Value it": "new/valuations?portfolio",
             "Study its experience": "new/experience-studies?portfolio",
@@ -41,8 +43,8 @@ COLLECTIONS = {
         "Bases",
         "Basis",
         {
-            "Mortality": "mortality.model mortality.table.male mortality.table",
-            "Interest": "interest.curve interest.rate_model interest.rate",
+            "Mortality": "mortality.model mortality.table.male mortality.table mortality.models",
+            "Interest": "interest.curve interest.rate_model interest.rate interest.vasicek",
             "Description": "description",
         },
         {
@@ -103,9 +105,9 @@ _OVERVIEW_ROWS, _PAGE_ROWS, _RUNS_SHOWN = 5, 50, 10
 _SHOWN_APART = ("id", "name", "version", "created_at", "created_by", "sha256", "warnings", "cautions")
 # These are drawn, or are in the headline figures.
 _NOT_LISTED = {
-    "curves": ("maturities", "zero_rates", "forward_rates", "discount_factors", "upload"),
+    "curves": ("maturities", "zero_rates", "forward_rates", "discount_factors"),
     "tables": ("values",),
-    "portfolios": ("policies", "couples", "by_sex", "fields"),
+    "portfolios": ("policies", "couples", "by_sex", "fields", "totals", "left_out"),
 }
 
 
@@ -137,9 +139,11 @@ async def stored_item(visit: Visit, collection: str, id: str) -> Response:
         headlines=list(exhibits.headlines(collection, item)),
         has_charts=collection in exhibits.WITH_CHARTS,
         facts=facts,
+        reading=_of_its_files(item),
         versions=versions,
         bases=bases,
-        runs=await _runs_on(visit, collection, id),
+        runs=(await visit.read("/v1/jobs", reads=id, limit=_RUNS_SHOWN))["items"],
+        calibration=await _calibration_of(visit, item) if collection == "models" else None,
         links=await names.links_in(visit, facts),
     )
 
@@ -150,6 +154,8 @@ async def stored_item_charts(visit: Visit, collection: str, id: str) -> Response
     if collection == "bases":
         charts, tables = await exhibits.basis_exhibits(visit, id)
         return await show_charts(visit, charts, tables=tables)
+    if collection == "models" and (calibration := await _calibration_of(visit, item)):
+        return await show_job_charts(visit, calibration["id"], "calibration")
     return await show_charts(visit, exhibits.charts(collection, item))
 
 
@@ -165,12 +171,15 @@ async def erase_portfolio(visit: Visit, id: str) -> Response:
     return visit.show("erased.html", erasure=erasure, links=await names.links_in(visit, erasure["jobs"]))
 
 
-async def _runs_on(visit: Visit, collection: str, id: str) -> list[Document]:
-    if collection == "datasets":
-        return [run for run in await visit.newest("jobs") if (run["dataset"] or {}).get("id") == id][:_RUNS_SHOWN]
-    if field := {"portfolios": "portfolio", "bases": "basis"}.get(collection):
-        return list((await visit.read("/v1/jobs", limit=_RUNS_SHOWN, **{field: id}))["items"])
-    return []
+async def _calibration_of(visit: Visit, model: Document) -> Document | None:
+    """The run that stored it, if that is still there. They share their last moment."""
+    stored_at = datetime.fromisoformat(model["created_at"])
+    for run in await visit.newest("jobs", kind="calibration", status="succeeded"):
+        if abs(datetime.fromisoformat(run["finished_at"]) - stored_at) < timedelta(seconds=5):
+            job = await visit.read(f"/v1/jobs/{run['id']}")
+            if job["result"]["model"] == model["id"]:
+                return job
+    return None
 
 
 def table_uses(table: Document) -> dict[str, str]:
@@ -179,15 +188,22 @@ def table_uses(table: Document) -> dict[str, str]:
     return {"Store a basis on it": "new/bases?mortality.table"}
 
 
+def _of_its_files(item: Document) -> Document:
+    """A curve's `request` is its rates, and its upload's options stand apart."""
+    if not item.get("files"):
+        return {}
+    return {key: item.get(key) for key in ("files", "sheets", "columns", "upload" if "upload" in item else "request")}
+
+
 def _facts(collection: str, item: Document) -> Document:
     if collection == "models":
         diagnostics = item.get("diagnostics") or {}
         fits = [{"sex": sex} | fit for sex, fit in diagnostics.get("fits", {}).items()]
         return {"fit": fits, "dynamics": diagnostics.get("dynamics"), "calibration": item.get("request")}
-    left_out = (*_SHOWN_APART, *_NOT_LISTED.get(collection, ()))
+    left_out = (*_SHOWN_APART, *_of_its_files(item), *_NOT_LISTED.get(collection, ()))
     facts = {key: value for key, value in item.items() if key not in left_out}
     if "request" in facts:
-        facts["options_given"] = facts.pop("request")
+        facts["terms"] = facts.pop("request")
     return facts
 
 
@@ -214,6 +230,7 @@ def _first_at(item: Document, paths: str) -> list[Any]:
         value: Any = item
         for key in path.split("."):
             value = value.get(key) if isinstance(value, dict) else None
-        if value is not None and not isinstance(value, dict):
-            return [key, value]
+        if value is not None:
+            is_nested = isinstance(value, dict) or (isinstance(value, list) and isinstance(value[0], dict))
+            return [key, label_of(key) if is_nested else value]
     return ["", None]

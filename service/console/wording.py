@@ -10,6 +10,11 @@ from service.reports.notes import as_text, is_number, number
 from service.reports.pages import templates
 
 _LONGEST_LIST, _MOST_DIGITS = 25, 9
+# Fields whose values are the API's own words, not a user's.
+_CHOICES = (
+    "type", "method", "regime", "kind", "field", "parameter_uncertainty", "fractional_ages", "valuation_date_rule",
+    "individual_method", "age_basis", "deaths_since_extract", "refund_on", "jump_off", "timing", "sampling",
+)  # fmt: skip
 _RANGES = ("ages", "years", "dates", "birth_dates", "period")
 
 
@@ -24,6 +29,7 @@ def environment() -> Environment:
     found.filters |= {"choice": layout.words_for, "columns": _columns, "figure": _figure, "asked": _asked}
     found.filters |= {"named": names.of_item, "path": names.path_of, "timetable": layout.timetable}
     found.tests |= {"blank": is_blank, "rows": _is_rows, "published": lambda reference: reference.startswith("soa:")}
+    found.tests["chosen"] = lambda key: key in _CHOICES
     return found
 
 

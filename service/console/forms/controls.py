@@ -17,7 +17,7 @@ MOST_ROWS, _MOST_DEPTH = 1000, 24
 _BLOCKS = ("group", "rows", "entries", "typed")
 _VARIANT_WORDS = {
     "reference": "Choose a stored one", "group": "Write it out", "entries": "Write it out", "number": "One number",
-    "integer": "A whole number", "numbers": "Several numbers", "rows": "A list of values", "text": "Text",
+    "integer": "A whole number", "numbers": "Several numbers", "rows": "A list of values", "text": "Write it out",
     "choice": "Choose from a list",
 }  # fmt: skip
 

@@ -29,6 +29,7 @@ COMMON: dict[str, tuple[str, ...]] = {
     "ValuationRequest": _VALUING,
     "ScheduledValuation": _VALUING,
     "ScheduleRequest": ("name", "cron", "time_zone", "valuation_date_rule", "valuation"),
+    "ChangeRequest": ("opening", "closing"),
     "ExperienceStudyRequest": ("portfolio", "period", "mortality", "group_by", "factors"),
     "Stress": ("name", "mortality_multiplier", "rate_shift", "inflation_shift"),
     "SolvencySpec": ("regime",),
@@ -43,7 +44,7 @@ COMMON: dict[str, tuple[str, ...]] = {
 # Of a longer schema that is not listed, these are shown first.
 USUAL = (
     "name", "policy_id", "basis", "valuation_date", "sex", "age", "amount", "ages", "years", "notional", "term_years",
-    "pricing", "simulation",
+    "portfolio", "pricing", "simulation", "across", "values", "first_age", "last_age", "year", "curve",
 )  # fmt: skip
 MOST_UNFOLDED = 6
 
@@ -72,6 +73,8 @@ _LABELS = {
     "frequency": "Payments a year",
     "improvement": "Improvement scale",
     "job_name": "Name of the run",
+    "request": "Options given",
+    "upload": "Options given",
     "lambda": "Price of risk (lambda)",
     "male": "Men",
     "female": "Women",
@@ -115,8 +118,10 @@ _HINTS = {
     "job_name": "To find it by later",
     "mapping": "A scale, a default or replacement codes",
     "solvency": "The standard formula's shocks, and the risk margin",
-    "simulation": "The distribution of the value. Without it, only the central scenario is valued",
-    "cron": "Minute, hour, day, month and weekday: 0 6 1 * * is 06:00 on the first of each month",
+    "cron": "Written out, it is minute, hour, day, month and weekday",
+    "time_zone": "Such as Europe/Paris",
+    "ScheduleRequest.name": "No two schedules have the same",
+    "BasisRequest.name": "To find it in menus",
     "opening": "The earlier valuation",
     "closing": "The later valuation",
 }
@@ -164,4 +169,4 @@ def words_for(value: Any) -> str:
     """A choice, as its menu shows it."""
     if isinstance(value, bool):
         return "Yes" if value else "No"
-    return _WORDS.get(value) or label(value) if isinstance(value, str) else str(value)
+    return _WORDS.get(value) or TIMETABLES.get(value) or label(value) if isinstance(value, str) else str(value)

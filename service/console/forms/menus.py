@@ -5,7 +5,6 @@ from functools import cache
 from zoneinfo import available_timezones
 
 from service.console import names
-from service.console.forms import layout
 from service.console.forms.controls import Control
 from service.console.forms.form import Form
 from service.console.visit import Visit
@@ -70,7 +69,7 @@ async def _published(visit: Visit, collection: str, search: str) -> dict[str, st
     if not search:
         return {}
     found = (await visit.read("/v1/soa-tables", search=search[:200].replace("\0", ""), limit=1000))["items"]
-    usable = [table for table in found if _is_of(table, collection)]
+    usable = [part for table in found if _is_of(table, collection) for part in table.get("parts") or [table]]
     return {table["id"]: f"{table['name']} ({table['id']})" for table in usable[:_PUBLISHED_FOUND]}
 
 
@@ -80,7 +79,7 @@ async def _suggestions(visit: Visit, key: str) -> dict[str, str]:
         return dict.fromkeys(["sex", *columns], "")
     if key == "time_zone":
         return _time_zones()
-    return {"cron": layout.TIMETABLES, "published": dict.fromkeys(_FIGURES, "")}.get(key, {})
+    return dict.fromkeys(_FIGURES if key == "published" else (), "")
 
 
 @cache

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from service.errors import NotFoundError
-from service.readers.sheets import File, PlainFile
+from service.readers.sheets import File, PlainFile, Reading
 from service.readers.values import words
-from service.readers.xtbml import kind_of
+from service.readers.xtbml import is_select_and_ultimate, kind_of, read_xtbml
 
 PREFIX = "soa:"
 
@@ -21,6 +21,12 @@ class Entry:
     name: str
     content_type: str
     kind: str | None
+
+    @property
+    def parts(self) -> list[dict[str, str]]:
+        """The id and name of each table to choose from; none if the entry serves whole."""
+        names = _part_names(self.id) if self.kind else ()
+        return [{"id": f"{self.id}.{number}", "name": name} for number, name in enumerate(names, 1)]
 
 
 @cache
@@ -39,17 +45,27 @@ def soa_file(reference: str) -> tuple[File, int | None]:
 
 
 @cache
+def _part_names(reference: str) -> tuple[str, ...]:
+    file = soa_file(reference)[0]
+    if file.content.count(b"<Table>") < 2:
+        return ()
+    document = read_xtbml(file, Reading())
+    return () if is_select_and_ultimate(document) else tuple(part.description for part in document.parts)
+
+
+@cache
 def _catalogue() -> list[tuple[Entry, set[str]]]:
     entries = []
     for path in sorted(_folder().glob("t*.xml"), key=lambda path: int(path.stem[1:])):
         with path.open(encoding="utf-8", errors="ignore") as file:
             head = file.read(8000)
-        name, content_type = (
+        name, content_type, description = (
             html.unescape(found[1]).strip() if (found := re.search(rf"<{tag}[^>]*>([^<]*)", head)) else ""
-            for tag in ("TableName", "ContentType")
+            for tag in ("TableName", "ContentType", "TableDescription")
         )
         entry = Entry(PREFIX + path.stem[1:], name, content_type, kind_of(content_type))
-        entries.append((entry, {*words(f"{name} {content_type}"), path.stem[1:]}))
+        sexes = {"male", "female"}.intersection(words(description))  # some names leave it out
+        entries.append((entry, {*words(f"{name} {content_type}"), *sexes, path.stem[1:]}))
     return entries
 
 

@@ -169,7 +169,7 @@ def _is_ultimate(part: Part) -> bool:
     return "ultimate" in part.description.lower() or all(len(cell) == 2 for cell in part.cells)
 
 
-def _is_select_and_ultimate(document: Document) -> bool:
+def is_select_and_ultimate(document: Document) -> bool:
     *select, last = document.parts
     return bool(select) and all(map(_is_select, select)) and _is_ultimate(last)
 
@@ -179,7 +179,7 @@ def _years_before_ultimate(document: Document) -> int:
 
     They then have the select rates' ages, and carry on upwards from a last select rate that is many years older.
     """
-    if len(document.parts) != 2 or not _is_select_and_ultimate(document):
+    if len(document.parts) != 2 or not is_select_and_ultimate(document):
         return 0
     select, ultimate = ([cell for cell in part.cells if cell[-1].strip()] for part in document.parts)
     period = len({cell[1] for cell in select if len(cell) == 3})
@@ -196,7 +196,7 @@ def _choose(document: Document, reading: Reading, part: int | None) -> Part:
         return parts[part - 1]
     if part is None and len(parts) == 1:
         return parts[0]
-    if part is None and parts and _is_select_and_ultimate(document):
+    if part is None and parts and is_select_and_ultimate(document):
         reading.warn(f"{document.source} is a select-and-ultimate table. Only its ultimate rates are used.")
         return parts[-1]
     listed = "; ".join(f"{number}: {one.description[:200]}" for number, one in enumerate(parts[:10], 1))
@@ -219,7 +219,7 @@ def document_age_basis(document: Document, part: int | None) -> StatedAgeBasis |
 
 def select_rates(document: Document, part: int | None) -> Grid | None:
     """q with a row for each attained age and a column for each year since selection, if there is one for every age."""
-    if part is not None or not _is_select_and_ultimate(document):
+    if part is not None or not is_select_and_ultimate(document):
         return None
     try:
         ages, durations, q = np.concatenate([_select_cells(each) for each in document.parts[:-1]]).T

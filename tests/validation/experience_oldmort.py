@@ -17,7 +17,12 @@ FLAT = ("flat.csv", ("age,qx\n" + "".join(f"{age},0.05\n" for age in range(50, 1
 
 
 def _dates(years):
-    return np.datetime64("1800-01-01") + np.round(365.2425 * (years.to_numpy() - 1800)).astype(int)
+    """From years with decimals, to the nearest day."""
+    whole, part = np.divmod(years.to_numpy(), 1)
+    first, following = (
+        (whole.astype(int) - 1970 + step).astype("datetime64[Y]").astype("datetime64[D]") for step in (0, 1)
+    )
+    return first + np.round(part * (following - first).astype(int)).astype(int)
 
 
 def figures(service, reference_data):

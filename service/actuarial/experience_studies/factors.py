@@ -12,6 +12,8 @@ from service.actuarial.experience_studies.tally import Cells
 from service.actuarial.types import Bools, Floats, Ints
 from service.errors import ConvergenceError
 
+_TOO_FEW = "These deaths are too few to fit the factors."
+
 
 @dataclass(frozen=True)
 class Levels:
@@ -94,23 +96,23 @@ def _maximise(design: Any, deaths: Floats, expected: Floats) -> tuple[Floats, Fl
 
     def log_likelihood(coefficients: Floats) -> float:
         predictor = design @ coefficients
-        return float(deaths @ predictor - expected @ np.exp(np.minimum(predictor, 600)))
+        return float(deaths @ predictor - expected @ np.exp(predictor)) if predictor.max() < 100 else -np.inf
 
     coefficients = np.zeros(design.shape[1])
     if not deaths.any():
-        raise ConvergenceError("The deaths have no exposure beside them, so no factor can be fitted.")
+        raise ConvergenceError(_TOO_FEW)
     coefficients[0] = np.log(deaths.sum() / expected.sum())
     for _ in range(100):
         fitted = expected * np.exp(design @ coefficients)
         score, covariance = design.T @ (deaths - fitted), np.linalg.pinv(_information(design, fitted), hermitian=True)
         step = covariance @ score
-        if score @ step < 1e-12:
-            return coefficients + step, covariance
+        if score @ step < 1e-14:
+            return coefficients, covariance
         level = log_likelihood(coefficients)
         while log_likelihood(coefficients + step) < level - 1e-12 * abs(level):
             step /= 2
         coefficients += step
-    raise ConvergenceError("These deaths are too few to fit so many factors. Use fewer.", field="factors")
+    raise ConvergenceError(_TOO_FEW)
 
 
 @dataclass(frozen=True)

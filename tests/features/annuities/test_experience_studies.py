@@ -198,6 +198,19 @@ def test_factors_that_cannot_be_estimated_are_named(service, request_for, book):
     assert [row["multiplier"] for row in result["segment_ratings"] if "rare" in row["segment"]] == [1, 1, 1]
 
 
+def test_deaths_too_few_for_the_factors_still_get_their_comparison(service, request_for):
+    rows = [life(death_date="2019-01-01"), life(birth_date="1940-01-01")]
+    result = service.run_job(ROUTE, request_for(rows, factors=["age", "year"]))
+    assert (result["totals"]["deaths"], result["factors"]) == (1, [])
+    assert "too few" in result["warnings"][-1]
+
+
+def test_deaths_that_the_upload_did_not_read_are_not_taken_for_survival(service, gompertz):
+    portfolio = service.upload("/v1/portfolios", ("old.csv", b"sex,birth_date,amount,DOD\nM,1950-01-01,1,2020-01-01"))
+    response = service.post(ROUTE, json={"portfolio": portfolio["id"], "period": PERIOD, "mortality": gompertz})
+    assert "'DOD' was not read" in response.json()["detail"]
+
+
 @pytest.mark.parametrize(
     ("rows", "change", "cause"),
     [

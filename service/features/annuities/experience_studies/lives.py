@@ -14,6 +14,7 @@ from service.actuarial.products.terms import STATUSES, TERMS
 from service.actuarial.types import Bools, Floats, Ints
 from service.errors import Fault, InputError
 from service.features.annuities.portfolios.stored import as_at_of, load_columns, load_policy_ids
+from service.readers.headings import key
 from service.storage.things import Thing
 
 _MOST_LISTED = 20
@@ -53,9 +54,9 @@ class Terms:
 
 def observe(session: Session, portfolio: Thing, period: tuple[date, date], needs_start: bool) -> Observation:
     """`needs_start` says that the mortality depends on when each pension starts."""
-    terms, as_at, warnings = Terms(session, portfolio), as_at_of(portfolio), []
+    terms, as_at, warnings = Terms(session, portfolio), as_at_of(portfolio), list[str]()
     if as_at is None and "death_date" not in terms.given:
-        warnings.append(_why_no_deaths(portfolio))
+        _refuse_unread_deaths(portfolio)
     extract = np.full(len(terms.given["sex"]), day_number(as_at) if as_at else np.nan, np.float64)
     birth = _births(terms, extract, warnings)
     start = _starts(terms, birth, extract)
@@ -100,12 +101,17 @@ def _first_given(*choices: Floats) -> Floats:
     return chosen
 
 
-def _why_no_deaths(portfolio: Thing) -> str:
-    return (
-        "The portfolio was uploaded without `as_at`, so no date of death, entry or exit was read from it"
-        + (f" (its other columns are {', '.join(groups[:10])})" if (groups := portfolio.summary["groups"]) else "")
-        + ". Upload it again with the extract's date as `as_at`."
-    )
+def _refuse_unread_deaths(portfolio: Thing) -> None:
+    """Without `as_at`, a column of deaths is kept only to group by, and everyone would seem to have survived."""
+    term = TERMS["death_date"]
+    headings = {key(term.name), *term.headings.split(), *term.likely_headings.split()}
+    for column in portfolio.summary["groups"]:
+        if key(column) in headings:
+            raise InputError(
+                f"The portfolio was uploaded without `as_at`, so its column {column!r} was not read as dates of death."
+                " Upload it again with the extract's date as `as_at`.",
+                field="portfolio",
+            )
 
 
 def _births(terms: Terms, extract: Floats, warnings: list[str]) -> Floats:
@@ -166,8 +172,9 @@ def _last_day(asked: date, as_at: date | None, death: Floats, warnings: list[str
 
 def _repeated_deaths(terms: Terms, birth: Floats, spells: Spells) -> list[str]:
     """Whether rows without a `life_id` share their sex, birth and death more often than chance would have it."""
-    rows = spells.row[spells.died & np.isnan(terms["life_id"][spells.row])]
-    lives, deaths = 2 * birth[rows] + terms["sex"][rows], spells.stop_day[spells.died & np.isin(spells.row, rows)]
+    unnamed_dead = spells.died & np.isnan(terms["life_id"][spells.row])
+    rows, deaths = spells.row[unnamed_dead], spells.stop_day[unnamed_dead]
+    lives = 2 * birth[rows] + terms["sex"][rows]
 
     def repeats(death_days: Ints) -> int:
         return len(rows) - len(np.unique(lives * 2**20 + death_days))

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from service.actuarial.experience_studies.factors import Levels, Regression, fit_factors, rate_classes
 from service.actuarial.experience_studies.tally import Tally
 from service.actuarial.types import SEXES
+from service.errors import ConvergenceError
 from service.features.annuities.experience_studies.comparisons import as_rows, standard_of
 from service.features.annuities.experience_studies.schema import Factor, SegmentRating
 from service.features.annuities.experience_studies.study import Study
@@ -36,7 +37,10 @@ def rate(study: Study, tally: Tally) -> Rating:
     centred = {"age": cells.age - float(CENTRAL_AGE), "year": cells.year - float(study.years[-1])}
     slopes = {column: values for column, values in centred.items() if column in study.request.factors}
     classes = int(study.rating_class.max()) + 1
-    regression = fit_factors(cells, classes, list(levels.values()), list(slopes.values()))
+    try:
+        regression = fit_factors(cells, classes, list(levels.values()), list(slopes.values()))
+    except ConvergenceError as error:
+        return Rating(warnings=[f"{error.detail} There are therefore no factors or segments."])
 
     terms: list[dict[str, Any]] = [{"column": "intercept", "value": None, "baseline": False}]
     for column, factor in levels.items():

@@ -1,5 +1,3 @@
-from typing import Any
-
 import numpy as np
 from fastapi import APIRouter
 from pydantic import ValidationError
@@ -7,7 +5,8 @@ from sqlalchemy.orm import Session
 
 from service.actuarial.interest.curve import Curve, zero_rates
 from service.errors import InputError
-from service.features.common.files import only_file, source_files
+from service.features.common.files import file_account, only_file
+from service.features.common.messages import plain_message
 from service.features.common.stored import add_stored_routes
 from service.features.common.uploads import Upload, upload_route
 from service.features.interest.curves.schema import (
@@ -19,7 +18,7 @@ from service.features.interest.curves.schema import (
     SmithWilsonTail,
 )
 from service.features.interest.curves.stored import Published, load_curve, load_request, store_curve
-from service.readers.curves import Quotes, read_curve
+from service.readers.curves import CurveChoices, Quotes, read_curve
 from service.storage.things import Thing
 
 router = APIRouter(tags=["Interest"])
@@ -28,16 +27,30 @@ _SHOWN = np.arange(1.0, 151)
 
 @upload_route(router, "/curves", CurveOptions, body=CurveRequest)
 def create_curve(session: Session, given: Upload[CurveOptions] | CurveRequest) -> CurveDetail:
-    """Store zero or par rates, from JSON or a file: a plain table, EIOPA's workbook, or a US Treasury or ECB file."""
+    """Store zero or par rates, from JSON or a file: any table, or the file of EIOPA or of a central bank."""
     if isinstance(given, CurveRequest):
         return _detail(session, store_curve(session, given, {"curve": None, "files": [], "upload": None}))
-    options, reading = given.options, given.options.reading()
-    quotes = read_curve(only_file(given.files), reading, options.curve, options.date)
-    if not options.type and not quotes.type:
-        reading.warn("The file does not say what its rates are. They were read as zero rates; for par, set `type`.")
-    summary: dict[str, Any] = {"curve": quotes.curve, "warnings": reading.warnings}
-    summary |= {"files": source_files(given.files), "upload": options.model_dump(mode="json")}
+    quotes = read_curve(only_file(given.files), given.reading, _choices(given.options))
+    if not quotes.type:
+        given.reading.warn(
+            "The file does not say what its rates are. They were read as zero rates; for par, set `type`."
+        )
+    summary = {"curve": quotes.curve, "measure": quotes.measure, "upload": given.options.model_dump(mode="json")}
+    summary |= file_account(given)
     return _detail(session, store_curve(session, _from_file(given, quotes), summary, _published(given, quotes)))
+
+
+def _choices(options: CurveOptions) -> CurveChoices:
+    return CurveChoices(
+        curve=options.curve,
+        day=options.date,
+        mapping=options.mapping.model_dump(exclude_none=True) if options.mapping else {},
+        maturity_columns=options.maturity_columns or {},
+        maturity_unit=options.maturity_unit,
+        maturity_shift=options.maturity_shift,
+        type=options.type,
+        compounding=options.compounding,
+    )
 
 
 def _published(given: Upload[CurveOptions], quotes: Quotes) -> Published | None:
@@ -58,10 +71,10 @@ def _from_file(given: Upload[CurveOptions], quotes: Quotes) -> CurveRequest:
     try:
         return CurveRequest(
             name=given.name,
-            type=options.type or quotes.type or "zero",
+            type=quotes.type or "zero",
             maturities=quotes.maturities.tolist(),
             rates=quotes.rates.tolist(),
-            compounding=options.compounding or quotes.compounding or "annual",
+            compounding=quotes.compounding or "annual",
             money_market_until=options.money_market_until,
             extrapolation=tail,
             date=quotes.day,
@@ -70,7 +83,7 @@ def _from_file(given: Upload[CurveOptions], quotes: Quotes) -> CurveRequest:
     except ValidationError as error:
         fault = error.errors()[0]
         where = f"{fault['loc'][0]}: " if fault["loc"] else ""
-        cause = fault["msg"].removeprefix("Value error, ")
+        cause = plain_message(fault).rstrip(".")
         raise InputError(f"{given.files[0].name}: {where}{cause}.", field="file") from None
 
 

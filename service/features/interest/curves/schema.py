@@ -6,12 +6,13 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from service.actuarial.interest.bootstrap import PERIODS_A_YEAR, Compounding
 from service.actuarial.interest.extrapolation import phased_alpha
-from service.features.common.files import DatedFileOptions, SourceFile
+from service.features.common.files import ColumnName, DatedFileOptions, FileAccount
 from service.features.common.schema import Name, Rate, Schema, check_maturities, check_rate
 from service.features.common.stored import Stored
-from service.readers.curves import RateType
+from service.readers.curves import MaturityUnit, RateType
+from service.readers.curves.quotes import Measure
 
-MAX_MATURITIES = 600
+MAX_MATURITIES = 2400  # monthly for 200 years
 Years = Annotated[float, Field(ge=0.001, le=200)]
 Ufr = Annotated[float, Field(ge=-0.05, le=0.2), BeforeValidator(check_rate)]
 Alpha = Annotated[float, Field(ge=0.001, le=1)]
@@ -136,6 +137,25 @@ class CurveRequest(Schema):
         return self
 
 
+class CurveMapping(Schema):
+    """Columns, each by its heading or its position from 1."""
+
+    maturity: ColumnName | None = None
+    """The maturities"""
+    rate: ColumnName | None = None
+    """The rates"""
+    discount_factor: ColumnName | None = None
+    """Discount factors, in place of rates"""
+    date: ColumnName | None = None
+    """The date of each row's rates"""
+
+    @model_validator(mode="after")
+    def _one_kind_of_value(self) -> Self:
+        if self.rate is not None and self.discount_factor is not None:
+            raise ValueError("Give rate or discount_factor, not both")
+        return self
+
+
 class CurveOptions(DatedFileOptions):
     curve: str | None = Field(None, max_length=100)
     """Of a file with several curves, the one to read: a currency or country (Euro, USD), or a column's heading"""
@@ -149,9 +169,23 @@ class CurveOptions(DatedFileOptions):
     """Par rates up to this many years are deposits at simple interest; by default one coupon period"""
     extrapolation: Extrapolation = FlatForward()
     """As JSON, or just its type"""
+    mapping: CurveMapping | None = None
+    """As JSON, where the headings do not say which column is which: {"maturity": 1, "rate": "EUR"}"""
+    maturity_columns: dict[Annotated[str, Field(max_length=200)], Years | str] | None = Field(None, max_length=1000)
+    """For a column of rates for each maturity, as JSON from heading or position to maturity: {"B1": 1, "B2": "18M"}"""
+    maturity_unit: MaturityUnit | None = None
+    """The unit of maturities written without one; by default the heading's, or else years"""
+    maturity_shift: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Years to add to each maturity: 1 for a file whose row 0 holds the one-year rate"""
+
+    @model_validator(mode="after")
+    def _one_layout(self) -> Self:
+        if self.maturity_columns and self.mapping and self.mapping.model_dump(exclude={"date"}, exclude_none=True):
+            raise ValueError("Beside maturity_columns, mapping takes only date")
+        return self
 
 
-class CurveSummary(Stored):
+class CurveSummary(Stored, FileAccount):
     curve: str | None
     """Which of its file's curves it is"""
     date: datetime.date | None
@@ -162,8 +196,8 @@ class CurveSummary(Stored):
     """Solvency II's adjustment, if the rates already hold one"""
     alpha: float | None = None
     """The speed at which it converges to an ultimate forward rate, after any phase-in; null if it has none"""
-    files: list[SourceFile]
-    """What was read"""
+    measure: Measure | None = None
+    """What its publisher says that it measures: nominal or real interest, or inflation"""
     upload: CurveOptions | None
     """The upload's form fields; null for JSON"""
     cautions: list[str]

@@ -97,6 +97,9 @@ def _run(context: Context, request: RateCalibrationRequest) -> Callable[[Session
             inputs.append(find(session, "rate_history", request.rate_history))
             observed = _observations(session, inputs[-1], request)
     fit = _fit(request, curve, observed)
+    # A curve's cautions reach a price with the curve itself, which a basis lists among its inputs.
+    inherited = [note for one in inputs if one.kind == "rate_history" for note in one.summary.get("cautions", ())]
+    fit = fit.model_copy(update={"warnings": [*fit.warnings, *inherited]})
 
     def finish(session: Session) -> RateCalibrationResult:
         summary = as_document(fit) | {"cautions": fit.warnings}

@@ -85,6 +85,18 @@ def _resolve_source(session: Session, spec: InterestSpec, field: str) -> tuple[I
     return spec.model_copy(update={kind: thing.id}), curve, inputs
 
 
+def misused_curve_warnings(things: Iterable[Thing], interest: str | None, inflation: Iterable[str | None]) -> list[str]:
+    """Where a basis uses a curve for something other than its publisher says. The last two are ids of curves."""
+    indices, warnings = set(inflation), []
+    for thing in things:
+        measure, name = thing.summary.get("measure"), thing.name or thing.id
+        if thing.id == interest and measure == "inflation":
+            warnings.append(f"The curve {name} measures inflation, but the basis discounts on it.")
+        if thing.id in indices and measure in ("nominal", "real"):
+            warnings.append(f"The curve {name} measures {measure} interest, but the basis takes it for inflation.")
+    return list(dict.fromkeys(warnings))
+
+
 def stale_curve_warnings(things: Iterable[Thing], valuation_date: date) -> list[str]:
     """One for each curve dated more than a month from the valuation date. A rate model's inputs include its curve."""
     warnings = []

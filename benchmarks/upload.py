@@ -16,6 +16,12 @@ from tests.support.processes import Service
 POLICIES = 1_000_000
 
 
+def write_csv(path: Path, columns: dict) -> None:
+    """Quicker than pandas. No cell needs quotation marks."""
+    cells = [map(str, np.asarray(column).tolist()) for column in columns.values()]
+    path.write_text("\n".join([",".join(columns), *map(",".join, zip(*cells, strict=True)), ""]))
+
+
 def write_portfolio(path: Path, count: int) -> float:
     """Made-up policies, nearly all with an amount of their own, which is the slow case. Gives the total amount."""
     random = np.random.default_rng(1)
@@ -33,7 +39,7 @@ def write_portfolio(path: Path, count: int) -> float:
         "reversion": np.where(couple, "0.6", ""),
         "region": random.choice(["North", "South", "East", "West"], count),
     }
-    pd.DataFrame(policies).to_csv(path, index=False)
+    write_csv(path, policies)
     return float(policies["amount"].sum())
 
 
@@ -46,7 +52,7 @@ def write_numbers(path: Path, count: int) -> float:
         "age": random.integers(55, 95, count),
         "amount": amounts,
     }
-    pd.DataFrame(policies).to_csv(path, index_label="policy_id")
+    write_csv(path, {"policy_id": np.arange(count)} | policies)
     return float(amounts.sum())
 
 
@@ -63,10 +69,10 @@ def write_extract(path: Path, count: int) -> float:
     policies = {
         "Policy no": [f"P{number:08}" for number in range(count)],
         "Member no": member,
-        "Status": np.where(dead, "Deceased", np.where(started, "Pensioner", "Deferred")),
+        "Status": np.where(started, np.where(dead, "Deceased", "Pensioner"), "Deferred"),
         "Sex": np.where(male, "M", "F"),
         "Date of birth": days[born],
-        "Date of death": np.where(dead, days[-1 - born % 365], ""),
+        "Date of death": np.where(dead & started, days[-1 - born % 365], ""),
         "Commencement date": np.where(started, days.take(start, mode="clip"), ""),
         "NRA": np.where(started, "", "65"),
         "Annual pension": random.lognormal(9, 0.7, count).round(2),
@@ -74,7 +80,7 @@ def write_extract(path: Path, count: int) -> float:
         "Spouse %": np.where(couple, "50%", ""),
         "Scheme": random.choice(["Works", "Staff", "Individual"], count),
     }
-    pd.DataFrame(policies).to_csv(path, index=False)
+    write_csv(path, policies)
     return float(policies["Annual pension"].sum())
 
 

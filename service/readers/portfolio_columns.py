@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import product
+from itertools import count, product
 
 from service.actuarial.products.terms import LIFE_TERMS, TERMS, Term
 from service.readers.headings import key
@@ -140,9 +140,10 @@ def _headings() -> Iterator[tuple[str, str, float | None, bool]]:
 
 def _dictionary() -> dict[str, dict[str, Meaning]]:
     meanings: dict[str, dict[str, Meaning]] = {}
-    listed = ((one, *meaning) for keys, *meaning in _headings() for one in keys.split())
-    for rank, (one, name, scale, certain) in enumerate(listed):
-        meanings.setdefault(one, {}).setdefault(name, Meaning(name, scale, certain, rank))
+    ranks = count()
+    for keys, name, scale, certain in _headings():
+        for one in keys.split():
+            meanings.setdefault(one, {}).setdefault(name, Meaning(name, scale, certain, next(ranks)))
     return meanings
 
 
@@ -169,7 +170,7 @@ def _meanings(column: Column) -> list[Meaning]:
         together = meanings_of(f"{upper} {column.name}") or [
             meaning for meaning in meanings_of(f"{upper.split()[0]} {column.name}") if meaning.scale is None
         ]
-        if not together:
+        if not together or (alone and (alone[0].field, alone[0].scale) == (together[0].field, together[0].scale)):
             continue
         if upper in column.directly_over or not alone:
             return together

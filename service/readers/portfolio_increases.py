@@ -27,7 +27,7 @@ class Increase(NamedTuple):
     """A fixed rate, or an index within limits. "Fixed" alone has neither: its rate is in another column."""
 
     rate: float = nan
-    index: str = ""
+    index_name: str = ""
     floor: float = nan
     cap: float = nan
 
@@ -61,7 +61,7 @@ def parse_index(text: str) -> Increase:
     except ValueError:
         if len(text) > MAX_INDEX_NAME or not re.fullmatch(r"[^\W\d][\w .-]*", text) or text.lower() == "lpi":
             raise
-        return Increase(index=text.lower())
+        return Increase(index_name=text.lower())
 
 
 def _as_pair(found: re.Match[str]) -> str:
@@ -93,7 +93,7 @@ def _linked(indices: list[str], tokens: list[str]) -> Increase | None:
     if len(named) > 1 or limits is None:
         return None
     floor = limits.get("floor", 0 if "lpi" in indices else nan)
-    return Increase(index=named.pop(), floor=floor, cap=limits.get("cap", nan))
+    return Increase(index_name=named.pop(), floor=floor, cap=limits.get("cap", nan))
 
 
 def _limits(tokens: list[str]) -> dict[str, float] | None:

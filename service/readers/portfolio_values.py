@@ -231,10 +231,12 @@ def _read_increases(terms: Terms, name: str, column: Column) -> Column:
         return column
     positions = np.zeros(len(worded), np.int64)
     positions[worded] = np.nan_to_num(column.parse(number, rows=worded))
-    terms.index_names += dict.fromkeys(one.index for one in increases if one.index not in ("", *terms.index_names))
+    terms.index_names += dict.fromkeys(
+        one.index_name for one in increases if one.index_name not in ("", *terms.index_names)
+    )
     parts: Mapping[str, list[float]] = {
         kind: [one.rate for one in increases],
-        f"{kind}_index": [terms.index_names.index(one.index) if one.index else np.nan for one in increases],
+        f"{kind}_index": [terms.index_names.index(one.index_name) if one.index_name else np.nan for one in increases],
         f"{kind}_floor": [one.floor for one in increases],
         f"{kind}_cap": [one.cap for one in increases],
     }
@@ -244,7 +246,7 @@ def _read_increases(terms: Terms, name: str, column: Column) -> Column:
             column.fault(np.abs(values) > 0, "has a floor, which revaluation cannot have")
         elif not np.isnan(values).all():
             terms.add(part, values, column)
-    is_fixed = np.array([not one.index and np.isnan(one.rate) for one in increases])
+    is_fixed = np.array([not one.index_name and np.isnan(one.rate) for one in increases])
     terms.fixed[name] = is_fixed[positions] & (positions > 0)
     return _without(column, (positions > 0) | column.failed)
 

@@ -38,7 +38,7 @@ def _from_files(given: Upload[PortfolioOptions]) -> tuple[Portfolio, dict[str, A
     options = given.options
     mapping = {name: Source(**vars(one)) for name, one in options.mapping.items() if isinstance(one, ColumnSource)}
     portfolio = read_portfolio(given.files, given.reading, mapping, options.as_at, options.keep)
-    about = file_account(given) | {"request": options.model_dump(mode="json") | {"name": given.name}}
+    about: dict[str, Any] = file_account(given) | {"request": options.model_dump(mode="json") | {"name": given.name}}
     about["columns"] += [
         {"file": file, "column": None, "field": field, "scale": mapping[field].scale, "filled": rows}
         for file, field, rows in portfolio.defaults

@@ -70,7 +70,9 @@ async def revoke_key(visit: Visit) -> Response:
 
 @page(pages, "GET", "/audit")
 async def audit_page(visit: Visit) -> Response:
-    filters = (await operation(visit, "GET", "/v1/audit")).parameters
-    asked = {name: visit.query.get(name) for name in (*filters, "cursor")}
+    keys = [key["id"] for key in await visit.newest("keys")]
+    actions = (await operation(visit, "GET", "/v1/audit")).shape().fields["action"].choices
+    asked = {name: visit.query.get(name) for name in ("key_id", "action", "subject", "cursor")}
     trail = await visit.read("/v1/audit", limit=_PAGE_ROWS, **asked)
-    return visit.show("audit.html", trail=trail, filters=filters, links=await names.links_in(visit, trail["items"]))
+    menus = {"key_id": keys, "action": actions}
+    return visit.show("audit.html", trail=trail, menus=menus, links=await names.links_in(visit, trail["items"]))

@@ -74,7 +74,7 @@ _HEADINGS = {route: heading for subject in SUBJECTS.values() for route, heading 
 # These have pages of their own, or take a file.
 _ELSEWHERE = ("quotes", "schedules", "keys", "models")
 # A run that is repeated keeps these, even if they were left to the service.
-_REPEATED = ("seed", "valuation_date", "type")
+_REPEATED = ("seed", "valuation_date", "type", "benchmark")
 _FILLED_IN = (
     "This run did not keep what was asked apart from what the service filled in, so the form holds both. If you change "
     "the basis, the model or the regime, empty the options that followed from it."

@@ -14,6 +14,7 @@ from starlette.datastructures import UploadFile
 from service.console import exhibits
 from service.console.asking import Heading, show_form
 from service.console.forms import Form, Typed
+from service.console.forms.values import write
 from service.console.operations import FILES, JSON, operation
 from service.console.visit import MOST_BOXES, Refusal, Visit, form_page, page, texts_of
 from service.reports.outline import Document
@@ -79,7 +80,8 @@ async def _preview_or_store(visit: Visit, collection: str, form: Form, files: Fi
         return await _show(visit, collection, form, unfinished)
 
     if (settled := _settled(options, form.typed, collection)) != options:
-        options, form = settled, Form.holding(form.shape, settled)
+        # The mark tells the page's script that the options' boxes have changed too.
+        options, form = settled, Form(form.shape, write(form.shape, "", settled) | {"#settled": "1"})
     fields = {name: value if isinstance(value, str) else json.dumps(value) for name, value in options.items()}
     if not files:
         return await _show(visit, collection, form, _NO_FILE if is_storing else None)

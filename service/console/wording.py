@@ -53,8 +53,10 @@ def _is_rows(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(row, dict) for row in value)
 
 
-def _columns(rows: list[dict[str, Any]]) -> list[str]:
-    return list(dict.fromkeys(key for row in rows for key, value in row.items() if not is_blank(value)))
+def _columns(rows: list[dict[str, Any]]) -> dict[str, bool]:
+    """Those that hold anything, and whether that is a number."""
+    filled = {key: is_number(value) for row in rows for key, value in row.items() if not is_blank(value)}
+    return {key: filled[key] for row in rows for key in row if key in filled}
 
 
 def _figure(headline: dict[str, Any]) -> str:

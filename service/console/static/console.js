@@ -34,11 +34,22 @@ async function redraw(form, button) {
   // A click that is under way must find its button still there.
   while (isPointerDown) await new Promise((resume) => setTimeout(resume, 50));
   if (turn !== latest) return;
+  if (button === undefined && replaceOutcome(form, fresh)) return;
   replace(form, fresh, data);
   document.querySelectorAll(".answer").forEach((stale) => stale.remove());
   const changed = String(data.get("#change") ?? "");
   if (!data.has("#change")) fresh.querySelector("[role=alert]")?.focus();
   else if (changed) focusAfter(changed);
+}
+
+// While someone types an upload's options, only what lies below them changes.
+function replaceOutcome(form, fresh) {
+  const isTyping = document.activeElement?.matches("input:is([type=text], [type=date])");
+  const optionsDiffer = "settled" in fresh.dataset || [form, fresh].some((each) => each.querySelector("[aria-invalid]"));
+  if (!isTyping || optionsDiffer || !form.querySelector("#outcome")) return false;
+  form.querySelector("#outcome").replaceWith(fresh.querySelector("#outcome"));
+  form.removeAttribute("aria-busy");
+  return true;
 }
 
 function replace(form, fresh, sent) {
@@ -87,8 +98,9 @@ document.addEventListener("submit", (event) => {
   if (!form.dataset.pressed) redraw(form, event.submitter);
 });
 
-document.addEventListener("change", (event) => {
-  if (event.target.closest("[data-changes]")) redraw(event.target.form);
+document.addEventListener("change", ({ target }) => {
+  const isHalfTyped = target.type === "date" && target.value.startsWith("0");
+  if (target.closest("[data-changes]") && !isHalfTyped && !target.form.dataset.pressed) redraw(target.form);
 });
 
 document.addEventListener("keydown", (event) => {

@@ -28,7 +28,7 @@ from service.readers.portfolio_columns import (
 )
 from service.readers.portfolio_doubts import check_count, check_currencies, judge_money, judge_titles, judge_unread
 from service.readers.portfolio_lives import contradictions, share_deaths
-from service.readers.portfolio_rows import Keep, check_kept, find_totals, kept_rows, last_row_is_a_sum
+from service.readers.portfolio_rows import Keep, check_kept, find_totals, judge_last_rows, kept_rows
 from service.readers.portfolio_terms import settle
 from service.readers.portfolio_values import Terms, check_sexes, read_field
 from service.readers.portfolio_words import NOT_GIVEN, Status, parse_status, understands
@@ -186,17 +186,13 @@ def _read_rows(
         check_count(terms)
     settle(terms, table.reading, actives_work)
     _check(table, terms, ids)
+    judge_last_rows(table, terms.get("amount"), ids)
     if ids.blank().any():
         prefix = f"{table.sheet.file}:" if upload.several_files else ""
         numbered = zip(ids.texts(), table.rows.tolist(), strict=True)
         ids = Cells.of([given or f"{prefix}{row}" for given, row in numbered])
     judge_money(table, terms, [name for name, source in mapping.items() if source.scale])
     judge_titles(table, terms)
-    if last_row_is_a_sum(terms.get("amount")):
-        table.reading.caution(
-            f"{table.sheet.label}: the amount in row {table.rows[-1]} is the sum of all the others, and is valued as a"
-            " policy. If it is a total, leave it out with `rows`."
-        )
     groups = _groups(table, matches)
     headings = {name: column.name for name, column in terms.sources.items()}
     return _Part(table.sheet.label, table.rows, headings, terms.values, ids, labels.get("life_id"), groups)

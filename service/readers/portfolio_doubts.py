@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Collection, Mapping
+from functools import partial
 
 import numpy as np
 
 from service.readers.portfolio_columns import FIELDS, meanings_of
 from service.readers.portfolio_values import Terms
+from service.readers.portfolio_words import understands
 from service.readers.tabular import Column, Table
-from service.readers.values import shown, words
+from service.readers.values import DateOrder, parse_date, shown, words
 
 _JUDGED = 20_000  # distinct values of a column
 _VALUE_WORDS = re.compile(
@@ -16,19 +18,21 @@ _VALUE_WORDS = re.compile(
     r"|spous|conjoint|depend|surviv|joint|defer|differ|term|duree|duration|freq|timing|amount|montant|rente|pension"
     r"|benefit|lump|capital|bonus|refund|commut|premium|count\b|weight|status|statut|dead|death|dece|currency|devise"
     r"|start|effect|effet|retire|mort|smok|impair|health|form\b|overlap|proportion|commenc|expir|trigger|widow)"
+    r"|status|\b(flag|phase|uplift|loading|option|alive|living|etat|estado|stato)\b"
 )
 _LABEL_WORDS = frozenset({"id", "code", "no", "number", "numero", "ref", "zip", "postcode", "phone", "column"})
 _FIGURE = re.compile(r"[-+\d.,/% £$€]+|\d{1,2}[-/ ]?[a-z]{3,9}[-/ ]?\d{2,4}|true|false|yes|no|[yn]|oui|non")
 _TELLING = {
-    "deaths": r"deceased|dead|died|death|decd|decedee?s?|deces|dcd|verstorben|overleden|fallecid[oa]|decedut[oa]",
-    "pensions not yet started": r"deferreds?|deferment|preserved|differee?s?",
+    "deaths": r"deceased|dead|died|death|decd|decedee?s?|deces|dcd|verstorben|tot|overleden|fallecid[oa]|decedut[oa]",
+    "pensions not yet started": r"deferreds?|deferment|preserved|accumulation|differee?s?",
     "policies not in force": r"lapsed|surrendered|cancell?ed|terminated|suspended|ceased|commuted|expired|inactive"
     r"|transferred|resiliee?|rachetee?|suspendue?",
-    "increases": r"[rcl]pih?|hicp|ipc|inflation|index linked|indexed|indexee?|escalating|increasing",
+    "increases": r"[rcl]pih?|hicp|ipc|inflation|index linked|indexed|indexee?|escalating|increasing"
+    r"|esc|cola|(retail|consumer) prices?",
     "how often or when it is paid": r"monthly|quarterly|weekly|half yearly|semi ?annual(ly)?|mensuel(le)?"
     r"|trimestriel(le)?|semestriel(le)?|monatlich|arrears|in advance|echu|echoir|per month",
     "other benefits": r"joint life|joint and survivor|last survivor|reversionary|reversible|refund|guaranteed?"
-    r"|certain|temporary|temporaire|value protect\w*",
+    r"|certain|temporary|temporaire|value protect\w*|j s|c l|jl",
     "thousands": r"thousands|milliers",
 }
 _GIVEN_BY = {
@@ -37,6 +41,7 @@ _GIVEN_BY = {
     "increases": ("escalation", "escalation_index"),
     "how often or when it is paid": ("frequency", "timing"),
 }
+_STATED_DATE = re.compile(r"\b(?:as at|as of|au)\W+(\w+\W+\w+\W+\d+)")
 _NOTE_ROWS = 30
 _OTHER_CODES = "CHF AUD NZD SEK NOK DKK PLN CZK HUF ZAR HKD SGD CNY INR BRL MXN CLP XOF"
 _CURRENCIES = {
@@ -104,7 +109,8 @@ def _around(table: Table) -> str:
 
 
 def judge_titles(table: Table, terms: Terms) -> None:
-    """Caution where a title speaks of a term, as "Deferred members" or "RPI-linked" does, that no column gives."""
+    """Caution where a title speaks of a term, as "Deferred members" or "RPI-linked" does, that no column gives,
+    or where it dates the extract otherwise than `as_at` does."""
     given = terms.sources.keys()
     told = told_by([_around(table)])
     if unmet := [subject for subject, fields in _GIVEN_BY.items() if subject in told and given.isdisjoint(fields)]:
@@ -112,6 +118,13 @@ def judge_titles(table: Table, terms: Terms) -> None:
             f"{table.sheet.label}: a title or note speaks of {' and '.join(unmet)}, which no column gives. A `default`"
             " in `mapping` gives a term to every row."
         )
+    if terms.as_at and (stated := _STATED_DATE.search(table.header.caption.lower())):
+        orders: tuple[DateOrder, ...] = ("day_first", "month_first")
+        parsers = [partial(parse_date, order=order) for order in orders]
+        days = [parse(stated[1]) for parse in parsers if understands(parse, stated[1])]
+        # The end of one day is the start of the next.
+        if days and all(abs((day - terms.as_at).days) > 1 for day in days):
+            table.reading.caution(f"{table.sheet.label}: the title gives another date than `as_at`, {terms.as_at}.")
 
 
 def judge_money(table: Table, terms: Terms, scaled: Collection[str]) -> None:
@@ -182,5 +195,11 @@ def _may_change_value(heading: str, sample: list[str]) -> bool:
     parts = words(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
     named = [one for one in meanings_of(heading) if one.certain and FIELDS[one.field].unit != "person"]
     if named or _VALUE_WORDS.search(" ".join(parts)):
+        return True
+    letters = {text.upper() for text in sample}
+    # Living or dead; monthly or quarterly.
+    if ("D" in letters and letters <= set("ADLP")) or ("Q" in letters and letters <= set("AHMQSY")):
+        return True
+    if any(re.search(r"\d ?%", text) for text in sample):
         return True
     return all(_FIGURE.fullmatch(text.lower()) for text in sample) and _LABEL_WORDS.isdisjoint(parts)

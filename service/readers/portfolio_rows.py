@@ -1,5 +1,6 @@
 """The rows of a portfolio file that are not policies to value: totals, and those that `keep` leaves out."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -25,6 +26,7 @@ _TOTAL_WORDS = frozenset(
 )
 _BESIDE_TOTAL = frozenset({"grand", "sub", "sous", "general", "all", "overall", "for", "of", "m", "f", *SEX_WORDS})
 _MOST_TOTALS = 2000
+_LAST_ROWS = 4
 _TOT, _SUM, _SOM, _AMT = (int.from_bytes(stem) for stem in (b"tot", b"sum", b"som", b"amt"))
 _ZERO, _LOWER_CASE = ord("0"), ord("a") - ord("A")
 
@@ -121,9 +123,16 @@ def _sums_by_label(table: Table, amounts: Floats, label: str) -> list[float]:
     return sums
 
 
-def last_row_is_a_sum(amounts: Floats) -> bool:
-    """Whether the last of many rows has just the money of all the others."""
-    return len(amounts) > 4 and amounts[-1] > 0 and abs(np.nansum(amounts[:-1]) - amounts[-1]) < 0.005
+def judge_last_rows(table: Table, amounts: Floats, ids: Cells) -> None:
+    """Caution where one of the last rows has just the money of all before it, though nothing calls it a total."""
+    for row in range(max(len(amounts) - _LAST_ROWS, 2), len(amounts)):
+        # Among a few policies this happens by chance, so there the row must also lack an id like the others'.
+        odd_id = bool(ids.at(0)) and not re.search(r"\d|^.$", ids.at(row))
+        if (row > 3 or odd_id) and amounts[row] > 0 and abs(np.nansum(amounts[:row]) - amounts[row]) < 0.005:
+            table.reading.caution(
+                f"{table.sheet.label}: the amount in row {table.rows[row]} is the sum of all those above it, and is"
+                " valued as a policy. If it is a total, leave it out with `rows`."
+            )
 
 
 def kept_rows(table: Table, read: Mapping[str, Match], keep: Keep, seen: set[tuple[str, str]]) -> Bools:

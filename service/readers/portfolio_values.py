@@ -252,17 +252,19 @@ def _read_increases(terms: Terms, name: str, column: Column) -> Column:
 
 
 def check_sexes(columns: list[Column]) -> None:
-    """M is a man beside F, but a woman (mujer) beside H (hombre)."""
+    """M is a man beside F or the Dutch V (vrouw), but a woman (mujer) beside the Spanish H (hombre) or V (varón)."""
     letters = {text.lower() for column in columns for text in column.cells.distinct[1][:50].texts()}
     spanish = letters & {"h", "hombre", "varon", "varón"} or columns[0].key == "sexo"
-    if "m" in letters and spanish and not letters & {"f", "femme", "female", "mujer"}:
-        names = ("sex", "spouse_sex")[: len(columns)]
-        choices = {
-            f"M is {sex}": {
-                name: {"column": column.position, "values": {"H": "male", "M": sex}}
-                for name, column in zip(names, columns, strict=True)
-            }
-            for sex in ("female", "male")
-        }
-        cause = f"in column {shown(columns[0].name)}, M may be a man or, as in Spanish, a woman, since nobody is F"
-        raise columns[0].table.ask(cause, "mapping", choices)
+    if "v" in letters:
+        readings = {"as in Spanish": {"V": "male", "M": "female"}, "as in Dutch": {"V": "female", "M": "male"}}
+    elif "m" in letters and spanish and not letters & {"f", "femme", "female", "mujer"}:
+        readings = {"as in Spanish": {"H": "male", "M": "female"}, "all men": {"H": "male", "M": "male"}}
+    else:
+        return
+    named = list(zip(("sex", "spouse_sex"), columns, strict=False))
+    choices = {
+        label: {name: {"column": column.position, "values": values} for name, column in named}
+        for label, values in readings.items()
+    }
+    cause = f"in column {shown(columns[0].name)}, M may be a man or, as in Spanish, a woman"
+    raise columns[0].table.ask(cause, "mapping", choices)

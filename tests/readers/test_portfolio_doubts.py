@@ -44,11 +44,15 @@ def test_labels_are_not_cautioned():
         (f"Pensions per month\n{POLICIES}", "income of a year"),
         (f"Deferred members\n{POLICIES}", "not yet started"),
         (f"RPI-linked annuities\n{POLICIES}", "increases"),
-        (f"{POLICIES}\nE,M,70,1500,", "sum of all the others"),
+        (f"{POLICIES}\nE,M,70,1500,", "sum of all those above"),
+        ("id,sex,age,amount\nA,M,65,1\nB,F,70,2\nAll,M,67,3\nMean,M,67,1.5", "row 4 is the sum"),
+        (f"In force as at 31 March 2024\n{POLICIES}", "another date"),
+        (lives("Code", "L", "D"), "grouping: Code"),
+        (lives("Plan", "Life", "J&S"), "other benefits"),
         (f"{POLICIES}\nTotal,M,70,99,North", "valued as policies"),
         (lives("Rating factor", "0.25", "0.5"), "far from 1"),
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_units_and_totals_that_are_not_used_are_cautioned(content, caution):
     assert caution in read(content)[1]
@@ -56,7 +60,7 @@ def test_units_and_totals_that_are_not_used_are_cautioned(content, caution):
 
 def test_a_scale_settles_a_unit():
     assert read(f"In thousands\n{POLICIES}", mapping={"amount": Source(scale=1000)})[1] == ""
-    assert read(f"Extract of 31/12/2000: pensions over 10 000\n{POLICIES}")[1] == ""
+    assert read(f"As at 31/12/2025 joined since 2000: pensions over 10 000\n{POLICIES}")[1] == ""
 
 
 @pytest.mark.parametrize(
@@ -101,11 +105,12 @@ def test_one_currency_in_two_spellings_is_read():
     ("content", "term", "values"),
     [
         ("Sexo,Edad,Importe\nM,65,1", "sex", [1, 0]),
+        ("Geslacht,Leeftijd,Bedrag\nV,65,1", "sex", [0, 1]),
         (lives("Rating factor (%)", "15"), "mortality_multiplier", [15, 0.15]),
         (lives("Spouse sex;Spouse age;Reversion;No of lives", "F;60;50%;2"), "count", [2, None]),
         (",,,Spouse,,,\nsex,age,amount,sex,age,reversion,status\nM,65,1,F,60,1,dead", "status", [1, None]),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_each_answer_to_a_question_settles_it(content, term, values):
     with pytest.raises(QuestionError) as asked:

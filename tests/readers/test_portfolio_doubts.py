@@ -105,7 +105,7 @@ def test_one_currency_in_two_spellings_is_read():
     ("content", "term", "values"),
     [
         ("Sexo,Edad,Importe\nM,65,1", "sex", [1, 0]),
-        ("Geslacht,Leeftijd,Bedrag\nV,65,1", "sex", [0, 1]),
+        ("Geslacht,Leeftijd,Bedrag\nV,65,1\nM,60,1", "sex", [0, 1]),
         (lives("Rating factor (%)", "15"), "mortality_multiplier", [15, 0.15]),
         (lives("Spouse sex;Spouse age;Reversion;No of lives", "F;60;50%;2"), "count", [2, None]),
         (",,,Spouse,,,\nsex,age,amount,sex,age,reversion,status\nM,65,1,F,60,1,dead", "status", [1, None]),

@@ -31,6 +31,11 @@ class SheetAccount:
     columns: list[ColumnAccount] = field(default_factory=list)
     dismissed: bool = False  # the reader knows what it holds, so that leaving it unread needs no warning
 
+    def forget(self) -> None:
+        """Enter it as not read after all."""
+        for column in self.columns:
+            column.field = column.unit = column.scale = None
+
     @property
     def read(self) -> bool:
         return any(column.field for column in self.columns)

@@ -1,7 +1,8 @@
 """Deaths, exposures and rates by sex, age and year, from one file or several."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,17 +10,27 @@ from service.actuarial.mortality.experience import Experience, Observations, Pop
 from service.actuarial.types import Floats, Ints, Sex
 from service.actuarial.wording import spans
 from service.errors import InputError
+from service.readers.experience_checks import check_one_country, judge
 from service.readers.mortality import Series, for_sex, read_series, to_grid
+from service.readers.mortality_choices import Source, Wanted
 from service.readers.mortality_labels import Measure, Stated
+from service.readers.questions import QuestionError
 from service.readers.sheets import File, Reading, read_sheets
 
 
 def read_experience(
-    files: Sequence[File], reading: Reading, sex: Sex | None = None, measure: Measure | None = None
+    files: Sequence[File],
+    reading: Reading,
+    sex: Sex | None = None,
+    measure: Measure | None = None,
+    year: int | None = None,
+    mapping: Mapping[str, Source | None] | None = None,
+    keep: Mapping[str, Sequence[str]] | None = None,
 ) -> Experience:
-    found = [one for file in files for one in read_series(read_sheets(file, reading), reading, measure)]
-    if len(countries := sorted({one.country for one in found if one.country})) > 1:
-        raise InputError(f"The files are of different populations: {'; '.join(countries)}.", field="file")
+    wanted = Wanted(True, sex, measure, mapping or {}, keep or {})
+    by_file = [(file.name, read_series(read_sheets(file, reading), reading, wanted)) for file in files]
+    doubt = check_one_country([(name, series[0].title) for name, series in by_file])
+    found = _with_one_open_group(_in_year([one for _, series in by_file for one in series], year))
     if reading.rate_unit and not any(one.measure in ("mx", "qx", "rate", "unknown") for one in found):
         raise InputError("rate_unit has no effect, as the files hold counts and no rates.", field="rate_unit")
     groups: dict[Population, dict[Stated, list[Series]]] = defaultdict(lambda: defaultdict(list))
@@ -38,7 +49,26 @@ def read_experience(
     trimmed = {name: observed.cells(slice(None), kept) for name, observed in populations.items()}
     for name, observations in trimmed.items():
         _check_values(name, observations, ages)
-    return Experience(ages, widths, years[kept], trimmed)
+    experience = Experience(ages, widths, years[kept], trimmed)
+    judge(experience, reading, doubt)
+    return experience
+
+
+def _in_year(series: list[Series], year: int | None) -> list[Series]:
+    """The caller's `year` is that of the series which have none."""
+    if year is None:
+        return series
+    if all(one.years is not None and (one.years != year).any() for one in series):
+        raise InputError(f"`year` is for a file without years, and {series[0].source} has its own.", field="year")
+    return [one if one.years is not None else replace(one, years=np.full(len(one.ages), year)) for one in series]
+
+
+def _with_one_open_group(series: list[Series]) -> list[Series]:
+    """A last age of 110 is the open group where other years have 110+: a file's last character is easily lost."""
+    top = max(one.ages.max() for one in series)
+    if not any(((one.ages == top) & (one.widths == 0)).any() for one in series):
+        return series
+    return [replace(one, widths=np.where((one.ages == top) & (one.widths == 1), 0, one.widths)) for one in series]
 
 
 def describe_gaps(experience: Experience) -> list[str]:
@@ -61,14 +91,16 @@ def _years(series: Series) -> set[int]:
 
 def _check(series: Series) -> None:
     if series.years is None:
-        raise InputError(f"{series.source} has no `year` column. A table of one year goes to /v1/tables.", field="file")
+        cause = f"{series.source} has no `year` column, so the year of its data is needed. A life table may go to /v1/tables"
+        raise QuestionError(cause, "year", series.likely_years)
     if series.year_type == "birth":
         raise InputError(f"{series.source} is by year of birth, and a dataset is by calendar year.", field="file")
     if series.measure == "unknown":
-        raise InputError(
+        raise QuestionError(
             f"{series.source} does not say what its values are: central rates m, probabilities q, deaths or exposures."
-            " Set `measure` to mx or qx, or name each file or sheet deaths or exposures.",
-            field="measure",
+            " For counts, name each file or sheet deaths or exposures, or give both columns in `mapping`",
+            "measure",
+            ["mx", "qx"],
         )
     if series.measure == "improvement":
         raise InputError(f"{series.source} is an improvement scale, which goes to /v1/tables.", field="file")

@@ -32,9 +32,27 @@ def by_words(sheet: Sheet, is_header: IsHeader) -> Header | None:
     """The first row that `is_header` accepts; or else the first that it accepts together with the rows over it."""
     searched = range(min(sheet.height, _SEARCHED_ROWS))
     if (row := next((index for index in searched if is_header(sheet.row(index))), None)) is not None:
-        return _header(sheet, row)
+        return _lowest(sheet, _header(sheet, row), is_header)
     shaped = by_shape(sheet)
     return shaped if shaped and shaped.row is not None and is_header(shaped.names) else None
+
+
+def _lowest(sheet: Sheet, header: Header, is_header: IsHeader) -> Header:
+    """The header may go on below the row that was recognised, as "Males, Females" under "Age, qx"."""
+    for _ in range(_UPPER_ROWS):
+        assert header.row is not None
+        row = header.row + 1
+        if row != header.first_data or row + 1 >= sheet.height or not any(cells := sheet.row(row)):
+            break
+        left = next(position for position, name in enumerate(header.names) if name)
+        if any(map(is_figure, cells)):
+            goes_on = not cells[left] and is_header(cells)
+        else:
+            goes_on = is_header(cells) if cells[left] else any(cell.lower() not in MISSING for cell in cells[left:])
+        if not goes_on or cells == header.names or not is_header((lower := _header(sheet, row)).names):
+            break
+        header = lower
+    return header
 
 
 def by_shape(sheet: Sheet) -> Header | None:
@@ -100,7 +118,7 @@ def _header(sheet: Sheet, row: int, first_data: int | None = None) -> Header:
             over[position] = directly_over[position] = own[:-1]
     if below < sheet.height and below != first_data and _is_units_row(units := sheet.row(below)):
         below += 1
-        names = [f"{n} ({u.strip('()[]')})" if u.strip("-") else n for n, u in zip(names, units, strict=True)]
+        names = [f"{n} ({u.strip('()[]')})" if n and u.strip("-") else n for n, u in zip(names, units, strict=True)]
     above = [sheet.row(index) for index in range(max(row - _SEARCHED_ROWS, 0), row)]
     # What stands above an earlier table is that table's title.
     earlier = [at for at, cells in enumerate(above[: len(above) - row + top]) if sum(map(is_figure, cells)) > 1]
@@ -113,10 +131,13 @@ def _top(sheet: Sheet, row: int) -> int:
     """The header's first row. A title stands alone at the left of the table, or apart from it."""
     left = next((position for position, name in enumerate(sheet.row(row)) if name), 0)
     top = row
-    while top > max(row - _UPPER_ROWS, 0):
+    # Where spaces separate the cells, nothing shows which column an upper word stands over.
+    while sheet.separator != " " and top > max(row - _UPPER_ROWS, 0):
         cells = sheet.row(top - 1)
         is_data = sum(map(is_figure, cells)) > 1 and _is_like(cells, sheet.row(min(row + 1, sheet.height - 1)))
-        if not any(cells[left + 1 :]) or (is_data and cells[left]):
+        # A title with commas in it fills the first few cells.
+        cut_title = sheet.separator and _count(cells) < _count(sheet.row(row)) and all(cells[: _count(cells)])
+        if not any(cells[left + 1 :]) or (is_data and cells[left]) or cut_title:
             break
         top -= 1
     return top

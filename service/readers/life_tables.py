@@ -12,9 +12,14 @@ from service.actuarial.mortality.table import Grid, YearType, closed, q_from_sur
 from service.actuarial.types import Floats, Sex
 from service.actuarial.wording import spans
 from service.errors import InputError
+from service.readers.headings import key
+from service.readers.locating import find_table
 from service.readers.mortality import Series, for_sex, read_series, to_grid
+from service.readers.mortality_choices import Source, Wanted
 from service.readers.mortality_labels import Measure, Stated
-from service.readers.sheets import File, Reading, read_sheets
+from service.readers.mortality_shapes import beyond_any_population, women_die_sooner
+from service.readers.questions import QuestionError
+from service.readers.sheets import File, Reading, Sheet, read_sheets
 from service.readers.xtbml import (
     Document,
     StatedAgeBasis,
@@ -50,6 +55,8 @@ class TableChoices:
     year: int | None = None
     year_type: YearType | None = None
     part: int | None = None
+    mapping: Mapping[str, Source | None] = field(default_factory=dict)
+    keep: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) -> Tables:
@@ -58,20 +65,18 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
     documents: dict[str, Document] = {}
     for file in files:
         sheets = [] if is_xml(file) else read_sheets(file, reading)
-        document: Document | None = read_export(sheets[0]) if sheets else read_xtbml(file, reading)
+        document = _document(file, sheets, reading, choices)
         if document:
             one = document_series(document, reading, choices.part)
             found.append(replace(one, measure=choices.measure or one.measure))
             documents[one.source] = document
             titles.append(document.title)
-            if reading.rate_unit not in (None, "decimal"):
-                raise InputError(f"{file.name} is in a format whose rates are decimals.", field="rate_unit")
-            if reading.decimal is not None:
-                raise InputError(f"{file.name} is in a format that leaves no decimal mark to choose.", field="decimal")
         elif choices.part is not None:
             raise InputError(f"{file.name} has no parts: only the Society of Actuaries' files do.", field="part")
         else:
-            found += read_series(sheets, reading, choices.measure)
+            found += read_series(
+                sheets, reading, Wanted(False, choices.sex, choices.measure, choices.mapping, choices.keep)
+            )
     groups: dict[Population, list[Series]] = defaultdict(list)
     for sex, one in for_sex(found, choices.sex):
         groups[sex or "unspecified"].append(one)
@@ -88,6 +93,8 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
         grids[population] = (
             _scale(grid, label, reading) if is_scale else _table(grid, measures[population], label, reading)
         )
+    if not is_scale:
+        _compare_sexes(grids, found[0].source.split(", sheet ")[0], reading)
     kind: Kind = "improvement" if is_scale else "mortality"
     sources = {name: documents[series[0].source] for name, series in groups.items() if series[0].source in documents}
     select = {name: grid for name, document in sources.items() if (grid := select_rates(document, choices.part))}
@@ -95,6 +102,35 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
     period = periods.pop() if len(periods) == 1 else None
     age_basis = age_bases.pop() if len(age_bases) == 1 else None
     return Tables(kind, grids, "; ".join(titles) or None, period, select, age_basis)
+
+
+def _document(file: File, sheets: list[Sheet], reading: Reading, choices: TableChoices) -> Document | None:
+    """A file of the Society of Actuaries. An export of which the caller chooses rows or columns is read as any table."""
+    chosen = next(
+        (
+            name
+            for name, given in {"mapping": choices.mapping, "keep": choices.keep, "rows": reading.rows}.items()
+            if given
+        ),
+        None,
+    )
+    if chosen and not sheets:
+        raise InputError(f"{file.name} is XML, so it has no rows or columns to choose.", field=chosen)
+    document = None if chosen else read_export(sheets[0]) if sheets else read_xtbml(file, reading)
+    if document and reading.rate_unit not in (None, "decimal"):
+        raise InputError(f"{file.name} is in a format whose rates are decimals.", field="rate_unit")
+    if document and reading.decimal is not None:
+        raise InputError(f"{file.name} is in a format that leaves no decimal mark to choose.", field="decimal")
+    if document and sheets:
+        _account_for_export(sheets[0], reading)
+    return document
+
+
+def _account_for_export(sheet: Sheet, reading: Reading) -> None:
+    first = next(index for index, label in enumerate(sheet.columns[0].texts()) if key(label) == "rowcolumn")
+    table = find_table(sheet, Reading(rows=(first + 2, sheet.height)), lambda names: key(names[0]) == "rowcolumn")
+    for column in table.columns if table else []:
+        column.read_as("age" if column.position == 1 else "value")
 
 
 def _measure(series: list[Series]) -> Stated:
@@ -116,17 +152,16 @@ def _measure(series: list[Series]) -> Stated:
         return "qx"
     if measure == "unknown" and values.max() in (1e4, 1e5, 1e6, 1e7) and values[-1] < values.max() / 2:
         return "lx"
-    raise InputError(
-        f"{source} does not say whether its values are probabilities q or central rates m. Set `measure` to qx, mx, lx"
-        " or improvement.",
-        field="measure",
-    )
+    cause = f"{source} does not say whether its values are probabilities q or central rates m"
+    raise QuestionError(cause, "measure", ["qx", "mx", "lx", "improvement"])
 
 
 def _grid(series: list[Series], measure: Stated, choices: TableChoices) -> Grid:
     source = series[0].source
+    if measure == "improvement":
+        series = list(map(_youngest_at_their_top, series))
     for one in series:
-        if (one.widths > 1).any() and not (measure == "improvement" and one.ages[one.widths > 1].tolist() == [0]):
+        if (one.widths > 1).any():
             raise InputError(
                 f"{one.source} has age groups, and a table needs every age. Send it to /v1/datasets to fit a model.",
                 field="file",
@@ -141,19 +176,27 @@ def _grid(series: list[Series], measure: Stated, choices: TableChoices) -> Grid:
     year_types = {choices.year_type or one.year_type or (measure == "improvement" and "calendar") for one in series}
     year_type = year_types.pop()
     if year_types or not year_type:
-        raise InputError(
-            f"{source} does not say whether its years are calendar years or years of birth. Set `year_type` to calendar"
-            " or birth.",
-            field="year_type",
-        )
+        cause = f"{source} does not say whether its years are calendar years or years of birth"
+        raise QuestionError(cause, "year_type", ["calendar", "birth"])
     years = np.arange(min(map(np.min, dated)), max(map(np.max, dated)) + 1)
     return Grid(int(ages[0]), to_grid(series, ages, years), year_type, int(years[0]))
+
+
+def _youngest_at_their_top(scale: Series) -> Series:
+    """A scale's row for "≤ 20" is that of age 20, since younger ages take a scale's first rate."""
+    youngest = scale.ages == 0
+    return replace(
+        scale,
+        ages=np.where(youngest, np.maximum(scale.widths - 1, 0), scale.ages),
+        widths=np.where(youngest, 1, scale.widths),
+    )
 
 
 def _choose_year(grid: Grid, source: str, year: int | None) -> tuple[Grid, int | None]:
     if year is not None and (grid.year_type != "calendar" or year not in grid.years):
         held = spans(grid.years) if grid.year_type == "calendar" else "none"
-        raise InputError(f"{source} has no calendar year {year}; it has {held}.", field="year")
+        choices = grid.years if grid.year_type == "calendar" else []
+        raise QuestionError(f"{source} has no calendar year {year} for `year`; it has {held}", "year", choices)
     if year is None and grid.year_type == "calendar" and len(grid.years) == 1:
         year = grid.first_year
     return (grid, None) if year is None else (grid.period(year), year)
@@ -211,9 +254,28 @@ def _table(grid: Grid, measure: Stated, label: str, reading: Reading) -> Grid:
     working_ages = q[max(30 - grid.first_age, 0) : max(60 - grid.first_age, 0)]
     if (working_ages > 0.1).sum() > (working_ages <= 0.1).sum():
         reading.warn(f"{label} has q above 0.1 at most ages from 30 to 59. If it is in percent, set `rate_unit`.")
+    elif side := beyond_any_population(
+        np.repeat(np.array(grid.ages, float), q.shape[1]), np.where(q < 1, q, np.nan).ravel()
+    ):
+        reading.caution(
+            f"{label} has death rates {side} than any population's at most ages. Check its unit and columns."
+        )
+    if (
+        zeros := ((q == 0) & (np.array(grid.ages) >= 80)[:, None] & np.logical_or.accumulate(q > 0.1)).any(axis=1)
+    ).any():
+        reading.caution(f"{label} has q = 0 at ages {spans(np.array(grid.ages)[zeros])}, so that nobody dies there.")
     if empty := [year for year, column in zip(table.years, q.T, strict=False) if np.isnan(column).all()]:
         reading.warn(f"{label} has no rates for {spans(empty)}.")
     return table
+
+
+def _compare_sexes(grids: Mapping[Population, Grid], label: str, reading: Reading) -> None:
+    if grids.keys() != {"male", "female"}:
+        return
+    ages = np.intersect1d(grids["male"].ages, grids["female"].ages)
+    male, female = (grids[sex].values[ages - grids[sex].first_age, -1] for sex in ("male", "female"))
+    if women_die_sooner(ages.astype(float), male, female):
+        reading.caution(f"{label} has higher death rates for women than for men. Are the sexes swapped?")
 
 
 def _start_age(table: Grid) -> int:

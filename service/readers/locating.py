@@ -1,7 +1,7 @@
 """Finding a table in a sheet, among its titles, units, empty rows, totals and notes."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -34,17 +34,23 @@ def find_tables(
     empty, and the account holds the columns that were seen, for the refusal to list.
     """
     named = [column for column in mapped if column is not None]
-    headings = {key(column) for column in named if isinstance(column, str)} - {""}
+    if tables := [table for sheet in sheets if (table := mapped_header(sheet, reading, named))]:
+        return tables
+    if tables := [table for sheet in sheets if (table := find_table(sheet, reading, is_header))]:
+        return tables
+    tables = [table for sheet in sheets if (table := shaped_table(sheet, reading))]
+    return [checked(table) for table in tables] if named else []
 
-    def has_headings(names: list[str]) -> bool:
-        return bool(headings) and headings <= set(map(key, names))
 
-    tests: list[Callable[[list[str]], bool]] = [has_headings, is_header] if len(headings) > 1 else [is_header]
-    for test in tests:
-        if tables := [table for sheet in sheets if (table := find_table(sheet, reading, test))]:
-            return tables
-    tables = [_table(sheet, reading, header) for sheet in sheets if (header := by_shape(sheet))]
-    return [_checked(table) for table in tables] if named else []
+def mapped_header(sheet: Sheet, reading: Reading, mapped: Iterable[str | int]) -> Table | None:
+    """The table under the first row that has all of a mapping's headings, if it gives two or more."""
+    headings = {key(column) for column in mapped if isinstance(column, str)} - {""}
+    return find_table(sheet, reading, lambda names: headings <= set(map(key, names))) if len(headings) > 1 else None
+
+
+def shaped_table(sheet: Sheet, reading: Reading) -> Table | None:
+    """The first rows of figures, under whatever header they have. Whoever takes it up must have it `checked`."""
+    return _table(sheet, reading, header) if (header := by_shape(sheet)) else None
 
 
 def only_table(tables: Sequence[Table], holding: str) -> Table:
@@ -61,7 +67,7 @@ def find_table(sheet: Sheet, reading: Reading, is_header: IsHeader) -> Table | N
         header = by_words(sheet, is_header)
     else:
         header = over_rows(sheet, reading.rows[0] - 1, is_header) if reading.rows[0] <= sheet.height else None
-    return _checked(_table(sheet, reading, header)) if header else None
+    return checked(_table(sheet, reading, header)) if header else None
 
 
 def _table(sheet: Sheet, reading: Reading, header: Header) -> Table:
@@ -144,7 +150,7 @@ def _unmerged(sheet: Sheet, first_data: int) -> list[Cells]:
     return columns
 
 
-def _checked(table: Table) -> Table:
+def checked(table: Table) -> Table:
     """Refuse rows that a stray separator has shifted, and warn of those that are short."""
     sheet, header = table.sheet, table.header
     for remark in sheet.remarks:
@@ -162,7 +168,7 @@ def _checked(table: Table) -> Table:
             beyond &= longer & (not table.reading.rows or bool(np.ptp(widths)))
         table.fault(beyond, None, "more cells than the header; quote a value that holds the separator")
         table.check()
-    if (short := table.rows[widths <= max(i for i, name in enumerate(["-", *header.names]) if name) - 1]).size:
+    if (short := table.rows[widths <= max(i for i, name in enumerate(["-", *sheet.row(header.row)]) if name) - 1]).size:
         count = f"{short.size:,} rows, from row {short[0]}, have" if short.size > 1 else f"row {short[0]} has"
         table.reading.warn(f"{sheet.label}: {count} fewer cells than the header. The last cells were taken as empty.")
     return table

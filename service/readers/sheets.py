@@ -6,6 +6,7 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -247,6 +248,8 @@ def _workbook_sheets(file: File, reading: Reading, max_cells: int) -> list[Sheet
     names = [name for name, sheet in found.items() if sheet["visible"]]
     if reading.sheet is not None:
         names = [name for name in found if name.strip().casefold() == reading.sheet.strip().casefold()]
+        if not names and len(family := sheet_family(reading.sheet, found)) > 1:
+            names = family
     sheets = {name: _sheet(file.name, name, found[name]) for name in names}
     for name, held in found.items():
         account = sheets[name].account if name in sheets else _unopened(file.name, name, held)
@@ -260,6 +263,13 @@ def _workbook_sheets(file: File, reading: Reading, max_cells: int) -> list[Sheet
     if not names:
         raise InputError(f"{file.name} is empty.", field="file")
     return list(sheets.values())
+
+
+def sheet_family(stem: str, names: Iterable[str]) -> list[str]:
+    """The sheets whose names go on from these words: "Canada" gives "Canada - Males" and "Canada - Females"."""
+    return [
+        name for name in names if stem.strip() and re.match(rf"{re.escape(stem.strip())}[ _-]", name, re.IGNORECASE)
+    ]
 
 
 def _sheet(file: str, name: str, held: WorkbookSheet) -> Sheet:

@@ -97,6 +97,8 @@ class Table:
                 return self.column(int(wanted), field)
         if len(found) != 1:
             offered = found or [column for column in self.columns if not column.blank().all()]
+            if field == "keep":
+                raise self.error(f"`keep` names the column {wanted!r}, of which there are {len(found)}", "keep")
             choices = {column.label: {field: column.position} for column in offered}
             raise self.ask(
                 f"`mapping` names the column {wanted!r}, of which there are {len(found)}", "mapping", choices

@@ -140,9 +140,8 @@ def read_upload(form: FormData, options: type[Options], besides: str | None = No
         elif key in fields:
             raise InputError(f"The form field `{key}` is given twice.", field=key)
         elif value != "" and key != besides:  # A browser sends the boxes that were left empty.
-            fields[key] = (
-                _parse(value, key) if key not in ("name", "sheet", "member") and value.startswith(("[", "{")) else value
-            )
+            may_be_json = key in options.model_fields and key not in ("name", "sheet", "member")
+            fields[key] = _parse(value, key) if may_be_json and value.startswith(("[", "{")) else value
     if not files:
         raise InputError("No file was sent: add one as the field `file` (curl -F file=@PATH).", field="file")
     return Upload(files, _validate(options, fields))

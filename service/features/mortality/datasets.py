@@ -3,24 +3,25 @@
 from collections.abc import Sequence
 from dataclasses import fields
 from importlib.resources import files
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
+from pydantic import Field
 from sqlalchemy.orm import Session
 
 from service.actuarial.mortality.experience import Experience, Observations, Population
 from service.actuarial.types import Bools, Ints, Sex
 from service.errors import InputError
-from service.features.common.files import FileOptions, SourceFile, source_files
+from service.features.common.files import FileAccount, FileOptions, file_account
 from service.features.common.routes import Database
-from service.features.common.schema import Schema
+from service.features.common.schema import Name, Schema
 from service.features.common.stored import Stored, add_stored_routes
 from service.features.common.uploads import Upload, UploadedFile, upload_route
+from service.features.mortality.mapping import DatasetMapping, Keep, sources
 from service.readers.experience import describe_gaps, read_experience
-from service.readers.sheets import File
 from service.storage.cache import Decoded
-from service.storage.things import Thing, load_arrays, store
+from service.storage.things import Thing, load_arrays, lookup, store
 
 router = APIRouter(tags=["Datasets"])
 _SAMPLE_CREDIT = (
@@ -34,6 +35,12 @@ class DatasetOptions(FileOptions):
     """The sex of a file that does not say; of one that holds both, the one to keep"""
     measure: Literal["mx", "qx", "deaths", "exposure"] | None = None
     """What the values are where the file does not say: central rates, probabilities of death, or counts"""
+    year: int | None = Field(None, ge=1600, le=2300)
+    """The calendar year of a file that does not say"""
+    mapping: DatasetMapping = Field(default_factory=dict)
+    """As JSON, each field's column, by heading or by position from 1: {"deaths": "D", "exposure": 5}"""
+    keep: Keep = Field(default_factory=dict)
+    """As JSON, the rows to read of a file with several populations: {"Region": ["North"]}"""
 
 
 class PopulationSummary(Schema):
@@ -51,11 +58,9 @@ class PopulationSummary(Schema):
     """Total central exposure, in person-years; null for rates alone"""
 
 
-class DatasetSummary(Stored):
+class DatasetSummary(Stored, FileAccount):
     request: DatasetOptions | None = None
     """The upload's form fields"""
-    files: list[SourceFile]
-    """What was read"""
     credit: str | None = None
     """Whom to credit, for data that ships with the service"""
     sexes: list[Population]
@@ -79,29 +84,38 @@ class DatasetSummary(Stored):
 @upload_route(router, "/datasets", DatasetOptions)
 def create_dataset(session: Session, given: Upload[DatasetOptions]) -> DatasetSummary:
     """Store deaths and exposures, or rates: Human Mortality Database files as downloaded, or a long or wide table."""
-    return DatasetSummary.of(_read_and_store(session, given.name, given.files, given.options))
+    return DatasetSummary.of(_read_and_store(session, given))
 
 
 @router.post("/datasets/samples/canada", status_code=201)
-def create_sample_dataset(session: Database) -> DatasetSummary:
-    """Store the bundled sample under the name `canada`: rates and exposures in age groups to 89, up to 2007."""
+def create_sample_dataset(
+    session: Database, name: Annotated[Name, Query(description="The name to store it under")] = "canada"
+) -> DatasetSummary:
+    """Store the bundled sample, by default as `canada`: rates and exposures in age groups to 89, up to 2007."""
     sample = files("service") / "samples" / "canada_age_groups.csv"
-    sent = [UploadedFile(sample.name, sample.read_bytes())]
-    return DatasetSummary.of(_read_and_store(session, "canada", sent, DatasetOptions(), credit=_SAMPLE_CREDIT))
+    held = lookup(session, "dataset", name)
+    given = Upload([UploadedFile(sample.name, sample.read_bytes())], DatasetOptions(name=name))
+    thing = _read_and_store(session, given, credit=_SAMPLE_CREDIT)
+    warnings = list(thing.summary["warnings"])
+    if held and not held.summary.get("credit"):
+        warnings.append(
+            f"The name {name} meant your own upload, which is now {name}@{held.version}. From now on it means this sample."
+        )
+    return DatasetSummary.of(thing, warnings=warnings)
 
 
 add_stored_routes(router, "/datasets", "dataset", DatasetSummary)
 
 
-def _read_and_store(
-    session: Session, name: str | None, sent: Sequence[File], options: DatasetOptions, **about: Any
-) -> Thing:
-    reading = options.reading()
-    experience = read_experience(sent, reading, options.sex, options.measure)
-    request = options.model_dump(mode="json") | {"name": name}
-    return store_dataset(
-        session, name, experience, reading.warnings, request=request, files=source_files(sent), **about
+def _read_and_store(session: Session, given: Upload[DatasetOptions], **about: Any) -> Thing:
+    options = given.options
+    experience = read_experience(
+        given.files, given.reading, options.sex, options.measure, options.year, sources(options.mapping), options.keep
     )
+    account = file_account(given)
+    about |= {part: account[part] for part in FileAccount.model_fields}
+    request = options.model_dump(mode="json") | {"name": given.name}
+    return store_dataset(session, given.name, experience, account["warnings"], request=request, **about)
 
 
 def store_dataset(

@@ -13,6 +13,7 @@ from service.features.common.routes import Cursor, Database, Limit, Page
 from service.features.common.schema import Answer, Schema
 from service.features.common.stored import Stored, add_stored_routes
 from service.features.common.uploads import Upload, upload_route
+from service.features.mortality.mapping import Keep, TableMapping, sources
 from service.features.mortality.tables.basis import Year
 from service.features.mortality.tables.convergence import ConvergenceRequest
 from service.features.mortality.tables.log_linear import LogLinearRequest, LogLinearTerms, project_log_linear
@@ -35,6 +36,10 @@ class TableOptions(FileOptions):
     """Whether the file's years are calendar years or years of birth"""
     part: int | None = Field(None, ge=1, le=99)
     """Of a Society of Actuaries file with several tables, the one to read, counting from 1"""
+    mapping: TableMapping = Field(default_factory=dict)
+    """As JSON, each field's column, by heading or by position from 1: {"age": 1, "male": "AM92", "female": "AF92"}"""
+    keep: Keep = Field(default_factory=dict)
+    """As JSON, the rows to read of a file with several populations: {"Region": ["North"]}"""
 
 
 class Coverage(Schema):
@@ -102,7 +107,15 @@ class SoaEntry(Schema):
 def create_table(session: Session, given: Upload[TableOptions]) -> TableSummary:
     """Store a life table (qx or lx; static, by calendar year or generational) or an improvement scale."""
     options, reading = given.options, given.reading
-    choices = TableChoices(options.sex, options.measure, options.year, options.year_type, options.part)
+    choices = TableChoices(
+        options.sex,
+        options.measure,
+        options.year,
+        options.year_type,
+        options.part,
+        sources(options.mapping),
+        options.keep,
+    )
     tables = read_tables(given.files, reading, choices)
     about = {"request": options.model_dump(mode="json") | {"name": given.name}} | file_account(given)
     return TableSummary.of(store_table(session, given.name, tables, **about))

@@ -91,7 +91,7 @@ def _years(series: Series) -> set[int]:
 
 def _check(series: Series) -> None:
     if series.years is None:
-        cause = f"{series.source} has no `year` column, so the year of its data is needed. A life table may go to /v1/tables"
+        cause = f"{series.source} has no `year` column. Give its `year`, or send a life table to /v1/tables"
         raise QuestionError(cause, "year", series.likely_years)
     if series.year_type == "birth":
         raise InputError(f"{series.source} is by year of birth, and a dataset is by calendar year.", field="file")

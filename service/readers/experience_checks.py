@@ -31,18 +31,21 @@ _SHORTFALL = 0.8  # below this share of the lightest of them, a year is short of
 
 def check_one_country(files: Sequence[tuple[str, str]]) -> str | None:
     """Refuse files, each a name and a title, that name different countries. Give the doubt if only some name one."""
-    titled = {name: found[1] for name, title in files if (found := _TITLE.match(title))}
-    coded = {
-        name: found[1]
-        for name, _ in files
-        if (found := re.search(r"(?:^|/)([A-Z]{3}[A-Z_]{0,5})[./]", name)) and found[1][:3] in _COUNTRIES
-    }
-    countries, untitled = set(titled.values()), {code for name, code in coded.items() if name not in titled}
+    countries, codes, untitled, unnamed = set(), set(), set(), []
+    for name, title in files:
+        coded = re.search(r"(?:^|/)([A-Z]{3}[A-Z_]{0,5})[./]", name)
+        code = {coded[1]} if coded and coded[1][:3] in _COUNTRIES else set()
+        codes |= code
+        if titled := _TITLE.match(title):
+            countries.add(titled[1])
+        elif code:
+            untitled |= code
+        else:
+            unnamed.append(name)
     strangers = {code for code in untitled for one in countries if not re.search(_COUNTRIES[code[:3]], one)}
-    if len(countries) > 1 or strangers or (untitled and len(set(coded.values())) > 1):
+    if len(countries) > 1 or strangers or (untitled and len(codes) > 1):
         named = sorted(countries | untitled)
         raise InputError(f"The files are of different populations: {'; '.join(named)}.", field="file")
-    unnamed = [name for name, _ in files if name not in titled and name not in coded]
     if unnamed and countries:
         return f"{unnamed[0]} does not name its population, and was joined with that of {countries.pop()}."
     return None

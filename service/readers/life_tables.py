@@ -105,7 +105,7 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
 
 
 def _document(file: File, sheets: list[Sheet], reading: Reading, choices: TableChoices) -> Document | None:
-    """A file of the Society of Actuaries. An export of which the caller chooses rows or columns is read as any table."""
+    """A file of the Society of Actuaries. If the caller chooses rows or columns, an export is a plain table."""
     chosen = next(
         (
             name

@@ -78,7 +78,8 @@ def _tables(sheets: Sequence[Sheet], reading: Reading, wanted: Wanted) -> list[T
         )
     raise QuestionError(
         f"{sheets[0].file} has no header that is understood, and no rows of figures. It needs an `age` column, and"
-        " beside it `deaths` and `exposure`, `mx`, `qx`, `lx`, `improvement`, a column for each sex, or one for each year",
+        " beside it `deaths` and `exposure`, `mx`, `qx`, `lx`, `improvement`, a column for each sex, or one"
+        " for each year",
         "rows",
     )
 

@@ -99,7 +99,8 @@ def create_sample_dataset(
     warnings = list(thing.summary["warnings"])
     if held and not held.summary.get("credit"):
         warnings.append(
-            f"The name {name} meant your own upload, which is now {name}@{held.version}. From now on it means this sample."
+            f"The name {name} meant your own upload, which is now {name}@{held.version}."
+            " From now on it means this sample."
         )
     return DatasetSummary.of(thing, warnings=warnings)
 

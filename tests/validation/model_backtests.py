@@ -6,7 +6,9 @@ Human Mortality Database. Ages 55-89, both sexes, on windows that expand from 19
 the year forecast, and its intervals allow for the sampling noise of that year's deaths. Every forecast counts once.
 
 `wandering_drift` has the least error in the annuity at ten and twenty years, and is the only model whose intervals hold
-what they claim. Read its scores with these limits:
+what they claim there. M6 and M7 do well one year ahead, and fall far behind later. Every model priced the annuity too
+cheaply on average, because mortality fell faster than it had before. Read the wandering drift's scores with these
+limits:
 
 - Its constants were estimated on these countries and these years. A prototype scored as well on ten other countries,
   but over the same years. With the constants known in 1989, its 95% interval covered 89-94% at ten years and 78-90% at

@@ -92,8 +92,8 @@ class WanderingDrift(Structure):
             )
             estimates.append(_estimate(equations[-1], filtered, series.weights))
         correlation = np.kron(np.where(np.eye(len(terms)), 1.0, self.sex_correlation), np.eye(self.indices))
-        walks = (series.first_year, series.values, tuple(equations), correlation, estimates[0].observations)
-        return WanderingProcess(*walks, wandering=tuple(wandering)), estimates
+        walks = Process(series.first_year, series.values, tuple(equations), correlation, estimates[0].observations)
+        return WanderingProcess(**vars(walks), wandering=tuple(wandering)), estimates
 
 
 def age_functions(ages: Floats) -> Floats:

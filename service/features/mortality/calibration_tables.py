@@ -69,9 +69,8 @@ def rate_table(calibration: Calibration) -> list[ObservedAndFitted]:
         shown = [0, len(cells.years) // 2, -1]
         years, observed = cells.years[shown], observed_q(cells)[:, shown]
         fitted = surface_q(calibration.model.central(), cells, years)[..., 0]
-        rows += [
-            _row(sex, years[t], cells.ages[x], observed[x, t], fitted[x, t]) for t, x in np.ndindex(fitted.T.shape)
-        ]
+        for t, year in enumerate(years):
+            rows += [_row(sex, year, age, observed[x, t], fitted[x, t]) for x, age in enumerate(cells.ages)]
     return rows
 
 

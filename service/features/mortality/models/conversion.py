@@ -158,7 +158,7 @@ def _wandering(walks: Process, frame: ModelDocument, given: Parameters, at: str)
         covariance = np.array(index.wandering.covariance)
         valid = _is_covariance(covariance / (np.abs(covariance).max() or 1))
         _require(valid, f"{place}.wandering.covariance", "must be symmetric and positive semi-definite")
-        wandering.append(Wandering(**vars(index.wandering) | {"covariance": covariance}))
+        wandering.append(Wandering(**index.wandering.model_dump(exclude={"covariance"}), covariance=covariance))
     return WanderingProcess(**vars(walks), wandering=tuple(wandering))
 
 

@@ -71,6 +71,8 @@ def measure_pandemic(model: FittedModel, request: CalibrationRequest | None, exp
     """By the same calibration without those years; or, failing that, from the model's own indices."""
     if model.last_year < PANDEMIC_YEARS[0]:
         return Pandemic()
+    if request is None and model.last_year > PANDEMIC_YEARS[-1]:
+        return Pandemic()  # Its dynamics are its author's, and it starts from later rates.
     years = model.period.first_year + np.arange(len(model.period.history))
     weights = _weights(years.tolist(), request, experience)
     shocked = np.isin(years, PANDEMIC_YEARS) & (weights > 0)

@@ -36,9 +36,18 @@ def headlines(collection: str, item: Document) -> Iterator[Headline]:
             if each["deaths"] is not None:
                 exposure = f"In {each['exposure'] or 0:,.0f} person-years"
                 yield Headline(f"Deaths, {each['sex']}", round(each["deaths"]), exposure)
-    elif collection == "curves" and "zero_rates" in item:
+    elif collection == "curves":
         for maturity in (1, 10, 30, 50):
             yield Headline(f"{maturity}-year zero rate", f"{item['zero_rates'][maturity - 1]:.3%}", "Annual effective")
+    elif collection == "tables":
+        for each in item["populations"]:
+            holds = "Improvement" if item["kind"] == "improvement" else "Mortality"
+            lives = "either sex" if each["sex"] == "unspecified" else each["sex"]
+            years = f"Years {stated(each['years'], 'years')}" if each["years"] else ""
+            yield Headline(f"{holds}, {lives}", f"Ages {stated(each['ages'], 'ages')}", years)
+    elif collection == "rate-histories":
+        yield Headline("Observations", item["observations"], stated(item["dates"], "dates"))
+        yield Headline("Rates", "{:.2%} to {:.2%}".format(*item["rates"]), "The lowest and the highest")
     elif collection == "models":
         model = ((item.get("request") or {}).get("model") or {}).get("type")
         ages = f"Ages {item['ages'][0]} to {item['last_age'] or item['ages'][-1]}, from {item['first_year']}"

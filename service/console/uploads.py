@@ -70,34 +70,45 @@ async def upload_form(visit: Visit, collection: str) -> Response:
 
 
 async def _preview_or_store(visit: Visit, collection: str, form: Form, files: Files) -> Response:
-    is_storing, refusal, preview = not form.is_changing, None, None
+    is_storing, refusal = not form.is_changing, None
     try:
         options = form.request()
     except Refusal as unfinished:
+        if is_storing:
+            return await _show(visit, collection, form, unfinished)
         # A row that was just added is empty, which is no fault yet. The preview waits for it.
-        if not is_storing:
-            return await _show(visit, collection, Form(form.shape, form.typed, changed=form.changed))
-        return await _show(visit, collection, form, unfinished)
+        return await _show(visit, collection, Form(form.shape, form.typed, changed=form.changed))
 
     if (settled := _settled(options, form.typed, collection)) != options:
         # The mark tells the page's script that the options' boxes have changed too.
         options, form = settled, Form(form.shape, write(form.shape, "", settled) | {"#settled": "1"})
-    fields = {name: value if isinstance(value, str) else json.dumps(value) for name, value in options.items()}
     if not files:
         return await _show(visit, collection, form, _NO_FILE if is_storing else None)
-    try:
-        if is_storing:
-            stored = await visit.call("POST", f"/v1/{collection}", data=fields, files=files)
+    if is_storing:
+        try:
+            stored = await visit.call("POST", f"/v1/{collection}", data=_as_fields(options), files=files)
             return visit.go_to(f"/console/stored/{collection}/{stored['id']}")
-    except Refusal as raised:
-        refusal = raised
+        except Refusal as raised:
+            refusal = raised
+    preview, fault = await _preview(visit, collection, options, files)
+    return await _show(visit, collection, form, fault or _faults(preview, refusal), preview, options.get("mapping"))
+
+
+def _as_fields(options: Document) -> dict[str, str]:
+    return {name: value if isinstance(value, str) else json.dumps(value) for name, value in options.items()}
+
+
+async def _preview(visit: Visit, collection: str, options: Document, files: Files) -> tuple[Document, Refusal | None]:
+    """A mapping that is half made is refused, but the columns must still be shown, so that it can be finished."""
     try:
-        preview = await visit.call(
-            "POST", "/v1/previews", data=fields | {"kind": UPLOADS[collection].kind}, files=files
-        )
-    except Refusal as raised:
-        return await _show(visit, collection, form, refusal or raised)
-    return await _show(visit, collection, form, _faults(preview, refusal), preview)
+        fields = _as_fields(options) | {"kind": UPLOADS[collection].kind}
+        return await visit.call("POST", "/v1/previews", data=fields, files=files), None
+    except Refusal as refusal:
+        if "mapping" not in options:
+            return {}, refusal
+        unmapped = {name: value for name, value in options.items() if name != "mapping"}
+        preview, _ = await _preview(visit, collection, unmapped, files)
+        return preview and preview | {"summary": None, "questions": [], "warnings": []}, refusal
 
 
 def _faults(preview: Document, refusal: Refusal | None) -> Refusal | None:
@@ -150,7 +161,12 @@ def _decoded(text: str) -> Any:
 
 
 async def _show(
-    visit: Visit, collection: str, form: Form, refusal: Refusal | None = None, preview: Document | None = None
+    visit: Visit,
+    collection: str,
+    form: Form,
+    refusal: Refusal | None = None,
+    preview: Document | None = None,
+    mapping: Document | None = None,
 ) -> Response:
     summary = (preview or {}).get("summary")
     return await show_form(
@@ -161,15 +177,20 @@ async def _show(
         "upload.html",
         collection=collection,
         preview=preview,
-        columns=_columns_in_view(preview) if preview else [],
+        columns=_columns_in_view(preview, mapping or {}) if preview else [],
         totals=list(exhibits.headlines(collection, summary)) if summary else [],
     )
 
 
-def _columns_in_view(preview: Document) -> list[Document]:
-    """Those of the sheet whose rows are shown, which is the first."""
+def _columns_in_view(preview: Document, mapping: Document) -> list[Document]:
+    """Those of the sheet whose rows are shown, which is the first. A choice shows even if the reading then failed."""
     columns = [column for column in preview["columns"] if column["position"]]
-    return [each for each in columns if (each["file"], each["sheet"]) == (columns[0]["file"], columns[0]["sheet"])]
+    shown = [each for each in columns if (each["file"], each["sheet"]) == (columns[0]["file"], columns[0]["sheet"])]
+    if preview["summary"]:
+        return shown
+    chosen = {source.get("column") if isinstance(source, dict) else source: field for field, source in mapping.items()}
+    understood = {each["position"]: each["field"] for each in shown if each["field"] not in mapping}
+    return [each | {"field": (understood | chosen).get(each["position"])} for each in shown]
 
 
 @form_page(pages, "/import-model")

@@ -66,7 +66,7 @@ def test_from_raw_files_to_a_schedule(page, service):
     assert "cannot be stored" in page.get_by_role("alert").inner_text()
     fill(page, {"Col 7": "Amount"})
     check(page)
-    page.get_by_role("radio", name=re.compile("day.first", re.IGNORECASE)).click()
+    page.get_by_role("button", name=re.compile("day.first", re.IGNORECASE)).click()
     settle(page)
     assert (tile(page, "Policies"), tile(page, "Yearly income")) == ("3", "25,500.00")
     store(page)

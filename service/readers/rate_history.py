@@ -12,7 +12,7 @@ from service.actuarial.types import Floats, Ints
 from service.readers.curves import across, ecb, publishers, selecting
 from service.readers.curves.finding import coded_header, one_table
 from service.readers.curves.selecting import at
-from service.readers.curves.units import NO_RATE, is_to_two_decimals, looks_like_percent, read_rates
+from service.readers.curves.units import is_to_two_decimals, read_rates
 from service.readers.curves.wording import compounding_of
 from service.readers.headings import key
 from service.readers.locating import find_tables
@@ -62,13 +62,9 @@ def read_history(file: File, reading: Reading, choices: HistoryChoices) -> Histo
     dates, rate = at(table, dates), at(table, rate)
 
     quoting, divisor = _publisher(rate)
-    # A low rate is taken for a percent only if it is written as these publishers write it.
-    as_published = divisor == 100 and not reading.rate_unit and is_to_two_decimals([rate])
-    is_treasury = publishers.has_treasury_headings([rate]) and (as_published or looks_like_percent([rate]))
+    is_treasury = publishers.has_treasury_headings([rate]) and is_to_two_decimals([rate])
     days = selecting.read_days(dates.read_as("date"), "month_first" if is_treasury else None)
-    values = (
-        rate.read_as("rate").scaled(100, missing=NO_RATE) if as_published else read_rates([rate], [rate], divisor)[0]
-    )
+    (values,) = read_rates([rate], [rate], divisor)
     rate.fault((values <= -0.5) | (values >= 1), "is not a rate above -50% and below 100%")
     order = np.argsort(days, kind="stable")
     dates.fault(np.isin(np.arange(len(days)), order[1:][np.diff(days[order]) == 0]), "is given twice")

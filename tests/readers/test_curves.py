@@ -99,6 +99,10 @@ H15 += 'Multiplier:,1,1\n"Time Period",'
         ("Laufzeit (Monate);Zins in %\n18;-0,5\n120;3", {}),
         ("Maturities in months\nterm,rate\n18,-0.005\n120,0.03", {}),
         ("term,rate\n18,-0.005\n120,0.03", {"maturity_unit": "months"}),
+        ("Short-term month end curve\nterm,rate\n1.5,-0.005\n10,0.03", {}),
+        ("term,unit,rate\n18,M,-0.005\n10,Y,0.03", {}),
+        ("term,rate,P\n1.5,-0.005,1.008\n10,0.03,0.744", {}),
+        ("date,18M,10Y,Change 1D,Change 1W\n2026-01-02,-0.005,0.03,0,0", {}),
         ("bucket,level\n18M,-0.005\n10Y,0.03", {}),
         ("Year,2026\n\nt,spot,forward,count\n1.5,-0.005,0.01,3\n10,0.03,0.04,7", {}),
         ("year,term,rate\n2027,1.5,-0.005\n2036,10,0.03", {}),
@@ -161,6 +165,8 @@ def test_titles_give_the_date_and_the_conventions():
     quotes = read("Monthly par yields at 31 December 2025 (semi-annually compounded)\nterm,rate\n1,0.02")
     assert (quotes.day, quotes.type, quotes.compounding) == (date(2025, 12, 31), "par", "semiannual")
     assert read("Taux par maturité\nterm,taux\n1,0.02").type is None
+    assert read(",Monthly data\nterm,rate\n1,0.02").compounding is None
+    assert read("Date,3 Mo,2 Yr\n03/04/2021,0.04,0.14").rates.tolist() == [0.0004, 0.0014]
 
 
 def test_untidy_histories():

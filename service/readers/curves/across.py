@@ -9,7 +9,7 @@ from service.readers.curves.quotes import Conventions, CurveChoices, Quotes, quo
 from service.readers.curves.selecting import at, has_value, holds_figures
 from service.readers.curves.tenors import bare_number, bare_unit, is_maturity_heading, parse_tenor, tenor_within
 from service.readers.curves.units import looks_like_percent, read_rates
-from service.readers.curves.wording import conventions_of, says_forward
+from service.readers.curves.wording import conventions_of, is_other_figure
 from service.readers.headings import key, split_unit
 from service.readers.tabular import Column, Table
 from service.readers.values import DateOrder, shown
@@ -85,7 +85,7 @@ def _curves(table: Table, choices: CurveChoices) -> list[_Curve]:
     headings = {column: split_unit(column.name)[0] for column in table.columns}
     labels = [column.name for column in table.columns if is_maturity_heading(column.name)]
     numbered = [column for column, heading in headings.items() if bare_number(heading) is not None]
-    labels += [text for column in numbered[:1] for text in (column.name, *column.over)]
+    labels += [text for column in numbered[:1] for text in (column.name, *filter(is_maturity_heading, column.over))]
     unit = bare_unit(table, headings.values(), labels, choices)
     curves: dict[str, _Curve] = {}
     for column, heading in headings.items():
@@ -127,7 +127,7 @@ def _choose_curve(table: Table, curves: list[_Curve], choices: CurveChoices) -> 
         # A publisher's zero and par series are two views of one curve.
         kind = choices.type or "zero"
         likely = [curve for curve in curves if not curve.published or curve.published.type == kind]
-        likely = [curve for curve in likely if not says_forward(curve.name)] or curves
+        likely = [curve for curve in likely if not is_other_figure(curve.name)] or curves
     names = [curve.name or "unnamed" for curve in likely]
     chosen = likely[selecting.choose(table, names, choices.curve, "curve")]
     if choices.curve is None:

@@ -19,13 +19,12 @@ from service.readers.curves.tenors import (
     written_years,
 )
 from service.readers.curves.units import NO_RATE, bare_numbers, read_rates
-from service.readers.curves.wording import conventions_of, says_forward
+from service.readers.curves.wording import conventions_of, is_other_figure
 from service.readers.headings import unit_in
 from service.readers.tabular import UNIT_DIVISORS, Column, Table
-from service.readers.values import shown
+from service.readers.values import parse_number, shown
 
 _RATE = re.compile("rate|yield|taux|zero|spot|^par|swap|discount|^df$|zins|rente$|rendement|tasa|tasso")
-_NOT_THE_CURVE = re.compile("spread|change|chg|diff|volatility|weight|error|coupon$")
 _DISCOUNT_FACTOR = re.compile("df|discount|.*(discount|diskont)fa[ck]tor.*|facteurdactualisation")
 
 
@@ -107,9 +106,7 @@ def _rate_column(table: Table, others: list[Column], choices: CurveChoices) -> t
 
 def _likely_rates(columns: list[Column]) -> list[Column]:
     """Those headed as rates, and any other whose figures are of their size."""
-    possible = [
-        c for c in columns if not says_forward(c.name) and not _NOT_THE_CURVE.search(c.key.replace("zerocoupon", ""))
-    ]
+    possible = [column for column in columns if not is_other_figure(column.name)]
     possible = [column for column in possible if holds_figures(column)] or possible or columns
     named = [column for column in possible if _RATE.search(column.key)]
     if not named:
@@ -128,7 +125,8 @@ def _could_be_rates(column: Column, known: Column) -> bool:
     # Whole numbers count or identify something, unless the known rates are whole too.
     if (numbers == numbers.round()).all() and not (bare_numbers(known) % 1 == 0).all():
         return False
-    return bool(np.abs(numbers).max() < 30 and not _fall_from_one(numbers))
+    like_discount_factors = 0.8 < numbers[0] < 1.05 and (np.diff(numbers) < 0).all()
+    return bool(np.abs(numbers).max() < 30 and not like_discount_factors)
 
 
 def _maturity_of(rate: Column, columns: list[Column]) -> Column:
@@ -187,9 +185,23 @@ def _dates_the_curve(dates: Column, maturity: Column) -> bool:
 
 
 def _years(column: Column, choices: CurveChoices) -> Floats:
-    unit = bare_unit(column.table, column.texts(), [column.name, *column.directly_over], choices)
+    table = column.table
+    if not choices.maturity_unit and (units := _time_units(table)) and all(map(bare_number, column.texts())):
+        years_each = units.read_as("maturity_unit").require().parse(lambda text: parse_tenor(f"1 {text}"))
+        return column.read_as("maturity").parse(lambda text: parse_number(text, small=True)) * years_each
+    labels = [column.name, *filter(is_maturity_heading, column.directly_over)]
+    unit = bare_unit(table, column.texts(), labels, choices)
     column.read_as("maturity", {1: "years", 12: "months", 365: "days"}[round(1 / unit)])
     return column.require().parse(lambda text: parse_tenor(text, unit))
+
+
+def _time_units(table: Table) -> Column | None:
+    """A column that gives each maturity's unit, as M or years."""
+    for column in table.columns:
+        texts = sample(column)
+        if "unit" in column.key and texts and all(written_years(f"1 {text}") for text in texts):
+            return column
+    return None
 
 
 def _fall_from_one(numbers: Floats) -> bool:

@@ -72,4 +72,6 @@ def is_treasury(columns: Sequence[Column], dates: Column) -> bool:
     # A spreadsheet may have rewritten the dates, but then the whole range of maturities speaks for itself.
     us_dates = all(re.fullmatch(r"(0?\d|1[012])/\d\d?/\d+", text) for text in dates.texts())
     whole_range = len(months) >= 8 and {3, 6, 36, 84} <= months
-    return (us_dates or whole_range) and looks_like_percent(columns) and is_to_two_decimals(columns)
+    # Its yields have been near zero only up to three years.
+    in_percent = looks_like_percent(columns) or (min(months) < 12 and max(months) <= 36)
+    return (us_dates or whole_range) and in_percent and is_to_two_decimals(columns)

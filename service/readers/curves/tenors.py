@@ -21,6 +21,7 @@ _ANY_UNIT = f"{_YEARS}|{_MONTHS}|{_DAYS}"
 _IN_UNIT = f"(?:in|en)?(?:{_ANY_UNIT})?"
 _SURE_HEADING = re.compile(rf"(?:{_TERM}|years?){_IN_UNIT}")
 _HEADING = re.compile(rf"(?:(?:time|term|{_ANY_UNIT})to)?(?:{_TERM}|{_OTHER_TERM}|{_ANY_UNIT}){_IN_UNIT}")
+_UNIT_IN_TITLE = re.compile(rf"\b(?:{_TERM}|{_OTHER_TERM})s? (?:is |are )?(?:\w+ed )?(?:in |en )+({_ANY_UNIT})\b")
 
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _UNIT = "|".join(_UNITS_A_YEAR)
@@ -95,7 +96,7 @@ def bare_unit(table: Table, texts: Iterable[str], labels: Sequence[str], choices
     numbers = {number for text in set(texts) if (number := bare_number(text))}
     if choices.maturity_unit and not numbers:
         raise table.error("every maturity states its unit, so `maturity_unit` has no effect", "maturity_unit")
-    if unit := choices.maturity_unit or _stated_unit(labels, table.header.caption):
+    if unit := choices.maturity_unit or _stated_unit(labels, table.title):
         return YEARS_IN[unit]
     if numbers and (max(numbers) > _LONGEST_YEARS or _look_like_months(numbers)):
         listed = ", ".join(f"{number:g}" for number in sorted(numbers)[:12])
@@ -111,7 +112,7 @@ def bare_unit(table: Table, texts: Iterable[str], labels: Sequence[str], choices
 
 
 def _stated_unit(labels: Sequence[str], caption: str) -> str | None:
-    in_titles = re.findall(rf"\b(?:(?:in|en)|{_TERM}) ({_ANY_UNIT})\b", " ".join(words(caption)))
+    in_titles = _UNIT_IN_TITLE.findall(" ".join(words(caption.replace("(", " in "))))
     joined = [re.sub(rf"^(?:{_TERM}|{_OTHER_TERM})(?:in|en)?", "", key(label)) for label in labels]
     for said in (*([*words(label), rest] for label, rest in zip(labels, joined, strict=True)), in_titles):
         units = {unit for unit, names in _NAMED_UNITS.items() for word in said if re.fullmatch(names, word)}
@@ -124,5 +125,5 @@ def _look_like_months(numbers: set[float]) -> bool:
     """The money market's months and then half years, as 1, 3, 6, 12, 24; or its days, as 7, 30, 90, 180."""
     as_months = all(number in (1, 2, 3, 4, 9) or number % 6 == 0 for number in numbers)
     as_days = all(number in (1, 7, 14, 28, 91, 182) or number % 30 == 0 for number in numbers)
-    has_months = bool(numbers & {12, 18, 24, 36, 120})
+    has_months = bool(numbers & {12, 18, 24, 36, 120}) and numbers != {1, 12}
     return len(numbers) > 1 and ((as_months and has_months) or (as_days and max(numbers) >= 90))

@@ -42,7 +42,8 @@ def read_rates(columns: Sequence[Column], whole: Sequence[Column], published_div
         return rates(columns, PLAUSIBLE_RATE, NO_RATE)
     is_low = 0 < largest(columns) <= PLAUSIBLE_RATE
     if published_divisor == 100:
-        if is_low and not looks_like_percent(whole):
+        # Rates near zero are believed where they are written as these publishers write them.
+        if is_low and not looks_like_percent(whole) and not is_to_two_decimals(whole):
             raise _percent_or_decimal(columns[0], "its publisher writes percents, but these rates could be decimals")
         return [column.scaled(100, missing=NO_RATE) for column in columns]
     if len({column.divisor for column in columns} - {None}) > 1:

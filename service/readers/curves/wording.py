@@ -12,12 +12,14 @@ from service.readers.values import words
 _ZERO = "zero|spot|zc|nullkupon|zerocoupon"
 _PAR = "par(?! (?:an|annee|maturite|echeance|duree|la|le|les|l)\\b)"
 _FORWARD = "forwards?|fwds?|a terme|terminzins"
+_OTHER_FIGURES = "change|chg|diff|weights?|error"
 # Titles also speak of how often the curve is published, so there compounding must be named as such.
-_COMPOUNDED = r"(\w+) (?=compound)|compound(?:ed|ing) (\w+)"
+_COMPOUNDED = r"(\w+) (?=compound)|compound(?:ed|ing) (\w+)|\b(continuous)\b"
 
 
-def says_forward(text: str) -> bool:
-    return _says(_FORWARD, text)
+def is_other_figure(heading: str) -> bool:
+    """Whether it names something that stands beside a curve and is not one."""
+    return _says(f"{_FORWARD}|{_OTHER_FIGURES}", heading) or _plain(heading) in ("coupon", "spread")
 
 
 def conventions_of(table: Table, label: str, context: Sequence[str], choices: CurveChoices) -> Conventions:
@@ -33,7 +35,7 @@ def conventions_of(table: Table, label: str, context: Sequence[str], choices: Cu
         table.reading.caution(
             f"{table.sheet.label} is titled with swaps, but was read as zero rates. For swap rates, set `type` to par."
         )
-    compoundings = _compoundings(heading) or _compoundings(" ".join(context)) or _named_compoundings(titles)
+    compoundings = _compoundings(heading) or _named_compoundings(titles)
     if len(compoundings) > 1 and not choices.compounding:
         raise table.ask(f"the rates mix {' and '.join(compoundings)} compounding, and a curve has one", "compounding")
     for column in beside:
@@ -52,8 +54,8 @@ def _columns_beside(table: Table) -> list[Column]:
 
 
 def _check_not_forward(table: Table, heading: str, titles: list[str], choices: CurveChoices) -> None:
-    in_titles = any(says_forward(text) and not _says(f"{_ZERO}|{_PAR}", text) for text in titles)
-    if not (says_forward(heading) or in_titles):
+    in_titles = any(_says(_FORWARD, text) and not _says(f"{_ZERO}|{_PAR}", text) for text in titles)
+    if not (_says(_FORWARD, heading) or in_titles):
         return
     if not choices.type:
         raise table.ask("these seem to be forward rates. Send zero or par rates, or say that they are such", "type")

@@ -76,6 +76,11 @@ def test_a_price_repeats_that_its_curve_runs_wild(service):
     assert f"stays at {1.04**10 / 1.02**9 - 1:.2%} for ever" in " ".join(quote["warnings"])
 
 
+def test_a_misplaced_decimal_point_is_pointed_out(service):
+    curve = service.create("/v1/curves", {"maturities": [1, 2, 3, 4], "rates": [0.02, 0.0021, 0.022, 0.023]})
+    assert "at 2 years is far from" in curve["cautions"][0]
+
+
 def test_a_ufr_in_percent_is_refused_with_the_decimal(service):
     response = service.post("/v1/curves", json=ZEROS | {"extrapolation": {"type": "smith_wilson", "ufr": 3.3}})
     assert response.status_code == 422 and "0.033" in response.json()["detail"]

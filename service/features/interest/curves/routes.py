@@ -56,7 +56,7 @@ def _choices(options: CurveOptions) -> CurveChoices:
 def _published(given: Upload[CurveOptions], quotes: Quotes) -> Published | None:
     if quotes.last_liquid_point is None:
         return None
-    basic = quotes.basic and (_from_file(given, quotes.basic), _published(given, quotes.basic))
+    basic = (_from_file(given, quotes.basic), _published(given, quotes.basic)) if quotes.basic else None
     return Published(quotes.last_liquid_point, quotes.ufr, quotes.alpha, basic)
 
 

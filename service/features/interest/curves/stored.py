@@ -76,6 +76,10 @@ def _cautions(request: CurveRequest, knots: Floats, published: Published | None)
     cautions, tail, end = [], request.extrapolation, _last_rate_used(request)
     if max(request.rates) > 0.25:
         cautions.append(f"Rates are decimals, and the curve's highest is {max(request.rates):.0%} a year.")
+    if (stray := _stray_maturity(request)) is not None:
+        cautions.append(
+            f"The curve's rate at {stray:g} years is far from those on both sides. Check its decimal point."
+        )
     early, late = to_curve(tail, knots).discount(np.array([149.0, 150.0]))
     if isinstance(tail, FlatForward) and end < 60 and not -0.01 < early / late - 1 < 0.1:
         cautions.append(f"The curve's forward rate stays at {early / late - 1:.2%} for ever beyond {end:g} years.")
@@ -86,6 +90,16 @@ def _cautions(request: CurveRequest, knots: Floats, published: Published | None)
             "which are extrapolated and not the market's."
         )
     return cautions
+
+
+def _stray_maturity(request: CurveRequest) -> float | None:
+    """The first whose rate is over three times both its neighbours', or under a third, and a point from them."""
+    quotes = sorted(zip(request.maturities, request.rates, strict=True))
+    for (_, before), (maturity, rate), (_, after) in zip(quotes, quotes[1:], quotes[2:], strict=False):
+        low, high = sorted((before, after))
+        if rate > max(3 * high, high + 0.01) or rate < min(low / 3, low - 0.01):
+            return maturity
+    return None
 
 
 def load_request(session: Session, thing: Thing) -> CurveRequest:
@@ -99,7 +113,8 @@ def _request(document: Document) -> CurveRequest:
 def _decode(session: Session, thing: Thing) -> Curve:
     # The first release kept only the last liquid point of a published curve.
     liquid = {"last_liquid_point": thing.summary["last_liquid_point"], "ufr": None, "alpha": None}
-    document, arrays = {"published": liquid} | load_document(session, thing), load_arrays(session, thing)
+    document: Document = {"published": liquid, **load_document(session, thing)}
+    arrays = load_arrays(session, thing)
     curve = _curve(document, arrays["knots"])
     if amount := document.get("included_volatility_adjustment"):
         basic = _curve(document["basic"], arrays["basic_knots"]) if "basic" in document else None

@@ -210,6 +210,17 @@ def test_a_fault_deep_in_a_list_finds_its_box_after_a_row_was_removed(service):
     assert re.findall(r'name="([^"]+)"[^>]* aria-invalid', response.text) == ["mortality.spouse.models.7.weight"]
 
 
+def test_a_run_is_repeated_without_what_the_service_filled_in(service):
+    book = service.create("/v1/portfolios", {"policies": [{"sex": "male", "age": 65, "amount": 100}]})["id"]
+    request = {"portfolio": book, "basis": "demo", "solvency": {"regime": "eu_2016"}, "simulation": {"paths": 100}}
+    job = service.finish("/v1/valuations", request)
+    html = service.get("/console/new/valuations", params={"like": job["id"]}).text
+    boxes = dict(re.findall(r'<input[^>]* name="([^"]+)"[^>]* value="([^"]*)"', html))
+    assert (job["request"]["solvency"]["cost_of_capital"], boxes["solvency.cost_of_capital"]) == (0.06, "")
+    assert boxes["simulation.seed"] == str(job["request"]["simulation"]["seed"])
+    assert boxes["valuation_date"] == job["request"]["valuation_date"]
+
+
 def test_what_was_typed_for_another_type_is_not_dropped_in_silence(service):
     typed = {"dataset": "demo", "model.type": "cbd", "model.components": "3"}
     response = service.post("/console/new/calibrations", data=typed)

@@ -87,6 +87,22 @@ def test_a_refused_upload_shows_its_rows_and_keeps_the_file_and_the_name(page):
     assert page.get_by_label("File", exact=True).evaluate("chooser => chooser.files[0].name") == "bad.csv"
 
 
+@pytest.mark.parametrize("answer", ["mapping=5", 'mapping={"amount": [1]}', "keep={", "rows=null", "nothing=1"])
+def test_an_answer_that_was_not_offered_stores_nothing_and_breaks_nothing(service, answer):
+    files = {"file": ("never.csv", b"sex,age,amount\nmale,65,100\n")}
+    response = service.post("/console/upload/portfolios", data={"#change": f"#answer.{answer}"}, files=files)
+    assert response.status_code in (200, 422)
+    assert service.get("/v1/portfolios/never").status_code == 404
+
+
+def test_a_column_that_was_understood_can_be_left_unread(service):
+    files = {"file": ("unread.csv", b"sex,age,amount,escalation\nmale,65,100,3%\n")}
+    menus = {"#column.4": "", "#shown.4": "escalation", "#column.3": "amount", "#shown.3": "amount"}
+    assert service.post("/console/upload/portfolios", data=menus, files=files).status_code == 303
+    book = service.read("/v1/portfolios/unread")
+    assert ("escalation" in book["fields"], book["groups"]) == (False, ["escalation"])
+
+
 def test_a_table_is_read_by_the_menus_over_its_columns(page, service):
     rows = "".join(f"{age},{0.001 * 1.1 ** (age - 50):.5f},{0.002 * 1.1 ** (age - 50):.5f}\n" for age in range(50, 100))
     page.goto("/console/upload/tables")

@@ -179,7 +179,8 @@ def _rows(control: Control, typed: Typed) -> None:
             row.key = lay_out(shape.entry_key, f"{row.name}#key", typed)
         control.children.append(row)
     control.present, control.state[switch] = bool(numbers), ",".join(numbers)
-    if len(numbers) < min(shape.schema.get("maxItems", shape.schema.get("maxProperties", MOST_ROWS)), MOST_ROWS):
+    most: int = shape.schema.get("maxItems") or shape.schema.get("maxProperties") or MOST_ROWS
+    if len(numbers) < min(most, MOST_ROWS):
         following = str(max(map(int, numbers), default=-1) + 1)
         words = f"Another {noun}" if numbers else noun[:1].upper() + noun[1:]
         control.add = Change(words, switch, ",".join([*numbers, following]))

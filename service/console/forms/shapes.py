@@ -112,7 +112,7 @@ class Shape:
     def item(self) -> "Shape":
         """Of a list; or of a mapping, its values."""
         schema = self.schema.get("items") or self.schema.get("additionalProperties")
-        patterned = next(iter(self.schema.get("patternProperties", {}).values()), {})
+        patterned: Document = next(iter(self.schema.get("patternProperties", {}).values()), {})
         return self._inner(schema if isinstance(schema, dict) else patterned, self.key, required=True)
 
     @cached_property

@@ -7,9 +7,11 @@ from typing import Any
 
 from service.console.forms.controls import Control, within
 from service.console.forms.shapes import Shape
+from service.console.visit import Refusal
 from service.readers.values import parse_number
 
 NEEDED = "This is needed"
+_CONTAINERS = {"group": dict, "entries": dict, "typed": dict, "rows": list, "tuple": list, "ticks": list}
 _AMBIGUOUS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 # Fields that cannot reach a thousand, though their schemas state no bound.
 _SMALL = re.compile(r"(^|_)(age|years|multiplier|escalation|reversion|continuation|share|rates?|maturit(y|ies))$")
@@ -122,12 +124,18 @@ def write(shape: Shape, name: str, value: Any) -> dict[str, str]:
     """What would be typed to send this value. A default is left empty, so that its part of the form stays folded."""
     if value is None or (value == shape.default and not shape.required):
         return {}
+    if shape.kind == "typed" and isinstance(value, str):
+        value = {shape.tag: value}
+    if shape.kind in _CONTAINERS and not isinstance(value, _CONTAINERS[shape.kind]):
+        raise Refusal(422, f"The form cannot hold this value of {name}.")
     match shape.kind:
         case "either":
             tag = next((tag for tag, variant in shape.variants.items() if _fits(variant, value)), "0")
             return {f"{name}#as": tag} | write(shape.variants[tag], name, value)
         case "typed":
-            tag = value.get(shape.tag) or shape.default[shape.tag]
+            tag = str(value.get(shape.tag) or (shape.default or {}).get(shape.tag))
+            if tag not in shape.variants:
+                raise Refusal(422, f"The form cannot hold this type of {name}.")
             return write(shape.variants[tag], name, value) | {within(name, shape.tag): tag}
         case "group":
             typed = {} if shape.required else {f"{name}#on": "1"}

@@ -66,6 +66,7 @@ def main() -> None:
     except viager.ViagerError as error:
         sys.exit(str(error))
     except UNAVAILABLE as error:
-        sys.exit(scrub(f"The database is unavailable: {getattr(error, 'orig', error)}"))
+        cause = " ".join(str(getattr(error, "orig", error)).split())
+        sys.exit(scrub(f"The database is unavailable: {cause}"))
     except PermissionError as error:
         sys.exit(str(error))

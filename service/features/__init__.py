@@ -9,6 +9,8 @@ A feature may define any of:
 - `on_start(session)`: run by `viager serve` after migrating, by one instance at a time.
 - `on_tick()`: run about once a second in each `viager serve`, on a thread of its own.
 - `on_job_end(session, job)`: run in the transaction that ends a job, however it ends.
+- `late_cautions(session, stored)`: warnings about a stored item that the release which stored it could not give.
+- `report_background(session, kind, result)`: what a report shows beside a job's result, as a document.
 """
 
 import gc

@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from datetime import date
 from io import StringIO
 from typing import Any
 
@@ -25,6 +26,7 @@ from service.reports.notes import Format
 PALETTE = ("#1f4e85", "#d9822b", "#2a9d8f", "#9b2d4f", "#7fa8d4", "#6b4c9a", "#8a8f29", "#4a4038")
 GREY = "#5b6673"
 MOST_BARS = 20
+_MOST_DATE_GAPS = 4
 _SCALES = ((1e12, "trillions"), (1e9, "billions"), (1e6, "millions"), (1e3, "thousands"))
 _STYLE: Any = {
     "text.parse_math": False, "svg.fonttype": "none", "font.size": 8, "font.family": "sans-serif",
@@ -69,7 +71,8 @@ def _inline(svg: str, title: str) -> Markup:
 
 
 def _floats(column: Column) -> Floats:
-    return np.array(column, dtype=float)
+    """Dates count in days."""
+    return np.array([each.toordinal() if isinstance(each, date) else each for each in column], dtype=float)
 
 
 def _plot(axes: Axes, plot: Plot) -> list[Key]:
@@ -78,7 +81,10 @@ def _plot(axes: Axes, plot: Plot) -> list[Key]:
     axes.grid(axis="y")
     lines = [layer for layer in layers if isinstance(layer, Line)]
     xs = [x for each in layers if not isinstance(each, Mark) for x in each.x]
-    _axis(axes.xaxis, plot.x_label, axes.get_xlim(), whole=all(float(x).is_integer() for x in xs))
+    if xs and isinstance(xs[0], date):
+        _date_axis(axes.xaxis, plot.x_label, sorted(set(xs)))
+    else:
+        _axis(axes.xaxis, plot.x_label, axes.get_xlim(), whole=all(float(x).is_integer() for x in xs))
     if plot.log and any(y and y > 0 for each in lines for y in each.y):
         axes.set_yscale("log", nonpositive="mask")
         low, high = axes.get_ylim()
@@ -148,6 +154,16 @@ def _axis(axis: Axis, label: str, ends: Sequence[float], *, whole: bool = False)
     axis.set_label_text(f"{label} ({word})" if word else label)
 
 
+def _date_axis(axis: Axis, label: str, days: Sequence[date]) -> None:
+    """Marks some of the dates themselves, far enough apart to be read."""
+    marked = [days[0]]
+    for day in days[1:]:
+        if (day - marked[-1]) * _MOST_DATE_GAPS >= days[-1] - days[0]:
+            marked.append(day)
+    axis.set_ticks([day.toordinal() for day in marked], [f"{day.day} {day:%b %Y}" for day in marked])
+    axis.set_label_text(label)
+
+
 def _bars(axes: Axes, bars: Bars) -> None:
     values = np.nan_to_num(_floats(bars.values))
     shown = np.sort(np.argsort(-np.abs(values), kind="stable")[:MOST_BARS])
@@ -168,7 +184,10 @@ def _bars(axes: Axes, bars: Bars) -> None:
     scaled = (values[shown] / _scale(axes.get_xlim())[0]).tolist()
     is_share, top = bars.x_label.endswith("(%)"), max(map(abs, scaled)) or 1
     form = Format(int(np.clip(2 - np.floor(np.log10(top * 100**is_share)), is_share, 8)), is_share)
-    axes.bar_label(drawn, [form(value) for value in scaled], padding=3)
+    # A share that is merely small must not read as nil.
+    least = 10.0**-form.decimals / 100
+    labels = [f"under {form(least)}" if is_share and 0 < value < least / 2 else form(value) for value in scaled]
+    axes.bar_label(drawn, labels, padding=3)
     left_out = f"; the largest {MOST_BARS} of {len(values):,}" * (len(values) > MOST_BARS)
     _axis(axes.xaxis, bars.x_label, axes.get_xlim())
     axes.set_xlabel(axes.get_xlabel() + left_out)

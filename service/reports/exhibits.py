@@ -8,6 +8,7 @@ from typing import Any, Literal
 from service.reports.csv_text import Column
 from service.reports.notes import Format, error_format, format_for
 from service.reports.outline import Document
+from service.reports.wording import Money
 
 Rows = Sequence[Document]
 YEARS_AHEAD = "Years from the valuation date"
@@ -19,9 +20,13 @@ class Headline:
     value: Any
     note: str = ""
     percent: bool = False
+    money: bool = False
+    decimals: int | None = None  # by default, enough for four or five digits
 
     @property
     def format(self) -> Format:
+        if self.decimals is not None:
+            return Format(self.decimals, self.percent)
         return format_for([self.value], "share" if self.percent else "")
 
     @property
@@ -103,10 +108,15 @@ class HeatMap:
 Chart = Plot | Bars | HeatMap
 
 
-def with_error(label: str, value: float, error: float, *, percent: bool = False) -> Headline:
-    form = error_format([error], Headline(label, value, percent=percent).format)
-    note = f"Monte Carlo error {form(error)}" if error else ""
-    return Headline(label, value, note, percent)
+def amount(label: str, value: float | None, note: str = "") -> Headline:
+    return Headline(label, value, note, money=True)
+
+
+def with_error(label: str, value: float, error: float, money: Money | None = None) -> Headline:
+    """An amount of `money`, or else a share, with its simulation error."""
+    form = error_format([error], Headline(label, value, percent=True).format)
+    note = f"Simulation error {money(error) if money else form(error)}" if error else ""
+    return Headline(label, value, note, percent=money is None, money=money is not None)
 
 
 def where(rows: Rows, **wanted: Any) -> list[Document]:

@@ -91,7 +91,8 @@ def _rows(value: Any, note: Note) -> list[Document] | None:
     """A list of objects is a table, and so is a mapping to objects, such as the fits by sex."""
     if isinstance(value, list) and (all(isinstance(row, dict) for row in value) if value else note.fields):
         return value
-    if isinstance(value, dict) and ANY_KEY in note.fields and note[ANY_KEY].fields:
+    holds_objects = isinstance(value, dict) and all(isinstance(row, dict) for row in value.values())
+    if holds_objects and ANY_KEY in note.fields and note[ANY_KEY].fields:
         heading = "sex" if value.keys() <= {"male", "female"} else "name"
         return [{heading: key} | row for key, row in value.items()]
     return None

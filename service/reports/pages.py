@@ -7,11 +7,9 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from service.reports import kinds
 from service.reports.csv_text import plain
 from service.reports.notes import as_text, is_number, label, number
 from service.reports.outline import Group, Table
-from service.reports.record import Record
 
 # Longer tables are folded away and not printed, and only their start is in the page.
 PRINTED_ROWS, FOLDED_ROWS = 24, 150
@@ -29,25 +27,19 @@ def templates(*packages: str) -> Environment:
         auto_reload=False,
     )
     found.filters |= {"label": label, "as_text": as_text, "number": number, "shown": _shown, "prose": _prose}
+    found.filters |= {"sentence": _sentence, "css_text": _css_text}
     found.tests |= {"group": lambda part: isinstance(part, Group)}
     return found
 
 
-def report(record: Record) -> str:
-    from service.reports.charts import draw
+def _sentence(text: str) -> Markup:
+    """A line could otherwise break between a minus sign and a currency's."""
+    return Markup(re.sub("\N{MINUS SIGN}[^ &]{1,30}", r'<span class="whole">\g<0></span>', str(escape(text))))
 
-    tables = [part for part in record.parts if isinstance(part, Table)]
-    return (
-        templates()
-        .get_template("report.html")
-        .render(
-            record=record,
-            headlines=kinds.headlines(record.job.kind, record.result),
-            charts=[(chart, *draw(chart)) for chart in kinds.charts(record)],
-            parts=[part for part in record.parts if isinstance(part, Group) or 0 < part.rows <= PRINTED_ROWS],
-            long_tables=[table for table in tables if table.rows > PRINTED_ROWS],
-        )
-    )
+
+def _css_text(text: str) -> str:
+    """For a string in a style sheet, where HTML's escapes mean nothing."""
+    return "".join(f"\\{ord(character):06x}" if not character.isalnum() else character for character in text[:90])
 
 
 def _prose(text: str) -> Markup:

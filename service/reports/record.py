@@ -1,7 +1,7 @@
 """Everything that is known of a job that succeeded."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from sqlalchemy import select
@@ -10,10 +10,11 @@ from sqlalchemy.orm import Session
 from service.errors import NotFoundError
 from service.reports.notes import Note, label
 from service.reports.outline import Document, Figure, Group, Table, outline, without_long_lists
+from service.reports.wording import Money, quoted
 from service.storage.arrays import TableColumns, table_from_npz
 from service.storage.database import transaction
 from service.storage.tables import JobRecordRow, JobRow, JobTableRow
-from service.storage.things import load_document, lookup, referred_to
+from service.storage.things import Thing, load_document, lookup, referred_to
 
 FIGURES = "figures"
 _FIGURES_NOTE = Note("Every single value in the result", {"name": Note("Its path in the result")})
@@ -36,11 +37,35 @@ class Assumptions:
 
 
 @dataclass(frozen=True)
+class Cover:
+    """What the reader of a report adds to it."""
+
+    title: str = ""
+    preparer: str = ""
+    currency: str = ""
+
+
+@dataclass(frozen=True)
 class Record:
     job: JobRow
     result: Document
     note: Note
     attachments: list[str]
+    cover: Cover = field(default_factory=Cover)
+    background: Document = field(default_factory=dict)  # from the features' `report_background`; only a report has it
+
+    @property
+    def request(self) -> Document:
+        request: Document = self.result["request"]
+        return request
+
+    @property
+    def money(self) -> Money:
+        return Money(self.cover.currency)
+
+    @property
+    def bases(self) -> list[Document]:
+        return list(self.background.get("bases", ()))
 
     @property
     def title(self) -> str:
@@ -81,9 +106,54 @@ class Record:
         return list(self.result["provenance"]["inputs"])
 
     @cached_property
+    def _lineage(self) -> dict[str, tuple[Thing, list[Thing]]]:
+        """By id, each input that still exists and what it was made from; then the same for those."""
+        lineage = {}
+        with transaction() as session:
+            waiting = [found for given in self.inputs if (found := lookup(session, given["kind"], given["id"]))]
+            while waiting:
+                if (stored := waiting.pop(0)).id not in lineage:
+                    sources = referred_to(session, stored)
+                    lineage[stored.id] = stored, sources
+                    waiting += sources
+        return lineage
+
+    @property
+    def stored(self) -> dict[str, Thing]:
+        return {id: stored for id, (stored, _) in self._lineage.items()}
+
+    def sources_of(self, id: str) -> list[Thing]:
+        return self._lineage[id][1] if id in self._lineage else []
+
+    def summary_of(self, id: str) -> Document:
+        """Empty for what has been erased."""
+        return self._lineage[id][0].summary if id in self._lineage else {}
+
+    def dynamics_of(self, model: Thing) -> str | None:
+        with transaction() as session:
+            fitted = load_document(session, model).get("request") or {}
+        return (fitted.get("dynamics") or {}).get("type")
+
+    @cached_property
+    def _versions(self) -> dict[str, tuple[str | None, int | None]]:
+        versions = {given["id"]: (given["name"], given["version"]) for given in self.inputs}
+        return versions | {id: (stored.name, stored.version) for id, stored in self.stored.items()}
+
+    @cached_property
     def names(self) -> dict[str, str]:
         """For the id of each input, what a person calls it."""
-        return {i["id"]: f"{i['name']} (version {i['version']})" if i["name"] else i["id"] for i in self.inputs}
+        return {id: f"{name} (version {version})" if name else id for id, (name, version) in self._versions.items()}
+
+    def is_named(self, id: str | None) -> bool:
+        return id in self._versions and self._versions[id][0] is not None
+
+    def called(self, reference: str) -> str:
+        """For a sentence: its name in quotation marks, and any version after the first."""
+        name, version = self._versions.get(reference, (None, None))
+        if name is None:
+            published = self.background.get("published_tables", {}).get(reference)
+            return quoted(published) if published else "(unnamed)" if reference in self._versions else reference
+        return quoted(name) + (f" (version {version})" if version != 1 else "")
 
     @cached_property
     def assumptions(self) -> list[Assumptions]:

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from tests.support.census import PERIOD, census, upload_census
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 FORMULA = "=1+1"
 SCRIPT = "<script>alert(1)</script>"
@@ -25,6 +27,7 @@ def submit_all(service, texts=TEXTS, prefix=SCRIPT):
     on = {"basis": "demo", "valuation_date": "2026-01-01"}
     simulated, held = on | {"simulation": _PATHS}, on | {"portfolio": portfolio}
     swap = {"type": "survivor_swap"} | _COHORT
+    regions = dict(zip(["North", "South", "West"], texts, strict=False))
     requests = {
         "valuations": simulated
         | {
@@ -35,6 +38,13 @@ def submit_all(service, texts=TEXTS, prefix=SCRIPT):
             "solvency": {},
             "risk_adjustment": {},
             "assets": {"bonds": [{"face": 1e6, "coupon": 0.05, "maturity_years": 15}]},
+        },
+        "experience-studies": {
+            "portfolio": upload_census(service, census(2000, seed=1).replace({"region": regions})),
+            "period": PERIOD,
+            "mortality": {"table": "pri-2012"},
+            "group_by": ["region"],
+            "factors": ["sex", "region"],
         },
         "calibrations": {"dataset": dataset, "name": f"{prefix} model"},
         "rate-calibrations": {"curve": curve},

@@ -5,11 +5,13 @@ import io
 import re
 import shutil
 import subprocess
+from urllib.parse import urlencode
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
 import openpyxl
 import pytest
+from axe_playwright_python.sync_playwright import Axe
 
 from tests.reports.requests import FORMULA, SCRIPT, TEXTS, submit_all
 from tests.support.browser import chromium, watched_page
@@ -22,21 +24,40 @@ KINDS = {
         "Distribution of the liability",
         "Benefit cash flows",
     ),
-    "calibration": ("Variance explained, male", "fits.male.variance_explained", "Period index k1", "Residuals, female"),
-    "rate_calibration": ("Long-run level, b", "parameters.b", "Zero rates"),
+    "calibration": (
+        "Variation explained, men",
+        "fits.male.variance_explained",
+        "Observed and fitted death rates, men",
+        "Residuals, women",
+    ),
+    "rate_calibration": ("Long-run level", "parameters.b", "Zero rates"),
     "projection": (
         "Life expectancy, male 65",
         "cohort_life_expectancies.0.central",
-        "Period life expectancy at 65, male",
+        "Period life expectancy at 65, men",
     ),
-    "backtest": (None, None, "Forecast error, female", "Coverage of the intervals, female"),
+    "backtest": (None, None, "Forecast error, women", "Coverage of the intervals, women"),
     "derivative": ("Premium", "premium", "Premium by price of risk"),
-    "hedge": ("Variance removed", "variance_reduction", "Value at risk"),
+    "hedge": ("Risk removed", "variance_reduction", "Value at risk"),
     "linked_annuity": ("Capital cost: level", "cases.0.capital_cost", f"A survivor's income: {SCRIPT}"),
     "pool": (f"First benefit: {SCRIPT}", "cohorts.0.first_benefit", f"A survivor's benefit: {TEXTS[2]}"),
-    "break_even_price": ("Price of risk, female", "prices_of_risk.0.lambda", "The seller's gains, female"),
+    "break_even_price": ("Price of risk, women", "prices_of_risk.0.lambda", "The seller's gains, women"),
     "analysis_of_change": ("Change", "change", "From the opening to the closing value"),
 }
+PARTS = ["Assumptions", "Results", "Limitations", "Provenance"]
+# Each amount whose characters lie on more than one line.
+BROKEN_AMOUNTS = """() => {
+    const broken = [], texts = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+    while (texts.nextNode()) {
+        for (const found of texts.currentNode.data.matchAll(/\\d{1,3}(,\\d{3})+|[\\d.]+\\smillion/g)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, found.index);
+            range.setEnd(texts.currentNode, found.index + found[0].length);
+            if (range.getClientRects().length > 1) broken.push(found[0]);
+        }
+    }
+    return broken;
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -77,14 +98,14 @@ def test_a_report_stands_alone_with_its_figures_charts_and_provenance(service, j
     job, (headline, path, *charts) = jobs[kind], KINDS[kind]
     html = page.goto(f"/v1/jobs/{job['id']}/report").text()
     assert not re.search(r"<script|<iframe|(?:href|src)=\"(?!#|data:)|@import|url\((?!#)", html)
-    assert set(charts) <= set(page.locator("figure h3").all_inner_texts())
+    assert set(charts) <= set(page.locator("figure h4").all_inner_texts())
     assert page.locator("figure svg").count() == page.locator("figure").count()
     if headline:
         shown = (
             page.locator(".headlines div", has=page.get_by_text(headline, exact=True)).locator(".value").inner_text()
         )
-        digits = shown.replace(",", "").replace("\N{MINUS SIGN}", "-").rstrip("%")
-        exact = at(job["result"], path) * (100 if "%" in shown else 1)
+        digits, _, unit = shown.replace(",", "").replace("\N{MINUS SIGN}", "-").rstrip("%").partition("\xa0")
+        exact = at(job["result"], path) * (100 if "%" in shown else 1) / {"": 1, "million": 1e6}[unit]
         assert float(digits) == round(exact, len(digits.partition(".")[2])) == pytest.approx(exact, rel=0.005)
     text = page.inner_text("body")
     assert job["id"] in text
@@ -92,13 +113,40 @@ def test_a_report_stands_alone_with_its_figures_charts_and_provenance(service, j
     assert not re.search(r"\b(None|nan)\b", text)
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
+    assert page.locator("section > div > h2").all_inner_texts()[0] == "What to be careful of"
+    assert [name.split()[-1] for name in page.locator(".opening h2").all_inner_texts()] == PARTS
+    assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
+    assert len(page.locator(".lead").all_inner_texts()) == 2
+    read = " ".join(page.locator("section:not(#provenance)").all_inner_texts())
+    assert not re.search(r"[a-z]_[a-z]|`|\d rows", read)
+    # The width of an A4 page, as the style sheet scales it.
+    page.set_viewport_size({"width": 672, "height": 900})
+    page.emulate_media(media="print")
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert page.evaluate(BROKEN_AMOUNTS) == []
+    page.emulate_media(media="screen")
+    page.set_viewport_size({"width": 390, "height": 900})
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert page.evaluate(BROKEN_AMOUNTS) == []
+    page.set_viewport_size({"width": 1280, "height": 720})
+
 
 def test_a_report_spells_out_a_stored_basis_and_keeps_names_as_text(jobs, page):
     page.goto(f"/v1/jobs/{jobs['valuation']['id']}/report")
     assert set(TEXTS) <= {text.strip() for text in page.locator("td").all_inner_texts()}
-    assert set(TEXTS) - {SCRIPT} <= set(page.locator("svg text").all_text_contents())
+    assert set(TEXTS) <= set(page.locator("svg text").all_text_contents())
     assert SCRIPT[:20] in page.get_by_role("img", name="Stresses").text_content()
-    assert page.locator(".given tr", has_text="Sigma").locator("td").inner_text() == "0.012"
+    assert "a volatility of 1.2% a year" in page.inner_text("#assumptions")
+
+
+def test_a_report_is_accessible_and_keeps_its_cover_as_text(jobs, page):
+    title = f'"; }} </style>{SCRIPT}'
+    cover = urlencode({"title": title, "preparer": SCRIPT, "currency": "<b>"})
+    page.goto(f"/v1/jobs/{jobs['valuation']['id']}/report?{cover}")
+    assert page.title() == page.inner_text("h1") == title
+    assert f"Prepared by {SCRIPT}" in page.inner_text("header")
+    assert page.locator(".headlines .value").first.inner_text().startswith("<b>1.")
+    assert [fault["id"] for fault in Axe().run(page).response["violations"]] == []
 
 
 @pytest.mark.parametrize("kind", KINDS)

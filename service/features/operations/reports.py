@@ -9,8 +9,11 @@ from anyio import CapacityLimiter, to_process, to_thread
 from fastapi import APIRouter, Path, Query, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 from pydantic import Field
+from sqlalchemy.orm import Session
 
-from service.features.common.job_routes import Wait, await_job, result_model
+from service import features
+from service.features.common.job_routes import Wait, await_job, load_result, result_model
+from service.features.common.late_cautions import late_cautions_for
 from service.features.common.routes import in_transaction
 from service.features.common.schema import Schema
 from service.features.operations.jobs import JobId, succeeded_job
@@ -19,9 +22,9 @@ from service.reports.csv_text import byte_order_mark, csv_chunks
 from service.reports.files import report_file, workbook_file
 from service.reports.json_text import json_chunks
 from service.reports.notes import Note, label, note_of
-from service.reports.record import load_record
+from service.reports.record import Cover, load_record
 from service.reports.workbook import MEDIA_TYPE as XLSX
-from service.storage.tables import JobRow
+from service.storage.tables import Document, JobRow
 
 router = APIRouter(prefix="/jobs/{id}", tags=["jobs"])
 
@@ -50,9 +53,23 @@ async def get_job_report(
         str | None, Query(max_length=10, description="A code or sign for the amounts, such as GBP. None is converted")
     ] = None,
 ) -> Response:
-    """One printable page that loads nothing else: headline figures, charts, tables, assumptions and provenance."""
+    """One printable page that loads nothing else: a summary, assumptions, results, limitations and provenance."""
     job = await _succeeded(id, wait)
-    return HTMLResponse(await _make(report_file, job), headers=_named(job, "html", "inline"))
+    cover = Cover(*(_one_line(text or "") for text in (title, preparer, currency)))
+    background = await in_transaction(lambda session: _background(session, job))
+    return HTMLResponse(await _make(report_file, job, cover, background), headers=_named(job, "html", "inline"))
+
+
+def _one_line(text: str) -> str:
+    return " ".join("".join(character if character.isprintable() else " " for character in text).split())
+
+
+def _background(session: Session, job: JobRow) -> Document:
+    background: Document = {}
+    if result := load_result(session, job.id):
+        for contribute in features.declared("report_background"):
+            background |= contribute(session, job.kind, result)
+    return background
 
 
 @router.get("/workbook", **_answers(XLSX, format="binary"))
@@ -123,9 +140,12 @@ def _seat(make: object) -> CapacityLimiter:
     return CapacityLimiter(1)
 
 
-async def _make(make: Callable[[str, Note], bytes], job: JobRow) -> bytes:
+async def _make(make: Callable[..., bytes], job: JobRow, *more: object) -> bytes:
     """In another process: on a thread, drawing would hold the interpreter's lock against every quote."""
-    return await to_process.run_sync(make, job.id, note_for(job.kind), cancellable=True, limiter=_seat(make))
+    cautions = await in_transaction(lambda session: late_cautions_for(session, job.id))
+    return await to_process.run_sync(
+        make, job.id, note_for(job.kind), cautions, *more, cancellable=True, limiter=_seat(make)
+    )
 
 
 def _named(job: JobRow, ending: str, disposition: str = "attachment") -> dict[str, str]:

@@ -1,91 +1,105 @@
 from collections.abc import Iterator
 
-from service.reports.exhibits import (
-    YEARS_AHEAD,
-    Bars,
-    Chart,
-    Headline,
-    Line,
-    Mark,
-    Plot,
-    band,
-    by,
-    histogram,
-    level_name,
-    line,
-    pick,
-    tail,
-    with_error,
-)
-from service.reports.notes import number
+from service.reports.bases import basis_in_brief, basis_limitations, basis_sections
+from service.reports.exhibits import Headline, amount, level_name, tail, with_error
+from service.reports.kinds import valuation_risks as risks
+from service.reports.kinds import valuation_values as values
 from service.reports.outline import Document
+from service.reports.passages import portfolio_section, simulation_limitations, simulation_sections, the
 from service.reports.record import Record
+from service.reports.sections import Section, sentences
+from service.reports.wording import Money, counted, day, quoted, share
 
-_RISKS = {"mortality": "Mortality trend", "individual": "Individual deaths", "interest": "Interest rates"}
+TITLE = "Valuation"
 
 
-def headlines(result: Document) -> Iterator[Headline]:
-    yield Headline("Present value", result["present_value"], "Net, on the central scenario")
+def summary(record: Record) -> Iterator[str]:
+    result, request, money = record.result, record.request, record.money
+    yield sentences(
+        f"This report values {the(record, 'portfolio', request['portfolio'])} at {day(request['valuation_date'])}:",
+        f"{counted(result['policies'], 'policy', 'policies')}, with a yearly income of {money(result['amount'])}.",
+        basis_in_brief(record),
+    )
+    yield sentences(
+        f"The benefits have a present value of {money(result['present_value'])}:",
+        "the sum that would pay them all, with the interest that it earns, if every assumption came true.",
+        _main_results(record),
+    )
+
+
+def _main_results(record: Record) -> Iterator[str]:
+    result, money = record.result, record.money
+    if risks.is_simulated(record):
+        quantile = tail(result["distribution"])
+        yield (
+            f"A reserve of {money(quantile['value'])} is enough in {level_name(quantile['level'])} of the "
+            f"{result['distribution']['paths']:,} scenarios simulated."
+        )
+    if (assets := result["assets"]) and assets["funding_ratio"] is not None:
+        balance = f"a {'surplus' if assets['surplus'] >= 0 else 'deficit'} of {money(abs(assets['surplus']))}"
+        yield (
+            f"Assets of {money(assets['present_value'])} cover {share(assets['funding_ratio'])} of the present "
+            f"value, leaving {balance}."
+        )
+    worst = max(result["stresses"], key=lambda stress: stress["change"], default=None)
+    if worst and worst["change"] > 0:
+        which = "The costliest stress tried" if len(result["stresses"]) > 1 else "The stress tried"
+        yield f"{which}, {quoted(worst['name'])}, adds {money(worst['change'])} to the present value."
+
+
+def headlines(result: Document, money: Money) -> Iterator[Headline]:
+    yield amount("Present value", result["present_value"], "Of the benefits, on the central scenario")
     if distribution := result["distribution"]:
-        yield with_error("Mean", distribution["mean"], distribution["standard_error"])
         quantile = tail(distribution)
         level = level_name(quantile["level"])
-        yield with_error(f"Reserve at {level}", quantile["value"], quantile["standard_error"])
-        yield Headline(f"Loading at {level}", quantile["loading"], "Over the mean, for the whole run-off", percent=True)
-    yield Headline("Policies", result["policies"], f"Paying {number(result['amount'])} a year")
-    yield Headline("Modified duration", result["sensitivity"]["modified_duration"], "Years")
+        yield with_error(f"Reserve at {level}", quantile["value"], quantile["standard_error"], money)
+        note = f"Over the mean of {money(distribution['mean'])}"
+        yield Headline(f"Loading at {level}", quantile["loading"], note, percent=True, decimals=1)
+    yield Headline("Policies", result["policies"], f"Income of {money(result['amount'])} a year")
+    if assets := result["assets"]:
+        note = f"{'Surplus' if assets['surplus'] >= 0 else 'Deficit'} of {money(abs(assets['surplus']))}"
+        yield Headline("Funding ratio", assets["funding_ratio"], note, percent=True, decimals=1)
     if solvency := result["solvency"]:
-        yield Headline("Longevity capital", solvency["longevity"], "Solvency II standard formula")
-        yield Headline("Risk margin", solvency["risk_margin"], "For longevity, by cost of capital")
+        yield amount("Longevity capital", solvency["longevity"], "Solvency II standard formula")
+        yield amount("Risk margin", solvency["risk_margin"], "For longevity, by cost of capital")
+    yield Headline("Modified duration", result["sensitivity"]["modified_duration"], "Years", decimals=1)
     for key, name in (("one_year_var", "One-year value at risk"), ("risk_adjustment", "Risk adjustment")):
         if measure := result[key]:
-            yield Headline(name, measure["value"], f"At {level_name(measure['confidence'])}")
-    if assets := result["assets"]:
-        yield Headline("Funding ratio", assets["funding_ratio"], f"Surplus {number(assets['surplus'])}", percent=True)
+            yield amount(name, measure["value"], f"At {level_name(measure['confidence'])}")
 
 
-def charts(record: Record) -> Iterator[Chart]:
-    result, flows = record.result, record.result["cash_flows"]
-    if bins := result["histogram"]:
-        distribution, quantile = result["distribution"], tail(result["distribution"])
-        marks = [
-            Mark("Mean", distribution["mean"]),
-            Mark(f"{level_name(quantile['level'])} quantile", quantile["value"], 1),
-        ]
-        note = f"{distribution['paths']:,} simulated paths."
-        yield Plot(
-            "Distribution of the liability", "Present value", "Share of paths (%)", [histogram(bins), *marks], note
+def assumptions(record: Record) -> Iterator[Section]:
+    yield portfolio_section(record, record.request["portfolio"])
+    yield from basis_sections(record)
+    yield from simulation_sections(record)
+
+
+def results(record: Record) -> Iterator[Section]:
+    yield values.present_value(record)
+    yield values.cash_flows(record)
+    yield from risks.outcomes(record)
+    yield from risks.stresses(record)
+    yield risks.sensitivity(record)
+    yield from risks.capital(record)
+    yield from values.funding(record)
+    yield from risks.model_risk(record)
+
+
+def limitations(record: Record) -> Iterator[str]:
+    result = record.result
+    yield from basis_limitations(record)
+    yield from simulation_limitations(record)
+    if result["expenses"]:
+        yield f"Running expenses, valued at {record.money(result['expenses'])}, are in no other figure."
+    else:
+        yield "The figures are for the benefits alone, with nothing for expenses or tax."
+    if result["distribution"] and any(basis["spec"].get("inflation") for basis in record.bases):
+        yield "Inflation is the same in every scenario, so the range of outcomes leaves its risk out."
+    if result["solvency"]:
+        yield (
+            "The capital is for longevity and interest rates, each alone. "
+            "It is not a whole solvency capital requirement."
         )
-    if flows:
-        layers = [
-            line("Central", flows, "time", "amount"),
-            line("Discounted", flows, "time", "present_value", 1, "dashed"),
-        ]
-        spread = [band("5% to 95%", flows, "time")] if any(flow["lower"] is not None for flow in flows) else []
-        yield Plot(
-            "Benefit cash flows",
-            YEARS_AHEAD,
-            f"Paid in the {result['request']['cash_flow_period']}",
-            [*layers, *spread],
-        )
-    run_off: list[Line] = [line("Reserve", result["run_off"], "time", "reserve")]
-    if solvency := result["solvency"]:
-        run_off.append(line("Longevity capital", solvency["longevity_capital"], "time", "capital", 1))
-    yield Plot("Run-off of the reserve", YEARS_AHEAD, "Value at that time", run_off)
-    rates = result["sensitivity"]["key_rates"]
-    maturities = [f"{rate['maturity']:g}-year rate" for rate in rates]
-    yield Bars("Key-rate durations", "Years", maturities, [rate["duration"] for rate in rates])
-    if shares := result["variance_shares"]:
-        yield Bars(
-            "Sources of risk", "Share of the variance (%)", [*_RISKS.values()], [shares[risk] for risk in _RISKS]
-        )
-    if result["stresses"]:
-        names, changes = pick(result["stresses"], "name", "change")
-        yield Bars("Stresses", "Change in present value", names, changes)
-    for column, groups in by(result["subtotals"], "column").items():
-        names, values = pick(groups, "group", "present_value")
-        yield Bars(f"Present value by {column}", "Present value", [name or "(blank)" for name in names], values)
-    if risk := result["model_risk"]:
-        names = [record.names[each["model"]] for each in risk["models"]]
-        gaps = [each["present_value"] - result["present_value"] for each in risk["models"]]
-        yield Bars("Model risk", "Present value less the weighted mean", names, gaps)
+    if result["assets"]:
+        yield "The assets are taken as fixed payments that never default."
+    yield "The policy data are taken as they were supplied."

@@ -1,0 +1,109 @@
+"""What a report says, against the service's other answers."""
+
+import html
+import re
+from datetime import date
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from service.reports.charts import draw
+from service.reports.exhibits import Bars, Line, Plot
+from service.reports.layout import lay_out
+from service.reports.sections import grid
+from service.reports.wording import Money, share
+from tests.reports.requests import EXAMPLES
+
+DAY = "2026-01-01"
+
+
+def report(service, job, **cover):
+    """Its text, with a space for each tag."""
+    assert job["error"] is None
+    page = service.get(f"/v1/jobs/{job['id']}/report", params=cover).raise_for_status().text
+    return " ".join(html.unescape(re.sub(r"<style.*?</style>|<[^>]+>", " ", page, flags=re.DOTALL)).split())
+
+
+@pytest.fixture(scope="module")
+def book(service):
+    policies = [{"sex": "male", "age": 65 + n, "amount": 4e6} for n in range(8)]
+    return service.create("/v1/portfolios", {"name": "board book", "policies": policies})["id"]
+
+
+def test_the_assumptions_are_those_that_the_service_looks_up(service, book):
+    curve = service.upload("/v1/curves", EXAMPLES / "curve.csv", name="board curve")
+    mortality = {"table": "soa:1595", "improvement": "soa:924", "base_year": 2000, "multiplier": 0.9}
+    basis = service.create("/v1/bases", {"mortality": mortality, "interest": {"curve": "board curve"}})["id"]
+    job = service.finish("/v1/valuations", {"basis": basis, "portfolio": book, "valuation_date": DAY})
+    text = report(service, job, currency="£")
+
+    def expectancy(**life):
+        return service.read("/v1/life-expectancies", basis=basis, sex="male", age=65, **{"valuation_date": DAY} | life)
+
+    now, later, period = expectancy(), expectancy(valuation_date="2046-01-01"), expectancy(type="period")
+    assert f"Men 65 {now:.2f} {later:.2f} {period:.2f}" in text
+    factor = service.read("/v1/discount-factors", basis=basis, maturity=10)
+    assert f" 10 {factor**-0.1 - 1:.2%} {factor:.4f} " in text
+    assert f"a present value of £{job['result']['present_value'] / 1e6:.1f} million" in text
+    assert f"£{job['result']['present_value']:,.0f}" in text
+    assert re.search("follows 90% of the table .RP-2000", text)
+    assert "Nothing was simulated" in text
+    assert "curve.csv" in text
+    assert curve["files"][0]["sha256"] in text
+
+
+def test_provenance_reaches_the_files_and_a_risk_not_simulated_says_so(service, book):
+    dataset = service.upload("/v1/datasets", EXAMPLES / "experience.csv")
+    model = service.run_job("/v1/calibrations", {"dataset": dataset["id"]})["model"]
+    basis = {"mortality": {"model": model}, "interest": {"rate": 0.04}}
+    text = report(service, service.finish("/v1/valuations", {"basis": basis, "portfolio": book, "simulation": {}}))
+    assert dataset["id"] in text
+    assert dataset["files"][0]["sha256"] in text
+    assert "Not simulated: interest rates" in text
+    assert " 0.0%" not in text
+
+
+def test_a_fan_has_the_history_before_it(service):
+    job = service.finish("/v1/projections", {"basis": "demo", "sex": "male", "valuation_date": DAY})
+    text = report(service, job)
+    # The years on the axis reach back into the data, which are from 1968 to 2007.
+    assert re.search("Period life expectancy at 65, men .{0,20}1980 .*? Observed Fitted to the past", text)
+
+
+@pytest.mark.parametrize(
+    ("amount", "currency", "written"),
+    [
+        (411_218_868, "£", "£411.2 million"),
+        (-1_234_567_890, "CAD", "\N{MINUS SIGN}CAD 1.235 billion"),
+        (999_999_999, "", "1.000 billion"),
+        (54_321.9, "€", "€54,322"),
+        (12.346, "", "12.35"),
+    ],
+)
+def test_an_amount_is_written_in_a_readable_unit(amount, currency, written):
+    assert Money(currency)(amount) == written.replace(" ", "\xa0")
+
+
+@given(st.floats(0.01, 1e18))
+def test_an_amount_reads_back_to_three_digits(amount):
+    digits, _, unit = Money()(amount).replace(",", "").partition("\xa0")
+    size = {"": 1, "million": 1e6, "billion": 1e9, "trillion": 1e12}[unit]
+    assert float(digits) * size == pytest.approx(amount, rel=0.005)
+
+
+def test_a_small_share_is_not_shown_as_nil():
+    assert share(0.00004) == "0.004%"
+    assert "under 0.1%" in draw(Bars("Risks", "Share (%)", ["a", "b"], [0.9999, 0.0001]))[0]
+
+
+def test_a_long_table_keeps_its_total_and_one_unit():
+    rows = [{"name": str(n), "value": 1e6} for n in range(99)] + [{"name": "All", "value": 99e6}]
+    laid = lay_out(grid("", rows, ("Name", "name", "plain"), ("Value", "value", "money"), total=True), Money("£"))
+    assert (laid.unit, laid.columns[1].cells[-2:]) == ("Amounts in £ million", ["1.00", "99.00"])
+    assert "cut short" in laid.note
+
+
+def test_dates_can_be_drawn():
+    days = [date(2025, month, 28) for month in range(1, 13)]
+    assert "28 Jan 2025" in draw(Plot("Reserve", "Date", "Value", [Line("", days, range(12))]))[0]

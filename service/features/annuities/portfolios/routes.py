@@ -31,7 +31,8 @@ add_stored_routes(router, "/portfolios", "portfolio", PortfolioSummary)
 
 def _from_json(given: PortfolioJson) -> tuple[Portfolio, dict[str, Any]]:
     portfolio = read_policies(given, reading := Reading())
-    return portfolio, {"request": None, "files": [], "warnings": reading.warnings, "cautions": reading.cautions}
+    no_files: dict[str, Any] = {"request": None, "files": [], "columns": []}
+    return portfolio, no_files | {"warnings": reading.warnings, "cautions": reading.cautions}
 
 
 def _from_files(given: Upload[PortfolioOptions]) -> tuple[Portfolio, dict[str, Any]]:

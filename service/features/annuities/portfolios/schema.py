@@ -5,7 +5,7 @@ from pydantic import BeforeValidator, Field, ModelWrapValidatorHandler, PrivateA
 
 from service.actuarial.types import Sex
 from service.features.annuities.policy import Policy, Text
-from service.features.common.files import DatedFileOptions, FileAccount
+from service.features.common.files import ColumnReading, DatedFileOptions, FileAccount
 from service.features.common.schema import Name, Schema
 from service.features.common.stored import Stored
 from service.readers.portfolio_columns import FIELDS
@@ -128,6 +128,8 @@ class PortfolioSummary(FileAccount, Stored):
     """Youngest and oldest, in years, of the annuitants given by age"""
     birth_dates: tuple[date, date] | None
     """Earliest and latest, of the annuitants given by date of birth"""
+    columns: list[ColumnReading]
+    """Every column of a file, and what it was read as"""
     fields: list[str]
     """The terms that were given; the others take their defaults"""
     index_names: list[str] = Field(default_factory=list)

@@ -29,11 +29,11 @@ def measure():
         work = "A wandering drift for both sexes, from the request to the stored model"
         rows = [row(work, "Poisson Lee-Carter", *fits, "under 100 ms")]
 
-        for work, real, runs in (
-            ("The main job on a wandering drift", False, 5),
-            ("The same with birth dates, monthly payments and 40% couples", True, 1),
+        for work, real, paths in (
+            ("The main job on a wandering drift", False, PATHS),
+            ("The same with birth dates, monthly payments and 40% couples, on 20,000 paths", True, 20_000),
         ):
             portfolio = upload_policies(service, policies(POLICIES, real))
-            jobs = side_by_side(*(partial(value, service, basis, portfolio, PATHS) for basis in bases), runs)
+            jobs = side_by_side(*(partial(value, service, basis, portfolio, paths) for basis in bases), 3)
             rows.append(row(work, "on Lee-Carter", *jobs, "at most 2.5 times as long"))
     return rows

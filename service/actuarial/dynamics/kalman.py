@@ -25,8 +25,11 @@ class Belief:
 
     def predicted(self, transition: Floats, shocks: Floats) -> "Belief":
         """A year later. `shocks` are the standard deviations of the state's own."""
-        covariance = transition @ self.covariance @ transition.T + shocks[..., None] ** 2 * np.eye(3)
-        return Belief(self.mean @ transition.T, covariance)
+        # T P T' as one product for the whole stack, which is far quicker than one for each filter.
+        on_both_sides = (transition[:, None, :, None] * transition[None, :, None, :]).reshape(9, 9)
+        entries = self.covariance.reshape(-1, 9) @ on_both_sides.T
+        entries[:, ::4] += shocks**2  # the diagonal
+        return Belief(self.mean @ transition.T, entries.reshape(self.covariance.shape))
 
     def surprise_variance(self, noise: Floats | float) -> Floats:
         """That of an observation of the level, with the variance `noise` around it."""
@@ -83,19 +86,17 @@ def likeliest_filter(index: Floats, sampling: Floats, weights: Floats, constants
     lasting, passing = (pairs.ravel() for pairs in np.meshgrid(*[constants.shock_grid] * 2, indexing="ij"))
     step = transition(constants.persistence)
     shocks = state_shocks(lasting, constants.persistence, constants.wander)
+    noise = (passing**2 + sampling[:, None]) / np.where(weights > 0, weights, 1)[:, None]
 
-    def noise(year: int) -> Floats:
-        return np.asarray((passing**2 + sampling[year]) / weights[year])
-
-    variances = np.stack(np.broadcast_arrays(noise(0), constants.wander**2, constants.prior_deviation**2), axis=-1)
+    variances = np.stack(np.broadcast_arrays(noise[0], constants.wander**2, constants.prior_deviation**2), axis=-1)
     belief = Belief(np.tile([index[0], 0, constants.prior_mean], (len(lasting), 1)), variances[..., None] * np.eye(3))
     surprises, spreads = np.zeros((len(index), len(lasting))), np.ones((len(index), len(lasting)))
     for year in range(1, len(index)):
         belief = belief.predicted(step, shocks)
         if weights[year] > 0:
             surprises[year] = index[year] - belief.mean[:, LEVEL]
-            spreads[year] = belief.surprise_variance(noise(year))
-            belief = belief.updated(surprises[year], noise(year))
+            spreads[year] = belief.surprise_variance(noise[year])
+            belief = belief.updated(surprises[year], noise[year])
 
     best = int(np.argmin(weights @ (np.log(spreads) + surprises**2 / spreads)))
     covariance = belief.covariance[best]

@@ -20,6 +20,7 @@ from service.readers.sheets import File, Reading, Sheet, to_utf8
 from service.readers.values import parse_number, shown
 
 _MORTALITY = re.compile("mortality|cso|life table|group life", re.IGNORECASE)
+_PLAIN_DECIMAL = re.compile(r"-?(0\.[0-9]{1,20}|[0-9]{1,9})")
 StatedAgeBasis = Literal["last_birthday", "nearest_birthday"]
 # The CMI's 92 series lists select rates by attained age. AM92's file is the one that does not say so.
 _BY_ATTAINED_AGE = re.compile(r"q\[x-t\]\+t|\(AM92\)")
@@ -87,6 +88,11 @@ def read_xtbml(file: File, reading: Reading) -> Document:
     return Document(file.name, _text(root, "TableName"), _text(root, "ContentType"), parts)
 
 
+def _number(text: str) -> float:
+    """A scale has thousands of cells, nearly all plain decimals, which need none of the general reader's care."""
+    return float(text) if _PLAIN_DECIMAL.fullmatch(text) else parse_number(text, small=True)
+
+
 def _text(element: Element, tag: str) -> str:
     return " ".join(element.findtext(".//{*}" + tag, "").split())
 
@@ -125,7 +131,7 @@ def document_series(document: Document, reading: Reading, part: int | None) -> S
     try:
         if not chosen.cells or {len(cell) for cell in chosen.cells} - {len(axes) + 1, 2}:
             raise ValueError("its values do not match its axes")
-        cells = np.array([[parse_number(t, small=True) for t in cell] for cell in chosen.cells if cell[-1].strip()])
+        cells = np.array([list(map(_number, cell)) for cell in chosen.cells if cell[-1].strip()])
         if parse_number(chosen.scaling or "0") != 0:
             raise ValueError(f"its ScalingFactor is {shown(chosen.scaling)}; save the values unscaled, with 0")
         if not len(cells) or (cells[:, :-1] % 1).any() or (cells[:, :-1] < 0).any() or (cells[:, :-1] > 2300).any():
@@ -183,10 +189,10 @@ def _years_before_ultimate(document: Document) -> int:
         return 0
     select, ultimate = ([cell for cell in part.cells if cell[-1].strip()] for part in document.parts)
     period = len({cell[1] for cell in select if len(cell) == 3})
-    last_select = {cell[0]: parse_number(cell[-1], small=True) for cell in select}
+    last_select = {cell[0]: _number(cell[-1]) for cell in select}
     if period < 10 or last_select.keys() != {cell[0] for cell in ultimate}:
         return 0
-    higher = [parse_number(cell[-1], small=True) > last_select[cell[0]] for cell in ultimate]
+    higher = [_number(cell[-1]) > last_select[cell[0]] for cell in ultimate]
     return period if np.mean(higher) > 0.75 else 0
 
 
@@ -240,7 +246,7 @@ def _select_cells(part: Part) -> Floats:
     if not by_age_and_duration or parse_number(part.scaling or "0") != 0:
         raise ValueError("not select rates")
     given = [cell if len(cell) == 3 else (cell[0], "0", cell[1]) for cell in part.cells if cell[-1].strip()]
-    ages, durations, q = np.array([[parse_number(text, small=True) for text in cell] for cell in given]).T
+    ages, durations, q = np.array([list(map(_number, cell)) for cell in given]).T
     if not ((q >= 0) & (q <= 1) & (ages <= MAX_AGE) & (durations - durations.min() <= MAX_AGE)).all():
         raise ValueError("not probabilities by age and duration")
     durations -= durations.min()  # some files count from 0, and some from 1

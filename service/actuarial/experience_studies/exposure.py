@@ -21,7 +21,7 @@ class ObservedLives:
 
     sex: Ints
     birth: Dates
-    start: Dates  # of the pension
+    start: Dates | None  # of the pension, if the mortality depends on it
     entry: Floats
     exit: Floats  # the start of the day of death, for those who died
     died: Bools
@@ -42,19 +42,15 @@ class Pieces:
     force: Floats
     borrowed: Bools  # the mortality has no rate of its own for the age
 
-    @property
-    def expected(self) -> Floats:
-        """Deaths, for one life."""
-        return (self.ends - self.begins) * self.force
-
 
 def pieces_of_year(lives: ObservedLives, mortality: Mortality, year: int) -> Pieces:
     present = np.flatnonzero((lives.entry < year + 1) & ((lives.exit > year) | (lives.died & (lives.exit == year))))
     birth, entry, exit = lives.birth.take(present), lives.entry[present], lives.exit[present]
     birthday, died = birth.anniversaries(year), lives.died[present]
-    start = lives.start.take(present) if mortality.before_start or mortality.select else birth
-    anniversary = birthday if start is birth else start.anniversaries(year)
-    within = [birthday] if start is birth else [np.minimum(birthday, anniversary), np.maximum(birthday, anniversary)]
+    within = [birthday]
+    if lives.start:
+        anniversary = lives.start.take(present).anniversaries(year)
+        within = [np.minimum(birthday, anniversary), np.maximum(birthday, anniversary)]
 
     def between_cuts() -> Iterator[tuple[Ints, Floats, Floats, Bools]]:
         for low, high in pairwise([float(year), *within, year + 1.0]):
@@ -67,13 +63,14 @@ def pieces_of_year(lives: ObservedLives, mortality: Mortality, year: int) -> Pie
     spell = present[position]
     before_birthday = begins < birthday[position]
     age = np.minimum(year - birth.years[position] - before_birthday, AGES - 1)
-    years_since_start = year - start.years[position] - (begins < anniversary[position])
-    # Table 0 is that before the start, then come the select years, and last the ultimate rates.
-    table = np.clip(years_since_start + 1, 0, len(mortality.select) + 1)
 
-    tables = [mortality.before_start or mortality, *mortality.select, mortality]
-    rates, borrowed = (np.array(each) for each in zip(*(_rates(part, year) for part in tables), strict=True))
-    cell = np.ravel_multi_index((table, lives.sex[spell], before_birthday, age), rates.shape)
+    tables = [mortality]
+    cell = (2 * lives.sex[spell] + before_birthday) * AGES + age
+    if lives.start:
+        tables = [mortality.before_start or mortality, *mortality.select, mortality]
+        years_since_start = year - lives.start.years[spell] - (begins < anniversary[position])
+        cell += 4 * AGES * np.clip(years_since_start + 1, 0, len(tables) - 1)
+    rates, borrowed = (np.array(each) for each in zip(*(_rates(table, year) for table in tables), strict=True))
     q = np.minimum(rates.take(cell) * lives.multiplier[spell], HIGHEST_Q)
     if np.isnan(q).any():
         first = np.isnan(q).argmax()

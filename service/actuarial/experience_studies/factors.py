@@ -107,7 +107,7 @@ def _maximise(design: Any, deaths: Floats, expected: Floats) -> tuple[Floats, Fl
         score, covariance = design.T @ (deaths - fitted), np.linalg.pinv(_information(design, fitted), hermitian=True)
         step = covariance @ score
         if score @ step < 1e-14:
-            return coefficients, covariance
+            return coefficients, np.asarray(covariance, np.float64)
         level = log_likelihood(coefficients)
         while log_likelihood(coefficients + step) < level - 1e-12 * abs(level):
             step /= 2

@@ -9,10 +9,11 @@ import numpy as np
 from service.actuarial.experience_studies.exposure import AGES, ObservedLives, Pieces, pieces_of_year
 from service.actuarial.mortality.experience import Experience, Observations, Population
 from service.actuarial.scenarios.mortality import Mortality
-from service.actuarial.types import SEXES, Floats, Ints
+from service.actuarial.types import SEXES, Bools, Floats, Ints
 from service.errors import InputError
 
 MOST_CELLS = 10_000_000
+_DAYS = 12 * 31  # a grid fine enough to spread expected deaths over the months
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Sums:
     amount_squares: Floats  # sum of b² e²
 
     @classmethod
-    def of(cls, lives: ObservedLives, spell: Ints, died: Floats, time: Floats, e: Floats, e_squared: Floats) -> Self:
+    def of(cls, lives: ObservedLives, spell: Ints, died: Bools, time: Floats, e: Floats, e_squared: Floats) -> Self:
         """From the figures of one life of each `spell`."""
         count, income = lives.count[spell], lives.income[spell]
         amount = count * income
@@ -72,22 +73,24 @@ def tally(
     monthly_deaths, monthly_expected = np.zeros((2, len(years), 12))
     borrowed_ages, keys, yearly_sums = np.zeros(AGES), [], []
     shape = (int(rating_class.max(initial=0)) + 1, 2, AGES)
+    class_and_sex = np.ravel_multi_index((rating_class, lives.sex, 0), shape)
     for number, year in enumerate(years):
         progress(number / len(years))
         pieces = pieces_of_year(lives, mortality, year)
-        spell, piece_time, piece_expected = pieces.spell, pieces.ends - pieces.begins, pieces.expected
+        spell, piece_time = pieces.spell, pieces.ends - pieces.begins
+        piece_expected = piece_time * pieces.force
         year_expected = _add_up(spell, piece_expected, spells)
         time += _add_up(spell, piece_time, spells)
         expected += year_expected
         squares += year_expected**2
 
         sums = Sums.of(
-            lives, spell, pieces.died * 1.0, piece_time, piece_expected, piece_expected * year_expected[spell]
+            lives, spell, pieces.died, piece_time, piece_expected, piece_expected * year_expected[spell]
         )
-        key = np.ravel_multi_index((rating_class[spell], lives.sex[spell], pieces.age), shape)
+        key = class_and_sex[spell] + pieces.age
         occupied = np.bincount(key, minlength=1) > 0
         keys.append(np.flatnonzero(occupied))
-        yearly_sums.append(sums.by(occupied.cumsum()[key] - 1, len(keys[-1])))
+        yearly_sums.append(sums.by((occupied.cumsum() - 1)[key], len(keys[-1])))
         if sum(map(len, keys)) > MOST_CELLS:
             raise InputError("These factors cut the study into too many cells. Use fewer.", field="factors")
 
@@ -99,7 +102,7 @@ def tally(
     )
     classes, sexes, ages = np.unravel_index(np.concatenate(keys), shape)
     return Tally(
-        spells=Sums.of(lives, np.arange(spells), lives.died * 1.0, time, expected, squares),
+        spells=Sums.of(lives, np.arange(spells), lives.died, time, expected, squares),
         cells=Cells(classes, sexes, ages, np.repeat(years, [len(each) for each in keys]), cell_sums),
         monthly_deaths=monthly_deaths.ravel(),
         monthly_expected=monthly_expected.ravel(),
@@ -113,14 +116,13 @@ def _add_up(groups: Ints, values: Floats, size: int) -> Floats:
 
 def _by_month(pieces: Pieces, count: Floats, year: int) -> tuple[Floats, Floats]:
     """Deaths and expected deaths in each month. A piece's force is switched on as it begins, and off as it ends."""
-    force, expected = count * pieces.force / 12, np.zeros(13)
-    for moments, sign in ((pieces.begins, 1), (pieces.ends, -1)):
-        months = 12 * (moments - year)
-        month = (months + 1e-9).astype(np.int64)
-        switched = _add_up(month, force, 13)
-        rest_of_month = _add_up(month, force * (month + 1 - months), 13)
-        expected += sign * (rest_of_month + switched.cumsum() - switched)
-    return _add_up(month[pieces.died], count[pieces.died], 12), np.maximum(expected[:12], 0)
+    first_day, stop_day = (
+        (moments * _DAYS - (year * _DAYS - 0.5)).astype(np.int64) for moments in (pieces.begins, pieces.ends)
+    )
+    force = count * pieces.force
+    force_by_day = (_add_up(first_day, force, _DAYS + 1) - _add_up(stop_day, force, _DAYS + 1)).cumsum()[:-1]
+    deaths = _add_up(stop_day[pieces.died] // 31, count[pieces.died], 12)
+    return deaths, np.maximum(force_by_day.reshape(12, -1).sum(axis=1) / _DAYS, 0)
 
 
 def as_experience(cells: Cells) -> Experience:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 
-from service.actuarial.experience_studies.calendar import Dates, years_later
+from service.actuarial.experience_studies.calendar import Dates, moments, years_later
 from service.actuarial.experience_studies.factors import Levels, fit_factors
 from service.actuarial.experience_studies.ratios import Ratios, late_shortfall
 from service.actuarial.experience_studies.spells import Histories, spells_within
@@ -65,7 +65,7 @@ def test_spells_cover_each_person_s_days_once_with_their_whole_income():
 
 def test_dates_go_by_calendar_months():
     days = np.array(["2020-07-01", "2020-02-29", "1969-12-16"], "datetime64[D]").astype(int)
-    assert Dates.of(days).moments() == pytest.approx([2020.5, 2020 + (1 + 28 / 29) / 12, 1969 + (11 + 15 / 31) / 12])
+    assert moments(days) == pytest.approx([2020.5, 2020 + (1 + 28 / 29) / 12, 1969 + (11 + 15 / 31) / 12])
     assert Dates.of(days).anniversaries(2021)[1] == 2021 + 2 / 12
     later = years_later(days * 1.0, np.array([0.25, 4, -65])).astype("datetime64[D]")
     assert later.astype(str).tolist() == ["2020-10-01", "2024-02-29", "1904-12-16"]

@@ -56,7 +56,9 @@ def grouping(session: Session, portfolio: Thing, observation: Observation, colum
         positions[in_order] = np.arange(len(in_order))
         return Grouping(column, positions[codes[observation.rows]], [labels[code] for code in in_order])
     term = TERMS[column]
-    values, codes = np.unique(Terms(session, portfolio)[column][observation.rows], return_inverse=True)
+    observed = Terms(session, portfolio)[column][observation.rows]
+    values = np.unique(observed)
+    codes = np.searchsorted(values, observed)
     names = {"choice": term.choices, "flag": ("false", "true"), "index": index_names_of(portfolio)}.get(term.unit)
     labels = ["none" if np.isnan(value) else names[int(value)] if names else f"{value:.12g}" for value in values]
     return Grouping(column, codes, labels)

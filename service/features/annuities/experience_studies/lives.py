@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 from sqlalchemy.orm import Session
 
-from service.actuarial.experience_studies.calendar import Dates, years_later
+from service.actuarial.experience_studies.calendar import Dates, moments, years_later
 from service.actuarial.experience_studies.exposure import ObservedLives
 from service.actuarial.experience_studies.spells import Histories, Spells, spells_within
 from service.actuarial.products.lives import day_number
@@ -30,7 +30,7 @@ class Observation:
 
 
 class Terms:
-    """A portfolio's terms as floats, with the default for one that was not given."""
+    """A portfolio's terms as floats, with the default for one that was not given. They are not to be altered."""
 
     def __init__(self, session: Session, portfolio: Thing) -> None:
         self._session, self._portfolio = session, portfolio
@@ -39,9 +39,9 @@ class Terms:
     def __getitem__(self, name: str) -> Floats:
         default = TERMS[name].default
         if name not in self.given:
-            return np.full(len(self.given["sex"]), default, np.float64)
-        values = self.given[name].astype(np.float64)
-        return np.where(np.isnan(values), default, values)
+            return np.broadcast_to(np.float64(default), len(self.given["sex"]))
+        values = np.asarray(self.given[name], np.float64)
+        return values if np.isnan(default) else np.where(np.isnan(values), default, values)
 
     def refuse(self, wrong: Bools, column: str, reason: str) -> None:
         """By policy id, if any row is `wrong`."""
@@ -80,12 +80,13 @@ def observe(session: Session, portfolio: Thing, period: tuple[date, date], needs
     warnings += _repeated_deaths(terms, birth, spells)
 
     long_ago = birth - 366 * 200
+    starts = Dates.of(_first_given(start, long_ago)[rows].astype(np.int64)) if needs_start else None
     lives = ObservedLives(
         sex=terms["sex"][rows].astype(np.int64),
         birth=Dates.of(birth[rows].astype(np.int64)),
-        start=Dates.of(_first_given(start, long_ago)[rows].astype(np.int64)),
-        entry=Dates.of(spells.first_day).moments(),
-        exit=Dates.of(spells.stop_day - spells.died).moments(),
+        start=starts,
+        entry=moments(spells.first_day),
+        exit=moments(spells.stop_day - spells.died),
         died=spells.died,
         count=terms["count"][rows],
         income=spells.income,
@@ -140,7 +141,7 @@ def _deaths(terms: Terms, warnings: list[str]) -> Floats:
         terms.refuse(undated & np.isnan(exit), "death_date", "is dead, and a study needs the date of death")
     if undated.any():
         warnings.append(f"{undated.sum():,} rows are dead with no date of death. Their exit date is taken for it.")
-        death[undated] = exit[undated]
+        death = np.where(undated, exit, death)
         # A person with several such rows lived until the last of them.
         named = np.flatnonzero(undated & ~np.isnan(person))
         people, of_person = np.unique(person[named], return_inverse=True)

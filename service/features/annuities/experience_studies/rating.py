@@ -34,8 +34,8 @@ def rate(study: Study, tally: Tally) -> Rating:
     """There must be deaths, and expected deaths."""
     cells, warnings = tally.cells, list[str]()
     levels = {column: _levels(study, tally, column, warnings) for column in study.class_levels}
-    centred = {"age": cells.age - float(CENTRAL_AGE), "year": cells.year - float(study.years[-1])}
-    slopes = {column: values for column, values in centred.items() if column in study.request.factors}
+    centred = {"age": cells.age - CENTRAL_AGE, "year": cells.year - study.years[-1]}
+    slopes = {column: values.astype(np.float64) for column, values in centred.items() if column in study.request.factors}
     classes = int(study.rating_class.max()) + 1
     try:
         regression = fit_factors(cells, classes, list(levels.values()), list(slopes.values()))

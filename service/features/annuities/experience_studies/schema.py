@@ -1,6 +1,6 @@
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -10,7 +10,7 @@ from service.features.assumptions.bases.segments import SegmentSpec
 from service.features.common.schema import Answer, Name, Reference, Schema
 
 Column = Annotated[str, Field(min_length=1, max_length=200)]
-_EXAMPLE = {
+_EXAMPLE: dict[str, Any] = {
     "portfolio": "portfolio",
     "period": ["2019-01-01", "2023-12-31"],
     "mortality": {"table": "2012-iam-basic"},

@@ -84,9 +84,7 @@ def tally(
         expected += year_expected
         squares += year_expected**2
 
-        sums = Sums.of(
-            lives, spell, pieces.died, piece_time, piece_expected, piece_expected * year_expected[spell]
-        )
+        sums = Sums.of(lives, spell, pieces.died, piece_time, piece_expected, piece_expected * year_expected[spell])
         key = class_and_sex[spell] + pieces.age
         occupied = np.bincount(key, minlength=1) > 0
         keys.append(np.flatnonzero(occupied))

@@ -72,9 +72,10 @@ def _cautions(study: Study, counted: Tally, totals: Comparison) -> Iterator[str]
         )
     if counted.borrowed_ages.any():
         share = counted.borrowed_ages.sum() / totals.expected_deaths
+        shown = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
         yield (
             f"The mortality has no rates of its own at ages {spans(np.flatnonzero(counted.borrowed_ages))}, which give"
-            f" {share:.2%} of the expected deaths. A table's nearest rate is used there, or a model's extension."
+            f" {shown} of the expected deaths. A table's nearest rate is used there, or a model's extension."
         )
     lower, upper = totals.actual_to_expected_by_amount_lower, totals.actual_to_expected_by_amount_upper
     by_lives = totals.actual_to_expected

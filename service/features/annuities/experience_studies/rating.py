@@ -35,7 +35,9 @@ def rate(study: Study, tally: Tally) -> Rating:
     cells, warnings = tally.cells, list[str]()
     levels = {column: _levels(study, tally, column, warnings) for column in study.class_levels}
     centred = {"age": cells.age - CENTRAL_AGE, "year": cells.year - study.years[-1]}
-    slopes = {column: values.astype(np.float64) for column, values in centred.items() if column in study.request.factors}
+    slopes = {
+        column: values.astype(np.float64) for column, values in centred.items() if column in study.request.factors
+    }
     classes = int(study.rating_class.max()) + 1
     try:
         regression = fit_factors(cells, classes, list(levels.values()), list(slopes.values()))

@@ -10,6 +10,20 @@ x-viager: &viager
     VIAGER_DATABASE_URL: postgresql://viager@postgres:5432/viager
     VIAGER_BROKER_URL: redis://redis:6379/0
     PGPASSWORD: ${POSTGRES_PASSWORD:?Put POSTGRES_PASSWORD in .env}
+    # Each of these is passed on if it is set in .env or in the shell.
+    VIAGER_LEASE_SECONDS:
+    VIAGER_MAX_ATTEMPTS:
+    VIAGER_KEEP_JOBS_DAYS:
+    VIAGER_LOG_LEVEL:
+    VIAGER_PATH_PREFIX:
+    VIAGER_MAX_UPLOAD_MB:
+    VIAGER_MAX_JSON_MB:
+    VIAGER_MAX_QUEUED_JOBS:
+    VIAGER_MAX_QUEUED_QUOTES:
+    VIAGER_MAX_REQUESTS_PER_SECOND:
+    VIAGER_WEBHOOK_HOSTS:
+    VIAGER_WEBHOOK_SECRETS:
+    VIAGER_WEBHOOK_RETRY_SECONDS:
 
 x-after-migration: &after-migration
   migrate: { condition: service_completed_successfully }

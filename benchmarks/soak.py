@@ -1,11 +1,13 @@
-"""Jobs under random faults on Postgres, Redis and Celery: none may be lost, end twice, or give other numbers.
+"""Real jobs under random faults on Postgres, Redis and Celery: none may be lost, end twice, or give other numbers.
 
 Run `make soak`. Everything is started here, on loopback, and it stops by itself.
 """
 
 import argparse
+import json
 import os
 import random
+import re
 import signal
 import sys
 import tempfile
@@ -16,11 +18,15 @@ from contextlib import suppress
 import httpx
 import psutil
 
-from tests.support.processes import TRIALS, Service
+from benchmarks.common import DAY, VASICEK, policies
+from tests.support import census
+from tests.support.processes import Service
 from tests.support.servers import Postgres, Redis
-from tests.support.watch import endings, is_undisturbed
 
 LEASE = 2
+# How many different requests of each kind there are. Each is run once on an undisturbed service.
+VARIANTS = 4
+JOBS_BETWEEN_FAULTS = 3
 
 
 class Faults:
@@ -81,12 +87,52 @@ class Faults:
         self._service.start().ready()
 
 
-def submit(service, chance):
-    """The job if it was accepted."""
-    shape = {"parts": chance.choice([1, 1, 2, 5]), "waves": chance.choice([1, 1, 2]), "seconds": chance.uniform(0, 0.4)}
-    with suppress(httpx.TransportError):
-        response = service.post("/v1/trials", json=shape | {"seed": chance.randrange(10**9)})
-        return response.json() if response.status_code == 202 else None
+def store_inputs(service):
+    book = ("book.csv", policies(2000, real=True).to_csv(index=False).encode())
+    service.upload("/v1/portfolios", book, name="book")
+    lives = ("lives.csv", census.census(50_000, seed=1).to_csv(index=False).encode())
+    service.upload("/v1/portfolios", lives, name="lives", as_at=census.PERIOD[1])
+    service.upload("/v1/tables", census.table(), name="gompertz")
+
+
+def requests():
+    """(route, body) for each variant of each kind."""
+    basis = {"mortality": {"model": "demo"}, "interest": {"vasicek": VASICEK}}
+    valuation = {"basis": basis, "portfolio": "book", "valuation_date": DAY, "policy_values": True}
+    study = {"portfolio": "lives", "mortality": {"table": "gompertz"}, "factors": ["sex", "region"]}
+    for variant in range(VARIANTS):
+        yield "/v1/valuations", valuation | {"simulation": {"paths": 10_000 * (1 + variant), "seed": variant}}
+        bootstrap = {"replicates": 10 * (1 + variant), "seed": variant}
+        yield "/v1/calibrations", {"dataset": "demo", "ages": [55, 89], "bootstrap": bootstrap}
+        period = [f"{2019 + variant}-01-01", census.PERIOD[1]]
+        yield "/v1/experience-studies", study | {"period": period, "group_by": ["region"]}
+
+
+def figures(service, job):
+    """A job's result and attached tables, without the ids, which differ between two databases."""
+    result = {name: value for name, value in job["result"].items() if name != "provenance"}
+    path = f"/v1/jobs/{job['id']}/tables"
+    names = {table["name"] for table in service.read(path)["items"]} & {"policies", "residuals"}
+    texts = [json.dumps(result), *(service.get(f"{path}/{name}").text for name in sorted(names))]
+    return re.sub(r"_[0-9a-f]{20}", "", "\n".join(texts))
+
+
+def undisturbed_figures(folder):
+    with Service(folder) as service:
+        store_inputs(service)
+        jobs = [service.create(route, body) for route, body in requests()]
+        return [figures(service, service.wait(job)) for job in jobs]
+
+
+def submit(service, number, route, body):
+    """The job's id. A request that got no answer is sent again under the same key, as a careful caller would."""
+    for _ in range(60):
+        with suppress(httpx.TransportError):
+            response = service.post(route, json=body, headers={"Idempotency-Key": f"soak {number}"})
+            if response.is_success:
+                return response.json()["id"]
+        time.sleep(0.5)
+    raise SystemExit(f"Job {number} was never accepted.")
 
 
 def unfinished(service):
@@ -94,48 +140,74 @@ def unfinished(service):
 
 
 def soak(service, faults, chance, count, seconds):
+    """For each job's id, the number of its request; and the faults that were caused."""
     names = [name for name in vars(Faults) if not name.startswith("_")]
-    accepted, caused, deck, deadline = [], Counter(), [], time.monotonic() + seconds
-    while len(accepted) < count and time.monotonic() < deadline:
-        accepted += filter(None, (submit(service, chance) for _ in range(min(10, count - len(accepted)))))
-        time.sleep(chance.uniform(0, 1.5))
-        deck = deck or chance.sample(names, len(names))
-        caused[deck[-1]] += 1
-        getattr(faults, deck.pop())()
+    choices, deadline = list(requests()), time.monotonic() + seconds
+    accepted, caused, deck = {}, Counter(), []
+    for number in range(count):
+        choice = number % len(choices)
+        accepted[submit(service, number, *choices[choice])] = choice
+        if (number + 1) % JOBS_BETWEEN_FAULTS == 0:
+            time.sleep(chance.uniform(0, 2))
+            deck = deck or chance.sample(names, len(names))
+            caused[deck[-1]] += 1
+            getattr(faults, deck.pop())()
     time.sleep(1)
     while unfinished(service) and time.monotonic() < deadline:
         time.sleep(0.5)
-    return [service.get(f"/v1/jobs/{job['id']}").json() for job in accepted], caused
+    return accepted, caused
+
+
+def count_of(service, path):
+    count, page = 0, {"next_cursor": str(10**17)}
+    while page["next_cursor"]:
+        page = service.read(path, cursor=page["next_cursor"])
+        count += len(page["items"])
+    return count
+
+
+def doubled(service, jobs, models_before):
+    """Jobs, endings and stored models beyond one for each request."""
+    succeeded = [job for job in jobs if job["status"] == "succeeded"]
+    endings = re.search(r'viager_jobs_ended_total\{status="succeeded"\} (\d+)', service.get("/metrics").text)
+    calibrations = sum(job["kind"] == "calibration" for job in succeeded)
+    return (
+        abs(count_of(service, "/v1/jobs") - len(jobs))
+        + abs(int(endings[1]) - len(succeeded))
+        + abs(count_of(service, "/v1/models") - models_before - calibrations)
+    )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=90)
     parser.add_argument("--seconds", type=float, default=600, help="after this, unfinished jobs count as lost")
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that what was started is stopped.
     chance, started = random.Random(options.seed), time.monotonic()
     with tempfile.TemporaryDirectory() as folder, Postgres() as postgres, Redis() as redis:
+        expected = undisturbed_figures(f"{folder}/undisturbed")
         settings = {"database_url": postgres.new_database(), "broker_url": redis.url, "lease_seconds": LEASE}
-        with Service(folder, **TRIALS, **settings) as service:
+        with Service(folder, **settings) as service:
+            store_inputs(service)
+            models_before = count_of(service, "/v1/models")
             for worker in [service.start_worker(2) for _ in range(3)]:
                 worker.ready()
-            jobs, caused = soak(
-                service, Faults(service, postgres, redis, chance), chance, options.jobs, options.seconds
-            )
+            faults = Faults(service, postgres, redis, chance)
+            accepted, caused = soak(service, faults, chance, options.jobs, options.seconds)
+            jobs = [service.read(f"/v1/jobs/{job_id}") for job_id in accepted]
             succeeded = [job for job in jobs if job["status"] == "succeeded"]
-            failed = sum(job["status"] == "failed" for job in jobs)
+            failed = [job["error"]["detail"] for job in jobs if job["status"] == "failed"]
             wrong = {
-                "not accepted": options.jobs - len(jobs),
-                "lost": len(jobs) - len(succeeded) - failed,
-                "duplicated": sum(endings(service, job) != 1 for job in succeeded),
-                "differing": sum(not is_undisturbed(job) for job in succeeded),
-                "failed": failed,
+                "lost": options.jobs - len(succeeded) - len(failed),
+                "doubled": doubled(service, jobs, models_before),
+                "changed": sum(figures(service, job) != expected[accepted[job["id"]]] for job in succeeded),
+                "failed": len(failed),
             }
     print(f"{len(jobs)} jobs in {time.monotonic() - started:.0f} s under {caused.total()} faults: {dict(caused)}")
     print(f"{len(succeeded)} succeeded, after {sum(job['retries'] for job in succeeded)} retried steps")
-    print(", ".join(f"{name} {count}" for name, count in wrong.items()))
+    print(", ".join(f"{name} {count}" for name, count in wrong.items()), *set(failed), sep="\n")
     sys.exit(any(wrong.values()))
 
 

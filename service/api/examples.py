@@ -13,8 +13,14 @@ EXAMPLES: dict[str, dict[str, Any]] = {
         "candidates": {"lee_carter": {"model": {"type": "lee_carter"}}, "cbd": {"model": {"type": "cbd"}}},
         "benchmark": "cbd",
     },
+    "ConvergenceRequest": {
+        "name": "converging",
+        "scale": {"male": "soa:3610", "female": "soa:3609"},
+        "from_year": 2016,
+        "long_term_rate": 0.015,
+    },
     "CurveRequest": {"name": "curve", "type": "zero", "maturities": [1, 10, 30], "rates": [0.02, 0.028, 0.03]},
-    "KeyRequest": {"name": "pricing-sheet", "scope": "quote"},
+    "KeyRequest": {"name": "pricing-sheet", "scope": "quote", "bases": ["demo"]},
     "LogLinearRequest": {"name": "trend", "dataset": "demo", "ages": [50, 89], "years": [1968, 2007]},
     "ModelImport": {
         "name": "three-ages",
@@ -33,6 +39,7 @@ EXAMPLES: dict[str, dict[str, Any]] = {
     },
     "PortfolioJson": {
         "name": "portfolio",
+        "as_at": "2025-12-31",
         "policies": [
             {"policy_id": "A1", "sex": "male", "age": 70, "amount": 12000, "frequency": 12},
             {"policy_id": "A2", "sex": "female", "birth_date": "1955-03-24", "amount": 8000},

@@ -20,6 +20,8 @@ QUOTE = re.compile(
     r"|GET /v1/(life-expectancies|death-probabilities|discount-factors|annuity-factors|workbook)"
 )
 ADMIN = re.compile(r"\w+ /v1/(keys.*|audit)|POST /v1/portfolios/\{id\}/erase")
+POLICY = {"sex": "male", "birth_date": "1957-03-14"}
+WRITTEN_OUT = {"mortality": {"model": "demo"}, "interest": {"rate": 0.03}}
 PRIVATE = {"name": "private-name", "policies": [{"policy_id": "private-id", "sex": "male", "birth_date": "1957-03-14"}]}
 
 
@@ -131,3 +133,104 @@ def test_logs_are_json_with_ids_and_nothing_private(locked):
     for text in (locked.log, locked.get("/metrics").text):
         assert "vgr_" not in text
         assert "1957-03" not in text
+
+
+@pytest.fixture(scope="module")
+def broker(locked):
+    """The headers of a key held to `retail`, which has two versions; and the ids of those and of `secret`."""
+    ids = [locked.create("/v1/bases", {"name": name} | WRITTEN_OUT)["id"] for name in ("retail", "retail", "secret")]
+    locked.create("/v1/curves", {"name": "retail", "type": "zero", "maturities": [1], "rates": [0.02]})
+    return locked.new_key("quote", name="broker", bases=["retail"]), *ids
+
+
+def statuses(service, headers, basis):
+    """Of every route on which a quote key can name a basis."""
+    life = "sex=male&age=65"
+    lookups = (f"quotes?{life}", f"life-expectancies?{life}", f"death-probabilities?{life}", "annuity-factors?")
+    answers = [
+        service.post("/v1/quotes", json={"basis": basis, "policy": POLICY}, headers=headers),
+        service.post("/v1/quotes/batch", json={"basis": basis, "policies": [POLICY]}, headers=headers),
+    ]
+    for path in (*lookups, "discount-factors?maturity=1", "workbook?") if isinstance(basis, str) else ():
+        answers.append(service.get(f"/v1/{path}&basis={basis}", headers=headers))
+    return {answer.status_code for answer in answers}
+
+
+def test_a_key_is_held_to_its_bases(locked, broker):
+    headers, older, _, other = broker
+    for basis in ("retail", "retail@1", older):
+        assert statuses(locked, headers, basis) == {200}
+    assert statuses(locked, locked.keys["quote"], "secret") == {200}  # Which also puts it in the process's memory.
+    for basis in ("secret", "secret@1", other, "absent", WRITTEN_OUT):
+        assert statuses(locked, headers, basis) == {403}
+    assert locked.get("/v1/discount-factors?maturity=1&curve=retail", headers=headers).status_code == 403
+    assert locked.get("/v1/workbook", headers=headers).status_code == 200
+    assert locked.post("/v1/keys", json={"name": "w", "scope": "write", "bases": ["retail"]}).status_code == 422
+
+
+def test_it_cannot_make_a_superseded_price_firm(locked, broker):
+    headers, older, newest, _ = broker
+    for basis, status in (("retail", 201), (newest, 201), ("retail@1", 403), (older, 403)):
+        firm = {"basis": basis, "policy": POLICY, "firm": {}}
+        assert locked.post("/v1/quotes", json=firm, headers=headers).status_code == status
+
+
+def test_a_firm_quote_on_a_basis_written_out_says_so(locked):
+    for basis, says_so in ((WRITTEN_OUT, True), ("demo", False)):
+        firm = locked.post(
+            "/v1/quotes", json={"basis": basis, "policy": POLICY, "firm": {}}, headers=locked.keys["quote"]
+        )
+        assert ("caller wrote out" in str(locked.read(firm.headers["location"])["warnings"])) == says_so
+
+
+def test_a_quote_key_is_offered_no_names(locked, broker):
+    path = "/v1/quotes?sex=male&age=65&basis=secre"
+    assert "'secret'" in locked.get(path).text
+    assert "'secret'" not in locked.get(path, headers=locked.keys["quote"]).text
+
+
+def test_a_refusal_logs_its_key(locked, broker):
+    for path in ("/v1/jobs", "/v1/quotes?basis=secret&sex=male&age=65"):
+        request_id = locked.get(path, headers=broker[0]).headers["x-request-id"]
+        eventually(lambda: f'"request_id": "{request_id}", "key_id": "broker.' in locked.log)  # noqa: B023
+
+
+def test_the_audit_trail_has_each_deed_once_and_nothing_personal(locked):
+    key = locked.create("/v1/keys", {"name": "audited", "scope": "admin"})
+    expected = []
+
+    def do(action, method, path, body=None, subject=None):
+        response = locked.client.request(
+            method, f"/v1/{path}", json=body, headers={"Authorization": f"Bearer {key['key']}"}
+        )
+        assert response.is_success == (action != "refused"), response.text
+        subject = subject or (response.is_success and response.json()["id"])
+        expected.extend([(action, subject)] if action not in ("refused", "nothing new") else [])
+        return subject
+
+    book = do("stored", "POST", "portfolios", PRIVATE)
+    valuation = {"basis": "demo", "portfolio": book}
+    job = do("submitted", "POST", "valuations", valuation | {"simulation": {"paths": 3_000_000}})
+    do("renamed", "PATCH", f"jobs/{job}", {"name": "private-name"})
+    do("published", "PUT", f"jobs/{job}/publication", {"published": ["present_value"]}, job)
+    do("cancelled", "POST", f"jobs/{job}/cancel")
+    do("nothing new", "POST", f"jobs/{job}/cancel")
+    terms = {"cron": "@yearly", "valuation": valuation}
+    schedule = do("created", "POST", "schedules", terms)
+    do("paused", "POST", f"schedules/{schedule}/pause")
+    do("resumed", "POST", f"schedules/{schedule}/resume")
+    do("replaced", "PUT", f"schedules/{schedule}", terms | {"paused": True, "published": ["present_value"]})
+    expected += [("paused", schedule), ("published", schedule)]
+    do("deleted", "DELETE", f"schedules/{schedule}", subject=schedule)
+    do("refused", "DELETE", f"portfolios/{book}")
+    do("erased", "POST", "portfolios/private-name/erase")
+    do("deleted", "DELETE", f"jobs/{job}", subject=job)
+    firm = do("stored", "POST", "quotes", {"basis": "demo", "policy": POLICY, "firm": {"reference": "private-name"}})
+    do("deleted", "DELETE", f"quotes/{firm}", subject=firm)
+    do("revoked", "DELETE", "keys/audited", subject=key["id"])
+
+    entries = locked.read("/v1/audit", key_id=key["id"])["items"]
+    assert [(entry["action"], entry["subject"]) for entry in reversed(entries)] == expected
+    assert [entry["action"] for entry in locked.read("/v1/audit", subject=key["id"])["items"]] == ["revoked", "created"]
+    assert "private" not in locked.get("/v1/audit?limit=1000").text
+    assert [method for method, path in routes() if path.startswith("/v1/audit")] == ["GET"]

@@ -1,8 +1,11 @@
 """Each limit refuses with its cause, in a service whose memory is capped."""
 
+import re
 import resource
 import socket
+import sys
 import time
+from pathlib import Path
 
 import psutil
 import pytest
@@ -50,6 +53,15 @@ def test_only_uploads_get_the_larger_limit(capped):
     assert capped.try_upload("/v1/trials", ("large", b" " * 35_000_000)).status_code == 413
 
 
+def peak_memory(service):
+    """In bytes since the last call, on Linux."""
+    folder = Path(f"/proc/{service.process.pid}")
+    peak = int(re.search(r"VmHWM:\s*(\d+)", (folder / "status").read_text())[1]) * 1024
+    (folder / "clear_refs").write_text("5")
+    return peak
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Reads the peak of memory from /proc")
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
@@ -57,10 +69,15 @@ def test_only_uploads_get_the_larger_limit(capped):
         (lambda: b"[" + b"[[[]]]," * 3_000_000 + b"1]", "objects and lists"),
         (lambda: b"[" + b"1," * 15_000_000 + b"1]", "values"),
         (lambda: b"{" + b",".join(b'"%x":1' % key for key in range(2_000_000)) + b"}", "Unknown field"),
+        (lambda: b"[" + b",".join(b'{"%x":1}' % key for key in range(2_000_000)) + b"]", "objects and lists"),
+        (lambda: b'{"x":[' + b'"ab",' * 3_000_000 + b"1]}", "values"),
     ],
 )
 def test_json_that_would_swell_in_memory(capped, body, cause):
-    assert cause in capped.post("/v1/trials", content=body(), headers=JSON).json()["detail"]
+    peak_memory(capped)
+    content, before = body(), peak_memory(capped)
+    assert cause in capped.post("/v1/trials", content=content, headers=JSON).json()["detail"]
+    assert peak_memory(capped) - before < 30_000_000
 
 
 def test_unfinished_jobs_for_each_key(capped):

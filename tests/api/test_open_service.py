@@ -18,6 +18,13 @@ from tests.support.processes import TRIALS, VIAGER, environment, free_port
         {"Origin": "null"},
         {"X-Forwarded-For": "203.0.113.9"},
         {"Forwarded": "for=203.0.113.9"},
+        {"Via": "1.1 proxy"},
+        {"X-Forwarded-Proto": "https"},
+        {"X-Forwarded-Host": "localhost"},
+        {"X_Forwarded_Port": "443"},
+        *({name: "203.0.113.9"} for name in ("X-Real-IP", "True-Client-IP", "X-Client-IP", "CF-Connecting-IP")),
+        {"X-Original-URL": "/"},
+        {"X-Envoy-Internal": "true"},
     ],
     ids=str,
 )
@@ -49,11 +56,13 @@ def test_it_will_not_start_and_says_why_in_a_line(tmp_path, arguments, settings,
 
 def test_the_first_key_closes_it_for_good(start_service):
     service = start_service(**TRIALS, job_processes=0)
+    assert "viager keys create" in service.create("/v1/keys", {"name": "sheet", "scope": "quote"})["warnings"][0]
     (key,) = service.cli("keys", "create", "first", "--scope", "admin").stdout.splitlines()
     headers = {"Authorization": f"Bearer {key}", "Host": "viager.example.com"}
     assert service.get("/v1/jobs").status_code == 401
     assert service.get("/v1/jobs", headers=headers).status_code == 200
+    assert service.post("/v1/keys", json={"name": "b", "scope": "quote"}, headers=headers).json()["warnings"] == []
     service.cli("keys", "revoke", "first")
     assert service.get("/v1/jobs", headers=headers).status_code == service.get("/v1/jobs").status_code == 401
-    assert service.cli("keys", "list").stdout.endswith("\tadmin\trevoked\n")
+    assert service.cli("keys", "list").stdout.splitlines()[1].endswith("\tadmin\trevoked")
     assert all(key.encode() not in file.read_bytes() for file in service.folder.iterdir())

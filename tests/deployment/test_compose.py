@@ -7,9 +7,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psycopg
 import pytest
 import yaml
 
+from service.settings import Settings
+from service.storage.tables import Base
 from tests.support.processes import Process, Service, eventually
 
 ROOT = Path(__file__).parents[2]
@@ -32,6 +35,7 @@ def deployed(tmp_path_factory, postgres, redis):
     settings = {
         name: re.sub("|".join(hosts), lambda host: hosts[host[0]], value)
         for name, value in SERVICES["api"]["environment"].items()
+        if value is not None
     }
     api = Service(tmp_path_factory.mktemp("compose"), **settings, lease_seconds=3)
     api.arguments = docker_command("CMD", api.port)[1:]
@@ -85,3 +89,37 @@ def test_a_disturbed_run_on_celery_gives_the_bits_of_an_embedded_one(deployed, s
     assert disturbed["retries"] > 0
     assert fits[0] == fits[1]
     assert numbers(embedded["result"]) == numbers(disturbed["result"])
+
+
+def test_every_setting_is_passed_on():
+    # The API's own job processes and SQLite's folder have no part in this stack.
+    names = {f"VIAGER_{name.upper()}" for name in Settings.model_fields} - {"VIAGER_JOB_PROCESSES", "VIAGER_DATA_DIR"}
+    assert names <= SERVICES["api"]["environment"].keys()
+
+
+def test_erasure_leaves_no_row_of_anyone_on_postgres(deployed):
+    person = {"sex": "male", "birth_date": "1957-03-14"}
+    policy = person | {"policy_id": "Erasmus-4711", "groups": {"surname": "Of Rotterdam"}}
+    book = deployed.create("/v1/portfolios", {"policies": [policy]})["id"]
+    repeatable = {"Idempotency-Key": "erasable"}
+    firm = {"basis": "demo", "policy": person, "firm": {"reference": "Erasmus-4711"}}
+    quote = deployed.post("/v1/quotes", json=firm, headers=repeatable).headers["location"]
+    deployed.run_job("/v1/valuations", {"basis": "demo", "portfolio": book, "policy_values": True})
+
+    def tables_with_traces():
+        marks = [
+            text.encode(code) for text in ("Erasmus", "Rotterdam", "1957-03-14") for code in ("utf-8", "utf-32-le")
+        ]
+        with psycopg.connect(deployed.env["VIAGER_DATABASE_URL"]) as connection:
+            return {
+                table
+                for table in Base.metadata.tables
+                for row in connection.execute(f"SELECT * FROM {table}")
+                for cell in row
+                if any(mark in (cell if isinstance(cell, bytes) else str(cell).encode()) for mark in marks)
+            }
+
+    assert tables_with_traces() >= {"things", "names", "job_tables", "idempotency_keys"}
+    deployed.create(f"/v1/portfolios/{book}/erase", None)
+    deployed.delete(quote)
+    assert tables_with_traces() == set()

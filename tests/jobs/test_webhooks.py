@@ -1,6 +1,8 @@
 import base64
 import hmac
 import json
+from datetime import datetime, timedelta
+from email.utils import format_datetime
 
 import pytest
 from pydantic import ValidationError
@@ -8,6 +10,7 @@ from pydantic import ValidationError
 from service.errors import InputError
 from service.jobs import webhooks
 from service.settings import Settings
+from service.storage.tables import now
 from tests.support.processes import TRIALS, Service, eventually
 from tests.support.receiver import SECRETS, Receiver
 
@@ -105,3 +108,19 @@ def test_only_the_listed_hosts_and_ports_pass(monkeypatch):
 def test_settings_that_could_not_work_are_refused(hosts, secret):
     with pytest.raises(ValidationError):
         Settings(webhook_hosts=hosts, webhook_secrets=secret)
+
+
+def test_a_receiver_that_asks_for_time_gets_it(hooked, receiver):
+    path = f"/v1/jobs/{submit(hooked, receiver, 429)}/webhook"
+    eventually(lambda: hooked.read(path)["outcome"], every=0.1)
+    waiting = hooked.read(path)
+    assert waiting["attempts"] == 1
+    assert 3500 < (datetime.fromisoformat(waiting["next_attempt_at"]) - now()).total_seconds() <= 3600 * 1.2
+
+
+def test_waits_are_spread_and_never_shorter_than_planned_or_asked():
+    in_an_hour = format_datetime(now() + timedelta(hours=1), usegmt=True)
+    asked = {"": 60, "5": 60, "-9": 60, "soon": 60, "²": 60, "120": 120, in_an_hour: 3600, "9" * 400: 86_400}
+    for header, least in asked.items():
+        waits = [webhooks.next_wait(60, header) / least for _ in range(100)]
+        assert 0.99 < min(waits) < 1.1 < max(waits) <= 1.2

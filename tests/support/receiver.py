@@ -8,7 +8,10 @@ SECRETS = ["whsec_" + base64.b64encode(bytes([n]) * 32).decode() for n in (1, 2)
 
 
 class Receiver(ThreadingHTTPServer):
-    """A path lists the statuses to answer in turn, the last for ever: /500,204. A 307 points at `elsewhere`."""
+    """A path lists the statuses to answer in turn, the last for ever: /500,204. A 307 points at `elsewhere`.
+
+    A 429 asks for an hour.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -40,6 +43,8 @@ class _Handler(BaseHTTPRequestHandler):
         if status := int(statuses[min(earlier, len(statuses) - 1)]):  # 0 hangs up.
             self.send_response(status)
             self.send_header("Location", self.server.elsewhere)
+            if status == 429:
+                self.send_header("Retry-After", "3600")
             self.end_headers()
 
     def log_message(self, *_):

@@ -1,16 +1,18 @@
-"""Private Postgres and Redis servers on free ports, so that tests may stop them and harm nobody."""
+"""Private servers on free ports, so that tests may stop them and harm nobody."""
 
 import glob
 import itertools
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import tempfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psycopg
+import pytest
 import redis
 
 from tests.support.processes import eventually, free_port
@@ -108,3 +110,51 @@ class Redis:
     def stop(self):
         self.process.kill()
         self.process.wait()
+
+
+@contextmanager
+def _listening(name, configure, *options):
+    """Run a server of /usr/sbin, and give its port. `configure(port, folder)` gives the text of its one file."""
+    if not (program := shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin")):
+        pytest.skip(f"Install {name}")
+    user, port = "nobody" if os.geteuid() == 0 else None, free_port()
+
+    def answers():
+        assert process.poll() is None, f"{name} did not start"
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with tempfile.TemporaryDirectory(prefix=f"viager-{name}-") as folder:
+        if user:
+            shutil.chown(folder, user)
+        Path(folder, "conf").write_text(configure(port, folder))
+        with subprocess.Popen([program, *options, f"{folder}/conf"], user=user, cwd=folder, **QUIET) as process:
+            try:
+                eventually(answers)
+                yield port
+            finally:
+                process.terminate()
+
+
+def pgbouncer(postgres):
+    """A pool in transaction mode, which hands out its few connections in turn."""
+    return _listening(
+        "pgbouncer",
+        lambda port, folder: (
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=viager\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 4\nserver_round_robin = 1\n"
+        ),
+    )
+
+
+def nginx(locations):
+    def configure(port, folder):
+        kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+        paths = " ".join(f"{kind}_temp_path {folder}/{kind};" for kind in kinds)
+        server = f"server {{ listen 127.0.0.1:{port}; {locations} }}"
+        return (
+            f"daemon off; master_process off; pid {folder}/pid; events {{}} http {{ access_log off; {paths} {server} }}"
+        )
+
+    return _listening("nginx", configure, "-e", "stderr", "-c")

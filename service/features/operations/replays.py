@@ -5,6 +5,7 @@ from sqlalchemy.orm import Session
 
 from service.errors import ConflictError
 from service.features.common.job_routes import Job, JobName, Wait, Webhook, accepted, job_answers, load_result, show_job
+from service.features.common.late_cautions import late_cautions_for
 from service.features.common.routes import in_transaction
 from service.features.operations.jobs import JobId
 from service.jobs import webhooks
@@ -45,8 +46,7 @@ def _replay(session: Session, job_id: str, webhook: str | None, job_name: str | 
         for name, version in VERSIONS.items()
         if then[name] != version
     ]
-    again = submit_resolved(
-        session, kind, Resolved(request, inputs, [*record.warnings, *changes]), job_name or job.name, record.submitted
-    )
+    warnings = list(dict.fromkeys([*record.warnings, *late_cautions_for(session, job.id), *changes]))
+    again = submit_resolved(session, kind, Resolved(request, inputs, warnings), job_name or job.name, record.submitted)
     webhooks.register(session, again, webhook)
     return show_job(session, again)

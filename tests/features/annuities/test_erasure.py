@@ -20,3 +20,22 @@ def test_erasure_leaves_totals_and_no_trace_of_anyone(service):
     assert service.get(f"/v1/jobs/{done['id']}/tables/policies").status_code == 404
     assert service.read(f"/v1/jobs/{done['id']}/result") == done["result"]
     assert service.read(f"/v1/jobs/{unfinished['id']}")["status"] == "cancelled"
+
+
+def test_a_deleted_firm_quote_leaves_neither_its_reference_nor_its_birth_date(service):
+    policy, reference = {"sex": "female", "birth_date": "1949-11-23"}, "Mrs Vanishing"
+
+    def firm():
+        return service.create("/v1/quotes", {"basis": "demo", "policy": policy, "firm": {"reference": reference}})
+
+    def traces():
+        stored = b"".join(file.read_bytes() for file in service.folder.iterdir())
+        return [text for text in (reference, policy["birth_date"]) if text.encode() in stored]
+
+    first, second = firm(), firm()
+    service.delete(f"/v1/quotes/{first['id']}")
+    third = firm()
+    assert len(traces()) == 2
+    for remaining in (second, third):
+        assert service.delete(f"/v1/quotes/{remaining['id']}").status_code == 204
+    assert traces() == []

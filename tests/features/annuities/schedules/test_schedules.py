@@ -189,3 +189,22 @@ def test_a_celery_worker_values_a_due_run_and_its_webhook_is_called(start_servic
         service.post(f"{path}/pause")
         assert service.wait(first)["status"] == "succeeded"
         assert len(eventually(lambda: receiver.calls_for(first["id"]))) == 1
+
+
+@pytest.mark.parametrize("how", ["pause", "retime"])
+def test_no_overdue_time_is_dropped_without_a_record(service, how):
+    path, name, body = schedule(service, "@Daily", catch_up="all")
+    midnight = datetime.now(UTC).replace(hour=0, minute=0, second=0, microsecond=0)
+    service.delete(f"/v1/portfolios/{name}")  # So that each run fails at once, and costs nothing.
+    body["valuation"]["portfolio"] = portfolio(service, "retimed")
+    engine = create_engine(f"sqlite:///{service.folder}/viager.db")
+    with engine.begin() as connection:
+        connection.execute(update(ScheduleRow).filter_by(name=name).values(next_due_at=midnight - timedelta(999)))
+    engine.dispose()
+    answer = service.post(f"{path}/pause") if how == "pause" else service.client.put(path, json=body | {"cron": YEARLY})
+    runs = history(service, path)
+    skipped = [run for run in runs if run["skipped"]]
+    assert datetime.fromisoformat(runs[-1]["due_at"]) >= midnight
+    assert sum(1 + run["missed"] for run in runs) == 1000 + (datetime.fromisoformat(runs[-1]["due_at"]) - midnight).days
+    assert all((run["job"] is None) == run["skipped"] for run in runs) and not runs[0]["skipped"]
+    assert answer.json()["warnings"][0].startswith(f"{sum(1 + run['missed'] for run in skipped)} overdue runs were not")

@@ -61,3 +61,13 @@ def test_a_daily_time_is_due_once_a_day_even_if_the_scheduler_restarts_each_time
 )
 def test_the_valuation_date_follows_the_local_day(rule, due, expected):
     assert valuation_date(rule, "Asia/Tokyo", utc(due)).isoformat() == expected
+
+
+def test_shorthands():
+    after = utc("2026-01-14T10:30")  # A Wednesday.
+    due = {
+        name: next(due_times(f"@{name}", "UTC", after)) for name in ("hourly", "daily", "weekly", "monthly", "yearly")
+    }
+    assert list(due.values()) == list(
+        map(utc, ["2026-01-14T11:00", "2026-01-15", "2026-01-18", "2026-02-01", "2027-01-01"])
+    )

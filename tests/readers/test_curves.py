@@ -165,6 +165,7 @@ def test_titles_give_the_date_and_the_conventions():
     quotes = read("Monthly par yields at 31 December 2025 (semi-annually compounded)\nterm,rate\n1,0.02")
     assert (quotes.day, quotes.type, quotes.compounding) == (date(2025, 12, 31), "par", "semiannual")
     assert read("Taux par maturité\nterm,taux\n1,0.02").type is None
+    assert read("Exported 2026-03-04\nterm,rate\n1,0.02").day is None
     assert read(",Monthly data\nterm,rate\n1,0.02").compounding is None
     assert read("Date,3 Mo,2 Yr\n03/04/2021,0.04,0.14").rates.tolist() == [0.0004, 0.0014]
 

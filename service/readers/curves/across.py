@@ -58,8 +58,9 @@ def read_across(table: Table, choices: CurveChoices) -> Quotes:
         said = publishers.bank_of_england(table)
     elif dates and publishers.has_treasury_headings(whole) and said.type != "zero":
         said = _treasury_or_not(whole, at(table, dates), said, choices)
-    day = choices.day or selecting.date_in_titles(table)
-    if dates:
+    if dates is None:
+        day = choices.day or selecting.date_in_titles(table)
+    else:
         order: DateOrder | None = "month_first" if said is publishers.TREASURY else None
         table, day = selecting.on_date(at(table, dates), whole, choices.day, order)
     if len(table.rows) > 1:

@@ -69,7 +69,9 @@ def quotes_of(table: Table, maturities: Floats, rates: Floats, said: Conventions
         raise table.ask(f"the maturity {twice[0]:g} is given twice. If there are several curves, choose one", "rows")
     if not given.all():
         missing = ", ".join(f"{maturity:.3g}" for maturity in maturities[~given][:20])
-        table.reading.warn(f"{table.sheet.label} has no rate at these maturities, which were left out: {missing}.")
+        # Publishers often lack the shortest rates, on which no annuity depends much.
+        say = table.reading.caution if maturities[~given].max() >= 1 else table.reading.warn
+        say(f"{table.sheet.label} has no rate at these maturities, which were left out: {missing}.")
     for name in ("type", "compounding"):
         stated, asked = getattr(said, name), getattr(choices, name)
         if stated and asked and stated != asked:

@@ -21,6 +21,7 @@ DATE = (
 CURVE_NAME = ("curve", "currency", "courbe", "devise")
 _EPOCH = date(1970, 1, 1)
 _MONTH = re.compile(r"([12]\d{3})[-/M](\d\d)")
+_FILE_MADE = re.compile(r"export|generat|creat|print|download|extract|retriev|updat|\brun\b", re.IGNORECASE)
 _DATE_IN_TEXT = re.compile(
     r"(?<![\d.])(\d{4}-\d\d-\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?(?:st|nd|rd|th)?[ -][^\W\d]{3,9}[ -]\d{4}"
     r"|[^\W\d]{3,9} \d\d?, \d{4})(?!\d)"
@@ -85,9 +86,16 @@ def read_days(column: Column, order: DateOrder | None = None) -> Floats:
 
 
 def date_in_titles(table: Table) -> date | None:
-    texts = _DATE_IN_TEXT.findall(table.title[:2000])
+    """The one date that the titles give, other than that on which the file was made."""
+    lines = [" ".join(row)[:500] for row in table.above]
+    texts = [text for line in lines if not _FILE_MADE.search(line) for text in _DATE_IN_TEXT.findall(line)]
     days = {as_date(text, table.reading.date_order) for text in texts}
-    return days.pop() if len(days) == 1 else None
+    if len(days) != 1 or (day := days.pop()) is None:
+        return None
+    table.reading.warn(
+        f"{table.sheet.label}: the curve was dated {day}, from its titles. If that is wrong, set `date`."
+    )
+    return day
 
 
 def choose_date(table: Table, held: Sequence[date], wanted: date | None) -> date:

@@ -156,7 +156,7 @@ def test_the_caller_outranks_a_format():
     par = read_curve(fed, Reading(), CurveChoices(type="par"))
     assert (par.curve, par.compounding, par.rates.tolist()) == ("SVENPY", "semiannual", [0.0354])
     zero = read_curve(text(TREASURY), reading := Reading(), CurveChoices(type="zero"))
-    assert (zero.type, zero.compounding) == ("zero", None) and "gives par rates" in reading.cautions[0]
+    assert (zero.type, zero.compounding) == ("zero", None) and "gives par rates" in reading.cautions[-1]
     with pytest.raises(InputError, match="leave out `compounding`"):
         read_curve(text("term,df\n1,0.97"), Reading(), CurveChoices(compounding="continuous"))
 

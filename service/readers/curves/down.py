@@ -43,7 +43,8 @@ def read_down(table: Table, choices: CurveChoices) -> Quotes:
     mapped = choices.mapping.get("maturity")
     maturities = maturity_columns(table) if mapped is None else [table.column(mapped, "maturity")]
     if not maturities:
-        raise _ask_maturity(table, "no column is known to hold the maturities", table.columns)
+        likely = list(filter(_rises_in_steps, table.columns)) or table.columns
+        raise _ask_maturity(table, "no column is known to hold the maturities", likely)
     dates = selecting.date_column(table, choices.mapping.get("date"), by_values=False)
     names = _curve_names(table, maturities, dates)
     others = [column for column in table.columns if column not in (*maturities, dates, names)]

@@ -17,11 +17,9 @@ FLAT = ("flat.csv", ("age,qx\n" + "".join(f"{age},0.05\n" for age in range(50, 1
 
 
 def _dates(years):
-    """From years with decimals, to the nearest day."""
-    whole, part = np.divmod(years.to_numpy(), 1)
-    first, following = (
-        (whole.astype(int) - 1970 + step).astype("datetime64[Y]").astype("datetime64[D]") for step in (0, 1)
-    )
+    """From years with decimals, to the nearest day. A month is a twelfth of a year, as it is in a study."""
+    months, part = np.divmod(12 * (years.to_numpy() - 1970), 1)
+    first, following = ((months.astype(int) + step).astype("datetime64[M]").astype("datetime64[D]") for step in (0, 1))
     return first + np.round(part * (following - first).astype(int)).astype(int)
 
 

@@ -5,7 +5,8 @@ import signal
 import socket
 import sys
 import threading
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from types import FrameType
 
 import uvicorn
@@ -43,8 +44,15 @@ def serve(host: str, port: int, work: Work) -> None:
                 f"No key exists, so the service would be open to anyone who can reach {host}. "
                 "Make one first: viager keys create NAME --scope admin"
             )
+    with _bind(host, port) as listener, prepared(listener, work) as server:
+        log.info("serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)
+        server.run([listener])
+
+
+@contextmanager
+def prepared(listener: socket.socket, work: Work) -> Iterator[Server]:
+    """A server that is ready to run, with its job processes and chores under way. The database must be migrated."""
     with ExitStack() as stack:
-        listener = stack.enter_context(_bind(host, port))
         # First, so that the kernels are compiled and the code is loaded once for all the processes.
         log.info("loading; unless `viager warm-up` has run, the first start compiles for about half a minute")
         features.prepare_process()
@@ -70,12 +78,11 @@ def serve(host: str, port: int, work: Work) -> None:
         vitals.start_signs(vitals.API_SIGN, stop)
         for on_tick in features.declared("on_tick"):
             repeat(on_tick, 1, stop)
-        log.info("serving on http://%s:%d", f"[{host}]" if ":" in host else host, port)
         config = uvicorn.Config(
             app, log_config=None, access_log=False, proxy_headers=False, server_header=False, ws="none",
             lifespan="on", timeout_keep_alive=75, timeout_graceful_shutdown=5,
         )  # fmt: skip
-        Server(config).run([listener])
+        yield Server(config)
 
 
 def _bind(host: str, port: int) -> socket.socket:

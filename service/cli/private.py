@@ -1,7 +1,7 @@
-"""The process behind `viager.local()`: the API, with one thread for jobs.
+"""The process behind `viager.local()`: the service on a free port of this machine.
 
-It uses no fork, signal handler or pipe polling of its own, so that it needs nothing that only POSIX has. It prints
-its address once it listens, and stops when its standard input gives a line or closes.
+It prints its address once it listens, and stops when its standard input gives a line or closes. Unlike a signal, that
+works on every operating system.
 """
 
 import json
@@ -13,8 +13,6 @@ import threading
 from contextlib import ExitStack
 from tempfile import TemporaryDirectory
 
-_JOB_STOP_SECONDS = 3
-
 
 def main(data_dir: str | None = None) -> None:
     # Ctrl-C in the caller's terminal or notebook reaches this process too, and is not meant for it.
@@ -23,7 +21,7 @@ def main(data_dir: str | None = None) -> None:
         folder = data_dir or stack.enter_context(TemporaryDirectory(prefix="viager-", ignore_cleanup_errors=True))
         _confine_to(folder)
         # A key would lock a folder that is kept, so only one that is thrown away gets its own.
-        _serve(stack, _prepare(with_key=data_dir is None))
+        _serve(with_key=data_dir is None)
 
 
 def _confine_to(folder: str) -> None:
@@ -39,76 +37,43 @@ def _confine_to(folder: str) -> None:
     settings.cache_clear()
 
 
-def _prepare(*, with_key: bool) -> str | None:
-    from service import features
+def _serve(*, with_key: bool) -> None:
+    from service.api.server import prepared
     from service.storage import keys
-    from service.storage.database import transaction
+    from service.storage.database import engine, transaction
     from service.storage.migrate import migrate
+    from workers import job_process
 
+    caller = _take_standard_input()
     migrate()
-    features.prepare_process()
-    for on_start in features.declared("on_start"):
-        with transaction() as session:
-            on_start(session)
     with transaction() as session:
-        return keys.create(session, "local", "admin")[1] if with_key else None
+        key = keys.create(session, "local", "admin")[1] if with_key else None
+    with ExitStack() as stack:
+        # Windows cannot remove a folder whose database is open.
+        stack.callback(engine().dispose)
+        listener = stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP))
+        listener.bind(("127.0.0.1", 0))
+        listener.listen()
+        server = stack.enter_context(prepared(listener, job_process.main))
+
+        def await_the_caller() -> None:
+            os.read(caller, 1)
+            server.handle_exit(signal.SIGTERM, None)
+
+        threading.Thread(target=await_the_caller, daemon=True).start()
+        # On the main thread, Uvicorn would stop at Ctrl-C.
+        serving = threading.Thread(target=server.run, args=[[listener]])
+        print(json.dumps({"url": f"http://127.0.0.1:{listener.getsockname()[1]}", "key": key}), flush=True)
+        serving.start()
+        serving.join()
 
 
-def _serve(stack: ExitStack, key: str | None) -> None:
-    import uvicorn
-
-    from service import features
-    from service.api.app import create_app
-    from service.jobs import waiting
-    from service.jobs.sweeper import repeat, start_sweeper
-    from service.storage.database import engine
-
-    # Windows cannot remove a folder whose database is open.
-    stack.callback(engine().dispose)
-    stop = threading.Event()
-    stack.callback(_start_job_thread(stop).join, _JOB_STOP_SECONDS)
-    stack.callback(stop.set)
-    start_sweeper(stop)
-    for on_tick in features.declared("on_tick"):
-        repeat(on_tick, 1, stop)
-
-    config = uvicorn.Config(
-        create_app(), log_config=None, access_log=False, proxy_headers=False, ws="none", timeout_graceful_shutdown=2
-    )
-    server = uvicorn.Server(config)
-    listener = stack.enter_context(socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP))
-    listener.bind(("127.0.0.1", 0))
-    listener.listen()
-
-    def await_the_caller() -> None:
-        os.read(sys.stdin.fileno(), 1)
-        waiting.closing.set()
-        server.should_exit = True
-
-    threading.Thread(target=await_the_caller, daemon=True).start()
-    # On the main thread, Uvicorn would stop at Ctrl-C.
-    serving = threading.Thread(target=server.run, args=[[listener]])
-    print(json.dumps({"url": f"http://127.0.0.1:{listener.getsockname()[1]}", "key": key}), flush=True)
-    serving.start()
-    serving.join()
-
-
-def _start_job_thread(stop: threading.Event) -> threading.Thread:
-    from service.jobs.runner import drain
-    from service.jobs.signals import bells
-
-    woken = threading.Event()
-    bells.workers = lambda job_id, tasks: woken.set()
-
-    def work() -> None:
-        while not stop.is_set():
-            woken.clear()
-            drain(stop.is_set)
-            woken.wait(0.25)
-
-    thread = threading.Thread(target=work, name="jobs", daemon=True)
-    thread.start()
-    return thread
+def _take_standard_input() -> int:
+    """Its descriptor. No child may inherit it: on Windows, one would hang at its start while we wait to read."""
+    caller = os.dup(sys.stdin.fileno())
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
+    return caller
 
 
 if __name__ == "__main__":

@@ -2,17 +2,11 @@
 
 import re
 from functools import cache
-from typing import Any
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from service.reports.csv_text import plain
-from service.reports.notes import as_text, is_number, label, number
-from service.reports.outline import Group, Table
-
-# Longer tables are folded away and not printed, and only their start is in the page.
-PRINTED_ROWS, FOLDED_ROWS = 24, 150
+from service.reports.notes import as_text, label, number
 
 
 @cache
@@ -26,9 +20,8 @@ def templates(*packages: str) -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    found.filters |= {"label": label, "as_text": as_text, "number": number, "shown": _shown, "prose": _prose}
+    found.filters |= {"label": label, "as_text": as_text, "number": number, "prose": _prose}
     found.filters |= {"sentence": _sentence, "css_text": _css_text}
-    found.tests |= {"group": lambda part: isinstance(part, Group)}
     return found
 
 
@@ -45,17 +38,3 @@ def _css_text(text: str) -> str:
 def _prose(text: str) -> Markup:
     """A message, with the `names` in it set as code."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(text))))
-
-
-def _shown(table: Table, exact: bool = False, names: dict[str, str] | None = None) -> list[dict[str, Any]]:
-    """The columns that have something in them, as text."""
-    columns = []
-    for name, column in table.columns.items():
-        values, form = plain(column[:FOLDED_ROWS]), as_text if exact else table.formats[name]
-        if any(value is not None for value in values):
-            cells = [(names or {}).get(value) or form(value) for value in values]
-            numeric = any(map(is_number, values))
-            columns.append(
-                {"label": label(name), "meaning": table.note[name].meaning, "cells": cells, "numeric": numeric}
-            )
-    return columns

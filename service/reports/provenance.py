@@ -1,5 +1,7 @@
 """Where a result came from, down to the files."""
 
+from collections.abc import Iterator
+
 from service.reports.notes import label
 from service.reports.record import Record
 from service.reports.sections import Facts, Section
@@ -7,15 +9,16 @@ from service.reports.wording import counted, day
 from service.storage.things import Thing
 
 
-def provenance_section(record: Record) -> Section:
-    exhibits = [Facts("The calculation", list(record.provenance()))]
-    exhibits += [_stored(record, each) for each in record.stored.values()]
+def provenance_sections(record: Record) -> Iterator[Section]:
+    yield Section("The calculation", exhibits=[Facts("", list(record.provenance()))])
+    exhibits = [_stored(record, each) for each in record.stored.values()]
     exhibits += [_erased(record, given) for given in record.inputs if given["id"] not in record.stored]
     if published := record.background.get("published_tables"):
         pairs = [(f"Table {reference.removeprefix('soa:')}", name) for reference, name in published.items()]
         exhibits.append(Facts("Tables published by the Society of Actuaries", pairs))
     text = "A fingerprint (SHA-256) changes if any part of the content does, so it identifies exactly what was used."
-    return Section("", text, exhibits)
+    if exhibits:
+        yield Section("What it read", text, exhibits)
 
 
 def _title(record: Record, kind: str, reference: str) -> str:

@@ -15,7 +15,7 @@ from service.reports.notes import Note, is_number, label
 from service.reports.outline import Group
 from service.reports.pages import templates
 from service.reports.passages import options_section
-from service.reports.provenance import provenance_section
+from service.reports.provenance import provenance_sections
 from service.reports.record import Record
 from service.reports.sections import Facts, Grid, GridColumn, Section
 from service.reports.wording import counted, day, quoted
@@ -59,7 +59,7 @@ def report(record: Record) -> str:
         _part(record, "Assumptions", kinds.assumptions(record) or [options_section(record, "What was asked")]),
         _part(record, "Results", kinds.results(record) or list(_results_as_they_are(record))),
         _limitations(warnings, limitations),
-        _part(record, "Provenance", [provenance_section(record)]),
+        _part(record, "Provenance", list(provenance_sections(record))),
     ]
     page = templates().get_template("report.html")
     return page.render(

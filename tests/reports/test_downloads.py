@@ -42,6 +42,7 @@ KINDS = {
     "linked_annuity": ("Capital cost: level", "cases.0.capital_cost", f"A survivor's income: {SCRIPT}"),
     "pool": (f"First benefit: {SCRIPT}", "cohorts.0.first_benefit", f"A survivor's benefit: {TEXTS[2]}"),
     "break_even_price": ("Price of risk, women", "prices_of_risk.0.lambda", "The seller's gains, women"),
+    "experience_study": ("Actual to expected, by lives", "totals.actual_to_expected", "Crude and expected rates, men"),
     "analysis_of_change": ("Change", "change", "From the opening to the closing value"),
 }
 PARTS = ["Assumptions", "Results", "Limitations", "Provenance"]

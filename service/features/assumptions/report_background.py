@@ -58,8 +58,8 @@ def _published_names(references: list[str]) -> Iterator[tuple[str, str]]:
 
 def _bases_used(session: Session, request: Document) -> Iterator[tuple[str | None, str | None, Document, date]]:
     """The role, the id, the assumptions and the date of each."""
-    ends = [role for role in ("opening", "closing") if role in request]
-    for role, terms in [(role, request[role]) for role in ends] or [(None, request)]:
+    ends: dict[str | None, Document] = {role: request[role] for role in ("opening", "closing") if role in request}
+    for role, terms in (ends or {None: request}).items():
         if "valuation_date" not in terms:
             continue
         day, basis = date.fromisoformat(terms["valuation_date"]), terms.get("basis")

@@ -8,11 +8,10 @@ from service.reports.outline import Document
 from service.reports.passages import data_in_brief, data_section, options_section
 from service.reports.record import Record
 from service.reports.sections import Exhibit, Section, grid, sentences
-from service.reports.terms import NAMES, name_of
+from service.reports.terms import name_of
 from service.reports.wording import A_PERSON, SEXES, Money, capitalised, joined, quoted, share, span
 
 TITLE = "Calibration of a mortality model"
-MODELS = NAMES
 # In the others, b is a fixed shape.
 _FITTED_RESPONSES = ("lee_carter", "principal_components", "renshaw_haberman", "li_lee")
 _SIGNIFICANT = 0.05

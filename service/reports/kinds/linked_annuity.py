@@ -5,7 +5,7 @@ from service.reports.exhibits import YEARS_AHEAD, Bars, Headline, Plot, Rows, am
 from service.reports.outline import Document
 from service.reports.passages import options_section, simulation_limitations, simulation_sections
 from service.reports.record import Record
-from service.reports.sections import Facts, Section, grid, sentences
+from service.reports.sections import Exhibit, Facts, Section, grid, sentences
 from service.reports.terms import terms
 from service.reports.wording import SEXES, Money, counted, quoted, share
 
@@ -81,7 +81,7 @@ def results(record: Record) -> Iterator[Section]:
     lines = [line(_name(design), rows, "time", "capital", colours[design]) for design, rows in capital.items()]
     designs, rebates = pick([case for case in cases if case["design"] != "level"], "design", "rebate")
     text = "Linking passes some risk to the annuitants, so the insurer needs less capital."
-    charts = [
+    charts: list[Exhibit] = [
         Plot("Capital by design", YEARS_AHEAD, "Capital", lines, note),
         Bars("Rebate to annuitants", "Share of the premium (%)", [*map(_name, designs)], rebates, note),
     ]

@@ -188,8 +188,9 @@ def _columns_in_view(preview: Document, mapping: Document) -> list[Document]:
     shown = [each for each in columns if (each["file"], each["sheet"]) == (columns[0]["file"], columns[0]["sheet"])]
     if preview["summary"]:
         return shown
-    chosen = {source.get("column") if isinstance(source, dict) else source: field for field, source in mapping.items()}
-    understood = {each["position"]: each["field"] for each in shown if each["field"] not in mapping}
+    sources = {field: source.get("column") if isinstance(source, dict) else source for field, source in mapping.items()}
+    chosen = {position: field for field, position in sources.items() if isinstance(position, int)}
+    understood = {each["position"]: each["field"] for each in shown if each["field"] not in chosen.values()}
     return [each | {"field": (understood | chosen).get(each["position"])} for each in shown]
 
 

@@ -108,6 +108,7 @@ def test_a_table_is_read_by_the_menus_over_its_columns(page, service):
     page.goto("/console/upload/tables")
     choose_file(page, {"name": "by menus.csv", "mimeType": "text/csv", "buffer": f"Age,Set A,Set B\n{rows}".encode()})
     fill(page, {"Set B": "Men", "Set A": "Women"})
+    change(page, "Probabilities of death (q)")
     press(page, "Upload")
     values = service.read("/v1/tables/by menus")["values"]
     assert (values["male"][0], values["female"][0]) == ([0.002], [0.001])

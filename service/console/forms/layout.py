@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 from service.reports.notes import label
+from service.reports.terms import name_of
 
 _FITTING = ("dataset", "model", "sex", "ages", "years")
 _VALUING = ("portfolio", "basis", "valuation_date", "simulation", "stresses", "solvency", "assets", "group_by")
@@ -95,12 +96,10 @@ _ONE_OF = {
     "where": "condition", "keep": "filter on rows", "mapping": "rule for a field", "published": "published figure",
     "models": "weighted model", "values": "replacement",
 }  # fmt: skip
+# The choices that a menu words otherwise than a report does.
 _WORDS = {
-    "lee_carter": "Lee-Carter", "cbd": "CBD", "apc": "APC", "renshaw_haberman": "Renshaw-Haberman", "li_lee": "Li-Lee",
-    "m6": "M6", "m7": "M7", "ar1": "AR(1)", "arima": "ARIMA", "var": "VAR", "auto": "Automatic", "svd": "SVD",
-    "smith_wilson": "Smith-Wilson", "hull_white": "Hull-White", "eu_2016": "EU 2016", "eu_2027": "EU 2027",
-    "uk_2024": "UK 2024", "denuit_goderniaux": "Denuit-Goderniaux", "mx": "Central death rates (m)",
-    "qx": "Probabilities of death (q)", "lx": "Survivors (l)",
+    "none": "None", "auto": "Automatic", "eu_2016": "EU 2016", "eu_2027": "EU 2027", "uk_2024": "UK 2024",
+    "mx": "Central death rates (m)", "qx": "Probabilities of death (q)", "lx": "Survivors (l)",
 }  # fmt: skip
 _HINTS = {
     "Policy.amount": "The income whose price you want",
@@ -169,4 +168,4 @@ def words_for(value: Any) -> str:
     """A choice, as its menu shows it."""
     if isinstance(value, bool):
         return "Yes" if value else "No"
-    return _WORDS.get(value) or TIMETABLES.get(value) or label(value) if isinstance(value, str) else str(value)
+    return _WORDS.get(value) or TIMETABLES.get(value) or name_of(value) if isinstance(value, str) else str(value)

@@ -130,7 +130,8 @@ def write(shape: Shape, name: str, value: Any) -> dict[str, str]:
         raise Refusal(422, f"The form cannot hold this value of {name}.")
     match shape.kind:
         case "either":
-            tag = next((tag for tag, variant in shape.variants.items() if _fits(variant, value)), "0")
+            if not (tag := next((tag for tag, variant in shape.variants.items() if _fits(variant, value)), "")):
+                raise Refusal(422, f"The form cannot hold this value of {name}.")
             return {f"{name}#as": tag} | write(shape.variants[tag], name, value)
         case "typed":
             tag = str(value.get(shape.tag) or (shape.default or {}).get(shape.tag))

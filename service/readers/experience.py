@@ -10,10 +10,12 @@ from service.actuarial.mortality.experience import Experience, Observations, Pop
 from service.actuarial.types import Floats, Ints, Sex
 from service.actuarial.wording import spans
 from service.errors import InputError
+from service.readers.account import in_view
 from service.readers.experience_checks import check_one_country, judge
+from service.readers.headings import key
 from service.readers.mortality import Series, for_sex, read_series, to_grid
 from service.readers.mortality_choices import Source, Wanted
-from service.readers.mortality_labels import Measure, Stated
+from service.readers.mortality_labels import TOTAL, Measure, Stated
 from service.readers.questions import QuestionError
 from service.readers.sheets import File, Reading, read_sheets
 
@@ -140,12 +142,12 @@ def _observations(
     given = [stated for stated in grids if stated not in ("exposure", "initial_exposure")]
     source = next(iter(sources.values()))[0].source
     if not given:
-        raise InputError(f"{source} gives exposures alone. Send the deaths in the same upload.", field="file")
+        raise _missing(f"{source} gives exposures alone. Send the deaths in the same upload", "deaths", reading)
     if len(given) > 1 or len(grids) > 2:
         raise InputError(f"Send deaths with exposures, or one kind of rate, not {' and '.join(grids)}.", field="file")
     stated, values = given[0], grids[given[0]]
     if stated == "deaths" and len(grids) == 1:
-        raise InputError(f"{source} gives deaths alone. Send the exposures in the same upload.", field="file")
+        raise _missing(f"{source} gives deaths alone. Send the exposures in the same upload", "exposure", reading)
     if stated == "rate" and len(grids) == 1:
         reading.warn(f"{source}: the rates were read as central rates m. For probabilities q, set `measure` to qx.")
     with np.errstate(all="ignore"):
@@ -168,6 +170,21 @@ def _observations(
         deaths = values if stated == "deaths" else values * exposures
         rates = deaths / exposures if stated == "deaths" else values
         return Observations(np.where((exposures > 0) & np.isfinite(rates), rates, np.nan), deaths, exposures)
+
+
+def _missing(cause: str, field: str, reading: Reading) -> InputError:
+    """The other count may be in another file, or in a column whose heading was not understood."""
+    unread = [column for sheet in in_view(reading.sheets)[:1] for column in sheet.columns if not column.field]
+    choices = {
+        f"{column.column} (column {column.position})": {field: column.position}
+        for column in unread
+        if column.filled and key(column.column) not in TOTAL
+    }
+    return (
+        QuestionError(f"{cause}, or name their column", "mapping", choices)
+        if choices
+        else InputError(f"{cause}.", field="file")
+    )
 
 
 def _check_values(name: Population, observations: Observations, ages: Ints) -> None:

@@ -97,7 +97,7 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
         _compare_sexes(grids, found[0].source.split(", sheet ")[0], reading)
     kind: Kind = "improvement" if is_scale else "mortality"
     sources = {name: documents[series[0].source] for name, series in groups.items() if series[0].source in documents}
-    select = {name: grid for name, document in sources.items() if (grid := select_rates(document, choices.part))}
+    select = {name: rates for name, document in sources.items() if (rates := select_rates(document, choices.part))}
     age_bases = {document_age_basis(document, choices.part) for document in sources.values()}
     period = periods.pop() if len(periods) == 1 else None
     age_basis = age_bases.pop() if len(age_bases) == 1 else None

@@ -168,7 +168,13 @@ def checked(table: Table) -> Table:
             beyond &= longer & (not table.reading.rows or bool(np.ptp(widths)))
         table.fault(beyond, None, "more cells than the header; quote a value that holds the separator")
         table.check()
-    if (short := table.rows[widths <= max(i for i, name in enumerate(["-", *sheet.row(header.row)]) if name) - 1]).size:
+    if (
+        short := table.rows[
+            (widths > 1) & (widths <= max(i for i, name in enumerate(["-", *sheet.row(header.row)]) if name) - 1)
+        ]
+    ).size:
         count = f"{short.size:,} rows, from row {short[0]}, have" if short.size > 1 else f"row {short[0]} has"
-        table.reading.warn(f"{sheet.label}: {count} fewer cells than the header. The last cells were taken as empty.")
+        table.reading.caution(
+            f"{sheet.label}: {count} fewer cells than the header. The last cells were taken as empty."
+        )
     return table

@@ -57,7 +57,8 @@ def _sum_up_notes(tables: Sequence[Table], reading: Reading) -> None:
 
 def _tables(sheets: Sequence[Sheet], reading: Reading, wanted: Wanted) -> list[Table]:
     """Each sheet's table. One under unfamiliar headings counts too, if it has ages and its numbers could be rates."""
-    tables, others = [], []
+    tables: list[Table] = []
+    others: list[Table] = []
     for sheet in sheets:
         table = None if reading.rows else mapped_header(sheet, reading, wanted.named)
         if table is None and not reading.rows and not wanted.named:

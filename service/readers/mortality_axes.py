@@ -17,10 +17,14 @@ from service.readers.mortality_labels import (
     as_age,
     as_year,
     has_age_unit,
+    lives_named,
+    measure_named,
     mentions_age,
+    runs_of_ages,
     sex_named,
 )
 from service.readers.tabular import Column, Table
+from service.readers.values import words
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,9 @@ def find_layout(table: Table, wanted: Wanted) -> Layout:
     years = [] if wanted.declines("year") else wanted.columns(table, "year") or years
     sexes = [] if wanted.declines("sex") else wanted.columns(table, "sex") or sexes
     ages = wanted.columns(table, "age") or _one_for_each_table(table, headed_ages)
+    corner = table.columns[0]
+    if ages in ([], [corner]) and runs_of_ages(table.names) and np.isnan(ages_in(corner)).all():
+        return _ages_across(corner, years, sexes, [*labelling, corner, *years, *sexes])
     if not ages and (years or sexes) and sum(as_age(column.name) is not None for column in free) > 1:
         return Layout([Axes(None, next(iter(years), None), next(iter(sexes), None))], [*labelling, *years, *sexes])
     ages = ages or [_unheaded_ages(table, free)]
@@ -63,6 +70,18 @@ def find_layout(table: Table, wanted: Wanted) -> Layout:
     labelling += [*ages, *years, *sexes]
     filled = [column for column in table.columns if column.name and (column in ages or column not in labelling)]
     return Layout(blocks, labelling, ages_follow=bool(filled) and filled[0] not in ages and filled[-1] in ages)
+
+
+def _ages_across(corner: Column, years: list[Column], sexes: list[Column], labelling: list[Column]) -> Layout:
+    """Under the corner of a table that lies on its side are years, sexes or the names of its rows."""
+    texts = [text for text in corner.cells[:20].texts() if text]
+    years = years or ([corner] if all(map(as_year, texts)) else [])
+    sexes = sexes or (
+        [corner]
+        if all(lives_named(text, letters=True) and len(words(text)) < 3 for text in texts) and not measure_named(texts)
+        else []
+    )
+    return Layout([Axes(None, next(iter(years), None), next(iter(sexes), None))], labelling)
 
 
 def ages_in(column: Column) -> Floats:

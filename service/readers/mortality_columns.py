@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,8 @@ from service.readers.mortality_axes import Axes, Layout, ages_in, follows_gap, h
 from service.readers.mortality_choices import VALUE_FIELDS, Wanted
 from service.readers.mortality_labels import (
     AGE,
+    SEX,
+    YEAR,
     Label,
     Lives,
     Stated,
@@ -24,7 +27,7 @@ from service.readers.mortality_labels import (
     measure_named,
     sex_named,
 )
-from service.readers.mortality_shapes import agree, looks_like
+from service.readers.mortality_shapes import agree, lies_between, looks_like
 from service.readers.questions import QuestionError
 from service.readers.tabular import MISSING, Column, Table
 from service.readers.values import shown, words
@@ -93,6 +96,8 @@ def find_values(table: Table, layout: Layout, wanted: Wanted, titled: Stated | N
         _check_for_other_tables(table, layout)
     for values in chosen:
         _check_for_nearer_ages(table, values, mapped=bool(wanted.source("age").columns))
+        if not wanted.source("age").columns and not layout.ages_follow:
+            _check_for_attained_ages(table, values)
     return [_ending_in_one(values, offered) for values in chosen]
 
 
@@ -196,7 +201,8 @@ def _mapped(table: Table, layout: Layout, wanted: Wanted, labelled: dict[Column,
         values = replace(_values(columns, layout, labelled), field=name, bare_years=False)
         if columns[1:] and not values.by_year and values.axes.age:
             raise table.error(f"`mapping` gives {name} several columns, and not all are headed by a year", "mapping")
-        measure: Stated = wanted.measure or values.measure
+        # A column of men's rates that is headed M does not hold m.
+        measure: Stated = wanted.measure or ("unknown" if name in SEXES and columns[0].key == "m" else values.measure)
         if name == "deaths" or (name == "exposure" and values.measure != "initial_exposure"):
             measure = "deaths" if name == "deaths" else "exposure"
         elif name == "exposure":
@@ -231,9 +237,9 @@ def _unaided(table: Table, offered: list[Values], wanted: Wanted, titled: Stated
         offered = [values for values in offered if values.lives != "both"]
     likely = _likely(offered, titled)
     if not likely:
-        filled = [column for column in table.columns if not column.blank().all() and column.key not in AGE]
-        choices = {column.label: {"value": column.position} for column in filled}
-        raise table.ask("there are no values under the header that are understood", "mapping", choices)
+        raise table.ask(
+            "there are no values under the header that are understood", "mapping", _any_column(table, wanted)
+        )
     of_other_sex = [values for values in likely if wanted.sex and values.lives in set(SEXES) - {wanted.sex}]
     if any(values.familiar or values.lives for values in likely if values not in of_other_sex):
         likely = [values for values in likely if values not in of_other_sex]
@@ -249,6 +255,19 @@ def _unaided(table: Table, offered: list[Values], wanted: Wanted, titled: Stated
         raise _which(table, chosen, wanted)
     _warn_of_the_rest(table, [values for values in offered if values not in [*chosen, *of_other_sex]], chosen)
     return chosen
+
+
+def _any_column(table: Table, wanted: Wanted) -> dict[str, Any]:
+    filled = [one for one in table.columns if not one.blank().all() and one.key not in (*AGE, *YEAR, *SEX)]
+    pairs = permutations(filled, 2) if wanted.counts and len(filled) == 2 else []
+    counts = {
+        f"deaths: {deaths.label}; exposure: {exposure.label}": {
+            "deaths": deaths.position,
+            "exposure": exposure.position,
+        }
+        for deaths, exposure in pairs
+    }
+    return counts | {column.label: {"value": column.position} for column in filled}
 
 
 def _with_title_sex(table: Table, offered: list[Values]) -> list[Values]:
@@ -320,7 +339,8 @@ def _is_rival(values: Values, first: Values) -> bool:
 
 def _same_table(one: Values, other: Values) -> bool:
     """Whether they are functions of one life table: familiar columns, under the same upper rows."""
-    together = one.axes == other.axes and one.columns[0].over == other.columns[0].over
+    groups = [[text for text in values.columns[0].over if labels([text])[0].rest] for values in (one, other)]
+    together = one.axes == other.axes and groups[0] == groups[1]
     return together and one.familiar and other.familiar and "unknown" not in (one.measure, other.measure)
 
 
@@ -336,6 +356,9 @@ def _has_rivals(chosen: list[Values]) -> bool:
 def _still_rivals(unsexed: list[Values], sexed: list[Values]) -> list[Values]:
     """Of the columns that name no sex, those that could stand for one that does."""
     measures = {values.measure for values in sexed}
+    if len(sexed) == 2 and sexed[0].axes == sexed[1].axes and not measures & {"deaths", *_EXPOSURES}:
+        bounds = [values.sample[1] for values in sexed]
+        unsexed = [one for one in unsexed if one.familiar or not lies_between(one.sample[1], *bounds)]
     if measures <= {"deaths", *_EXPOSURES}:
         return [values for values in unsexed if values.measure in ("deaths", *_EXPOSURES)]
     if measures == {"improvement"}:
@@ -357,7 +380,7 @@ def _which(table: Table, rivals: Sequence[Values], wanted: Wanted) -> QuestionEr
     pairs = pairs or [
         (male, female) for male in men for female in women if male.columns[0].over == female.columns[0].over != []
     ]
-    if len(rivals) == 2 and unsexed:
+    if len(rivals) == 2 and unsexed and (men or women or not any(one.familiar for one in rivals)):
         either = [(rivals[0], rivals[1]), (rivals[1], rivals[0])]
         pairs = [(male, female) for male, female in either if male.lives != "female" and female.lives != "male"]
     choices: dict[str, Any] = {}
@@ -414,6 +437,17 @@ def _check_for_nearer_ages(table: Table, values: Values, mapped: bool) -> None:
         if not mapped:
             raise table.ask(cause, "mapping", {one.label: {"age": one.position} for one in (age, column)})
         table.reading.caution(f"{table.sheet.label}: {cause}. The latter were used, as `mapping` says.")
+
+
+def _check_for_attained_ages(table: Table, values: Values) -> None:
+    """A select table ends with its ultimate rates and then their own ages, which are not those on the left."""
+    after = [one for one in table.columns if one.position > values.columns[-1].position][:2]
+    if not values.axes.age or not after or after[0].key not in AGE or (after[1:] and after[1].name):
+        return
+    filled = ~values.columns[0].blank()
+    if holds_ages(after[0]) and not np.array_equal(ages_in(after[0])[filled], ages_in(values.axes.age)[filled], True):
+        choices = {one.label: {"age": one.position} for one in (after[0], values.axes.age)}
+        raise table.ask(f"{values.label} stands between two columns of ages, which differ", "mapping", choices)
 
 
 def _ending_in_one(values: Values, offered: list[Values]) -> Values:

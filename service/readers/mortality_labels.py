@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 from typing import Literal
 
 from service.actuarial.mortality.table import YearType
@@ -35,6 +36,7 @@ SEX = ("sex", "sexe", "gender", "genre", "geschlecht", "geslacht", "sexo", "sess
 TOTAL = frozenset({"total", "totals", "totaal", "totale", "insgesamt", "gesamt", "zusammen", "ensemble", "all"})
 BOTH_SEXES = TOTAL | {"both", "bothsexes", "persons", "unisex", "t", "ambossexos", "lesdeuxsexes"}
 
+_LETTERS: dict[str, Sex] = SEX_LETTERS | {"w": "female"}
 _AGE_WORDS = frozenset({"age", "ages", "alter", "altersjahr", "lebensalter", "leeftijd", "edad", "edades", "eta"})
 _HEADINGS: dict[Stated, str] = {
     "deaths": "deaths death deces dxt nbdeces nombrededeces numberofdeaths deathcount sterbefalle todesfalle gestorbene"
@@ -73,7 +75,7 @@ _OTHER_SYMBOLS = re.compile(r"n?[pdteanscr][xy]|p|d|e|12ax|mu[xy]?|e0|ex[0o]")
 _OTHER_WORDS = re.compile(
     r"\b(m e|margin|errors?|se|sd|ci|lower|upper|confidence|variance|code|notes?|expected|expectancy|expectation"
     r"|esperance|esperanza|speranza|lebenserwartung|levensverwachting|uberlebenswahrscheinlichkeit|overlevingskans"
-    r"|of surviv(al|ing)|survival probability|force of|open ?interval)\b"
+    r"|of surviv(al|ing)|survival probability|force|hazard|mu|open ?interval)\b"
 )
 _SYMBOL = re.compile(r"[(\[] ?([A-Za-z]\(?[xy]\)?) ?[)\]]")
 _BOTH = re.compile(r"\b(both sexes|unisex|ambos sexos|les deux sexes)\b")
@@ -129,7 +131,7 @@ def parse_year(text: str) -> int:
     if period := period_of(text):
         year = sum(period) // 2
     else:
-        bare = re.sub(r"^[Xx]|\+$|(?<=^\d)[,. \xa0\u202f](?=\d{3}$)", "", text)
+        bare = re.sub(r"^[Xx]|\+$|\*+$| ?\([a-z ]{1,30}\)$|(?<=^\d)[,. \xa0\u202f](?=\d{3}$)", "", text)
         year = _whole(bare, "a single year, or a period such as 2016-2018")
     if not 1600 <= year <= 2300:
         raise ValueError(f"{shown(text)} is not a year from 1600 to 2300")
@@ -185,8 +187,13 @@ class Label:
 
 def labels(names: Sequence[str]) -> list[Label]:
     """The labels of a row of headings, some of which mean what they do only beside the others."""
-    letters = any({"f", "h"} & set(words(name[:200])) for name in names)
+    used = {word for name in names for word in words(name[:200])}
+    letters = not used.isdisjoint({"f", "h"}) or {"m", "w"} <= used
     found = [_label(name[:200], letters) for name in names]
+    # Beside the H of hombre, or the V of varón or vrouw, M may be either sex.
+    if "m" in used and "f" not in used and not used.isdisjoint({"h", "v"}):
+        unclear = [at for at, name in enumerate(names) if {"m", "h", "v"} & set(words(name[:200]))]
+        found = [Label(rest="?") if at in unclear and not one.other else one for at, one in enumerate(found)]
     keys = [re.sub(r"\d{4}|1000+", "", key(name)) for name in names]
     # Actuaries write x for a man's age and y for a woman's.
     for_women = {
@@ -212,7 +219,9 @@ def _label(name: str, letters: bool) -> Label:
     """`letters`: a lone M is a sex, not m."""
     if year := as_year(split_unit(name)[0]):
         return Label(year=year)
-    bare = re.sub(r"(?i)(?:\b(?:x|per|pour|pro) ?)?\b1[ ,.]?000(?:[ ,.]?000)?(?!\d)|\(?\bin thousands\)?", " ", name)
+    bare = re.sub(
+        r"(?i)(?:\b(?:x|per|pour|pro) ?)?\b1[ ,.]?000(?:[ ,.]?000)?(?!\d)|\b(?:in )?thousands\b|\b000s?\b", " ", name
+    )
     parts = words(split_unit(split_unit(bare)[0])[0])
     years = [int(part) for part in parts if re.fullmatch(r"(1[89]|2[01])[0-9]{2}", part)]
     year = years[0] if len(years) == 1 else None
@@ -228,7 +237,7 @@ def _label(name: str, letters: bool) -> Label:
 
 
 def _without_lives(parts: list[str], letters: bool) -> tuple[Lives | None, list[str]]:
-    sexes = SEX_WORDS | SEX_LETTERS if letters else SEX_WORDS
+    sexes = SEX_WORDS | _LETTERS if letters else SEX_WORDS
     whole = "".join(parts)
     if whole in _MEASURES and whole not in sexes:
         return None, parts
@@ -246,10 +255,18 @@ def _without_lives(parts: list[str], letters: bool) -> tuple[Lives | None, list[
     return None, parts
 
 
+def runs_of_ages(headings: Sequence[str]) -> bool:
+    """Whether three or more headings are ages that follow one another."""
+    ages = [age for name in headings if (age := as_age(name))]
+    return len(ages) > 2 and all(age + width == later for (age, width), (later, _) in pairwise(ages))
+
+
 def is_header(names: list[str]) -> bool:
     filled = [name for name in names if name]
     keys = {key(name) for name in filled}
     years = sum(as_year(name) is not None for name in filled)
+    if (keys & set(AGE) or not names[0]) and runs_of_ages(filled):
+        return True
     if keys & set(AGE):
         return any(not label.rest for label in labels(filled))
     if keys & {*YEAR, *BIRTH_YEAR, *SEX} and sum(as_age(name) is not None for name in filled) > 1:

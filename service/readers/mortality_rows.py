@@ -48,8 +48,7 @@ def kept_by_caller(table: Table, wanted: Wanted) -> Table:
 def data_rows(table: Table, axes: Axes, values: Sequence[Column], wanted: Wanted) -> Rows:
     count = len(table.rows)
     sexes, years = np.full(count, np.nan), np.full(count, np.nan)
-    edge = axes.age or axes.year or axes.sex
-    assert edge
+    edge = axes.age or axes.year or axes.sex or table.columns[0]
     edge = edge.replaced(wanted.source("age").values, None) if axes.age else edge
     totals = _totals(table, axes, edge)
     # Beside a longer table, this one's rows are empty.
@@ -68,7 +67,7 @@ def data_rows(table: Table, axes: Axes, values: Sequence[Column], wanted: Wanted
             years[at:] = year
         else:
             sexes[at:] = (*SEXES, "both").index(lives_named(text))
-    _leave_out_notes(table, kept, odd, valued)
+    _leave_out_notes(table, kept, odd, values)
     if axes.age:
         _check_for_second_header(table, kept, odd, values)
     return Rows(kept, sexes, years)
@@ -114,15 +113,16 @@ def _totals(table: Table, axes: Axes, edge: Column) -> Bools:
     return np.asarray(totals | unknown)
 
 
-def _leave_out_notes(table: Table, kept: Bools, odd: Bools, valued: Bools) -> None:
-    """What follows the last age: lines without values, or anything after an empty row."""
+def _leave_out_notes(table: Table, kept: Bools, odd: Bools, values: Sequence[Column]) -> None:
+    """What follows the last age: lines without figures, or anything after an empty row."""
     good = np.flatnonzero(kept & ~odd)
     if not len(good) or (table.reading.rows and table.reading.rows[1]):
         return
     after = np.flatnonzero(kept)
     after = after[after > good[-1]]
     apart = np.logical_or.accumulate(np.diff(table.rows[[good[-1], *after]]) > 1)
-    if len(notes := after[apart | ~valued[after]]):
+    has_figures = np.any([[is_figure(text) for text in column.cells[after].texts()] for column in values], axis=0)
+    if len(notes := after[apart | ~has_figures]):
         kept[notes] = False
         table.reading.warn(f"{table.sheet.label}: rows without an age were left out: {spans(table.rows[notes])[:200]}.")
 
@@ -189,7 +189,11 @@ def check_for_repeats(table: Table, cells: Floats, read: Sequence[Column]) -> No
     for column in parting:
         codes, texts = column.cells.distinct
         parts_them = len(np.unique(cells * len(texts) + codes)) > distinct
-        if parts_them and len(texts) <= min(200, len(cells) / 2) and (column.name or not column.blank().any()):
+        if (
+            parts_them
+            and len(texts) <= min(200, len(cells) / min(distinct, 2))
+            and (column.name or not column.blank().any())
+        ):
             name = column.name if table.names.count(column.name) == 1 and column.name else str(column.position)
             choices = {text: {name: [text]} for text in texts.texts()}
             raise table.ask(f"{cause}, as the rows differ by {column.label}", "keep", choices)

@@ -84,7 +84,8 @@ def table_series(table: Table, wanted: Wanted) -> list[Series]:
 
 def _context(table: Table, axes: Axes) -> _Context:
     sheet = table.sheet
-    describing = [column.cells.distinct[1] for column in table.columns if column.key in _DESCRIBING]
+    naming_rows = table.columns[:1] if axes == Axes(None, None, None) else []
+    describing = [one.cells.distinct[1] for one in table.columns if one.key in _DESCRIBING or one in naming_rows]
     described = " ".join(texts.at(0) for texts in describing if len(texts) == 1)
     # What stands over the ages is part of the title. What stands over another column is that column's alone.
     edge = axes.age or axes.year or axes.sex
@@ -96,6 +97,7 @@ def _context(table: Table, axes: Axes) -> _Context:
             f"{sheet.label}: its title says {by_title}, and its name says {by_name}, which was believed."
         )
     lives = by_name if by_name in SEXES else by_title or by_name or lives_named(table.title)
+    lives = lives_named(described) or lives
     measure = measure_named([described, title, sheet.name, PurePath(sheet.file).stem])
     period = as_year(sheet.name) if re.fullmatch(r"(19|20)[-\u2013/_ \dto]+", sheet.name.strip()) else None
     return _Context(lives, measure, year_type_named(table.title), period or _queried_year(table), described)
@@ -142,7 +144,12 @@ def _block_series(
 def _ages(column: Column, wanted: Wanted) -> Floats:
     """A thousand times each group's width, plus its first age. One number holds both, so a bad age is one fault."""
     column = column.read_as("age").replaced(wanted.source("age").values, None)
-    return column.require().parse(lambda text: np.dot(parse_age(text), (1, 1000)))
+    widths, ages = np.divmod(column.require().parse(lambda text: np.dot(parse_age(text), (1, 1000))), 1000)
+    # In 0-1, 1-2 and 2-3, each group ends where the next starts.
+    ends = np.unique((ages + widths - 1)[widths > 1])
+    if len(ends) > 1 and np.isin(ends[:-1], ages).all():
+        widths = np.where(widths > 1, widths - 1, widths)
+    return np.asarray(1000 * widths + ages)
 
 
 def _years(
@@ -161,8 +168,10 @@ def _years(
     column = column.read_as("year").replaced(wanted.source("year").values, None).require()
     if wanted.counts and any(map(period_of, column.cells.distinct[1][:100].texts())):
         table.reading.warn(f"{table.sheet.label}: a period of several years was read as its middle year.")
+    if any(re.search("provisional|partial", text, re.IGNORECASE) for text in column.cells.distinct[1][:500].texts()):
+        table.reading.caution(f"{table.sheet.label}: some years are marked provisional, and were read like the others.")
     # The Human Mortality Database heads a cohort file's birth years "Year".
-    by_birth = column.key in BIRTH_YEAR or re.search(r"\(cohort \d+x\d+\)", table.title)
+    by_birth = column.key in BIRTH_YEAR or bool(re.search(r"\(cohort \d+x\d+\)", table.title))
     by_birth = by_birth or (column.key not in YEAR and year_type_named(column.name) == "birth")
     return column.parse(parse_year), "birth" if by_birth else "calendar"
 
@@ -186,7 +195,8 @@ def _series(
 ) -> Iterator[Series]:
     """A matrix's columns are put end to end, and then the sexes are parted."""
     columns, count = values.columns, len(table.rows)
-    rows, ages, sexes = (np.tile(one, len(columns)) for one in (table.rows, ages, sexes))
+    rows = np.tile(table.rows, len(columns))
+    ages, sexes = np.tile(ages, len(columns)), np.tile(sexes, len(columns))
     years = None if years is None else np.tile(years, len(columns))
     if values.axes.age is None:
         ages = np.repeat([np.dot(as_age(column.name) or (0, 1), (1, 1000)) for column in columns], count)

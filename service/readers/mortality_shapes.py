@@ -1,11 +1,15 @@
 """What a column's numbers look like, whatever its heading says."""
 
+from itertools import product
+
 import numpy as np
 
 from service.actuarial.types import Bools, Floats
 from service.readers.mortality_labels import Stated
 
 _RADICES = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7)
+_UNITS = (1, 100, 1000, 0.01, 0.001)
+_FUNCTIONS: tuple[Stated, ...] = ("qx", "mx", "lx")
 _JUDGED_AGES = (40, 95)
 # Further than this from zero, a yearly rate of improvement is more likely a percent.
 PLAUSIBLE_IMPROVEMENT = 0.2
@@ -38,14 +42,23 @@ def _rises_as_mortality(ages: Floats, values: Floats) -> bool:
 
 
 def agree(ages: Floats, one: tuple[Stated, Floats], other: tuple[Stated, Floats]) -> bool:
-    """Whether two columns are one table: the same numbers, or two of its functions."""
-    if np.allclose(one[1], other[1], rtol=1e-9, atol=0, equal_nan=True):
+    """Whether two columns are one table: the same numbers, perhaps in another unit, or two of its functions."""
+    if any(np.allclose(one[1], other[1] * unit, rtol=1e-3, atol=0, equal_nan=True) for unit in _UNITS):
         return True
-    if one[0] == other[0] or not {one[0], other[0]} <= {"qx", "mx", "lx"}:
-        return False
-    with np.errstate(all="ignore"):
-        gaps = np.abs(_as_q(ages, *one) / _as_q(ages, *other) - 1)
-    return bool(np.isfinite(gaps).any() and np.median(gaps[np.isfinite(gaps)]) < 0.02)
+    known = {one[0], other[0]} <= set(_FUNCTIONS)
+    for mine, theirs in product(*([measure] if measure in _FUNCTIONS else _FUNCTIONS for measure, _ in (one, other))):
+        with np.errstate(all="ignore"):
+            gaps = np.abs(_as_q(ages, mine, one[1]) / _as_q(ages, theirs, other[1]) - 1)
+        # Survivors are rounded to whole lives, and publishers have several ways to get m from q.
+        gaps = gaps[np.isfinite(gaps)]
+        if mine != theirs and len(gaps) and np.median(gaps) < (0.02 if known else 0.002):
+            return True
+    return False
+
+
+def lies_between(values: Floats, one: Floats, other: Floats) -> bool:
+    """Whether a column could be a blend of two others."""
+    return not ((values < np.minimum(one, other)) | (values > np.maximum(one, other))).any()
 
 
 def _as_q(ages: Floats, measure: Stated, values: Floats) -> Floats:

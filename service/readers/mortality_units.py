@@ -29,6 +29,7 @@ def read_numbers(columns: list[Column], measure: Stated, ages: Floats, scale: fl
     stated = (
         _divisors(columns, ages, said, is_rate) if measure in ("mx", "qx", "rate", "unknown") and not scale else None
     )
+    other_units = "; if per 100,000, give `mapping` a scale of 0.00001" if measure != "qx" else ""
     found = []
     for column, divisor in zip(columns, stated or [None] * len(columns), strict=True):
         if is_rate or divisor:
@@ -37,7 +38,7 @@ def read_numbers(columns: list[Column], measure: Stated, ages: Floats, scale: fl
             numbers = column.numbers(missing=NO_VALUE) * (scale or _multiple(column, measure))
         column.fault(numbers < 0, "cannot be negative")
         largest = {"qx": 1, "mx": 50, "rate": 50}.get(measure, math.inf)
-        column.fault(numbers > largest, f"is above {largest}: if in percent or per mille, set `rate_unit`")
+        column.fault(numbers > largest, f"is above {largest}: if in percent or per mille, set `rate_unit`{other_units}")
         column.fault((numbers > 1e15) & (largest == math.inf), "is too large")
         found.append(numbers)
     return np.concatenate(found)

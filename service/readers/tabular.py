@@ -303,7 +303,7 @@ class Column:
         # A spreadsheet in the wrong locale makes dates of those that it can swap, and leaves the others as text.
         converted = re.findall(r"(?m)^\d{4}-\d\d-(\d\d)$", "\n".join(texts)) if votes else []
         if converted and max(converted) <= "12":
-            self.table.reading.warn(
+            self.table.reading.caution(
                 f"Column {shown(self.name)} mixes dates and text, and no date is past the 12th of its month. The"
                 " spreadsheet may have swapped their days and months."
             )
@@ -334,7 +334,7 @@ def rates(columns: Sequence[Column], plausible: float, missing: frozenset[str] =
         for column, b in zip(columns, bare, strict=True):
             column.fault(np.abs(b) > (0 if stated else plausible), _percent_or_decimal(b))
     elif plausible / 2 < largest and plausible < 1:
-        table.reading.warn(f"{table.sheet.label}: {largest:g} was read as {largest:.1%}. If not, set `rate_unit`.")
+        table.reading.caution(f"{table.sheet.label}: {largest:g} was read as {largest:.1%}. If not, set `rate_unit`.")
     return numbers
 
 

@@ -6,11 +6,11 @@ from contextlib import suppress
 import pytest
 
 from service.errors import ViagerError
-from service.readers.curves import read_curve
+from service.readers.curves import CurveChoices, read_curve
 from service.readers.experience import read_experience
 from service.readers.life_tables import TableChoices, read_tables
 from service.readers.portfolio import read_portfolio
-from service.readers.rate_history import read_history
+from service.readers.rate_history import HistoryChoices, read_history
 from service.readers.sheets import PlainFile, Reading
 from tests.readers.files import EXAMPLES, workbook
 from tests.readers.test_curves import ECB, TREASURY
@@ -21,9 +21,9 @@ READERS = {
     "experience": lambda file: read_experience([file], Reading()),
     "table": lambda file: read_tables([file], Reading(), TableChoices()),
     "portfolio": lambda file: read_portfolio([file], Reading(), {}),
-    "curve": lambda file: read_curve(file, Reading(), None, None),
-    "euro": lambda file: read_curve(file, Reading(), "Euro", None),
-    "history": lambda file: read_history(file, Reading(), None),
+    "curve": lambda file: read_curve(file, Reading(), CurveChoices()),
+    "euro": lambda file: read_curve(file, Reading(), CurveChoices("Euro")),
+    "history": lambda file: read_history(file, Reading(), HistoryChoices()),
 }
 SCRAPS = [
     *b'" , ; . - + % 0 1 99 2000 1e400 1e-400 nan age year sex male total qx lx date'.split(),

@@ -17,7 +17,7 @@ from service.features.common.files import (
     source_files,
 )
 from service.features.common.routes import in_transaction
-from service.features.common.schema import Answer
+from service.features.common.schema import Answer, Schema
 from service.features.common.stored import Stored
 from service.features.common.uploads import Upload, describe_form, read_upload, reading_seats
 from service.features.interest.curves.routes import create_curve
@@ -141,8 +141,10 @@ def _refused(given: Upload[Any], refusal: InputError) -> dict[str, Any]:
 def _mapping_fields(options: type[FileOptions]) -> list[str]:
     if options is PortfolioOptions:
         return list(FIELDS)
-    annotation = options.model_fields["mapping"].annotation if "mapping" in options.model_fields else None
-    models = [inner for inner in (annotation, *get_args(annotation)) if hasattr(inner, "model_fields")]
+    annotation: Any = options.model_fields["mapping"].annotation
+    models = [
+        inner for inner in [annotation, *get_args(annotation)] if isinstance(inner, type) and issubclass(inner, Schema)
+    ]
     return list(models[0].model_fields) if models else _literals(annotation)
 
 

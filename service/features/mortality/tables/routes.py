@@ -92,6 +92,13 @@ class SoaTable(TableLayout, TableValues):
     """Serves in a basis as a stored table's does"""
 
 
+class SoaPart(Schema):
+    id: str
+    """Serves in a basis as a stored table's does"""
+    name: str
+    """The Society's description of it"""
+
+
 class SoaEntry(Schema):
     id: str
     """Serves in a basis as a stored table's does"""
@@ -101,6 +108,8 @@ class SoaEntry(Schema):
     """The Society's classification"""
     kind: Kind | None
     """Null for a table of something else, such as lapses, which no basis can use"""
+    parts: list[SoaPart]
+    """Of an entry with several tables, those to choose from; empty if it serves whole"""
 
 
 @upload_route(router, "/tables", TableOptions)
@@ -136,7 +145,7 @@ def list_soa_tables(
 ) -> Page[SoaEntry]:
     """Search the Society of Actuaries' tables that ship with the service, in order of ID."""
     found, start = soa.search(search), int(cursor or 0)
-    items = [SoaEntry.model_validate(vars(entry)) for entry in found[start : start + limit]]
+    items = [SoaEntry.model_validate(vars(entry) | {"parts": entry.parts}) for entry in found[start : start + limit]]
     return Page(items=items, next_cursor=str(start + limit) if start + limit < len(found) else None)
 
 

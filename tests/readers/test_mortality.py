@@ -104,7 +104,7 @@ def test_a_long_file_says_its_measure_in_a_column():
         (lines("age,qx", "{x},0.9"), "higher than any population's"),
         (lines("age,qx (‰)", "{x},{m}"), "lower than any population's"),
         (lines("age,qx,weight", "{x},{m},3"), "not read: 'weight'"),
-        (lines("Radix of one per 1,000\nage,qx", "{x},{m}"), "read as decimals"),
+        (lines('"Radix of one per 1,000"\nage,qx', "{x},{m}"), "read as decimals"),
     ],
 )
 def test_doubtful_values_are_cautioned(content, caution):

@@ -116,7 +116,8 @@ class Job(Answer):
         if self._document["status"] != "succeeded":
             return None
         try:
-            page = html.escape(self.report())
+            # Without a base of its own, a link within the page would load the notebook into the frame.
+            page = html.escape(self.report().replace("<head>", '<head><base href="about:srcdoc">', 1))
         except ViagerError:
             return None
         style = "width: 100%; height: 720px; border: 1px solid #d9dee4; background: white; resize: vertical"

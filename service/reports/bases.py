@@ -11,7 +11,7 @@ from service.reports.terms import name_of, terms
 from service.reports.wording import SEXES, capitalised, counted, day, joined, quoted, rate, span
 
 _TABULATED_YEARS = (1, 5, 10, 20, 30, 50)
-_MOST_LABELS = 8
+_MOST_LABELS, _LONGEST_DESCRIPTION = 8, 250
 _SAID_OF_RATES = (
     "model", "models", "table", "improvement", "base_year", "year", "age_basis", "risk_model", "age_shift", "selection",
     "multiplier", "male_share", "improvement_until", "select", "before_start", "spouse",
@@ -56,7 +56,14 @@ def basis_in_brief(record: Record) -> str:
     discounted = ""
     if spec.get("interest"):
         discounted = f"Payments are discounted at {interest_in_words(record, spec['interest'], brief=True)}."
-    return sentences(f"{lead} follows {source}{segments}.", discounted)
+    return sentences(f"{lead} follows {source}{segments}.", discounted, _description(record, spec))
+
+
+def _description(record: Record, spec: Document) -> str:
+    """If it is short, and not among the warnings already."""
+    text = spec.get("description") or ""
+    is_wanted = 0 < len(text) <= _LONGEST_DESCRIPTION and text not in record.result["warnings"]
+    return f"The basis is described as: {quoted(text)}" if is_wanted else ""
 
 
 def basis_limitations(record: Record) -> Iterator[str]:

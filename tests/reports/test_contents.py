@@ -55,7 +55,7 @@ def test_the_assumptions_are_those_that_the_service_looks_up(service, book):
 
 def test_provenance_reaches_the_files_and_a_risk_not_simulated_says_so(service, book):
     dataset = service.upload("/v1/datasets", EXAMPLES / "experience.csv")
-    model = service.run_job("/v1/calibrations", {"dataset": dataset["id"]})["model"]
+    model = service.run_job("/v1/calibrations", {"dataset": dataset["id"], "years": [2005, 2019]})["model"]
     basis = {"mortality": {"model": model}, "interest": {"rate": 0.04}}
     text = report(service, service.finish("/v1/valuations", {"basis": basis, "portfolio": book, "simulation": {}}))
     assert dataset["id"] in text

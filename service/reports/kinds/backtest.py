@@ -85,7 +85,7 @@ def results(record: Record) -> Iterator[Section]:
         "One that holds it less often understates the risk."
     )
     yield Section("Whether the intervals were wide enough", text, list(_coverages(record)))
-    text = "The forecast from the first fit, with the history before it and what happened after."
+    text = "The forecast from the first fit, against what was observed."
     yield Section("One forecast against the outcome", text, list(_fans(record)))
 
 

@@ -197,6 +197,9 @@ class Client:
         return _as_job(self.get("jobs", id))
 
     def _start(self, route: str, fields: Mapping[str, Any], wait: bool) -> Job:
+        for name in ("portfolio", "dataset"):
+            if is_frame(fields.get(name)):
+                raise TypeError(f'Store the DataFrame first, and pass what upload("{name}s", frame) gives.')
         query = {name: value for name, value in fields.items() if name in _ABOUT_THE_JOB}
         body = {name: value for name, value in fields.items() if name not in _ABOUT_THE_JOB}
         job = _as_job(self.request("POST", route, body, **query))

@@ -108,6 +108,8 @@ def test_a_refusal_has_the_services_words(v, service):
     assert refusal.value.errors == problem["errors"]
     with pytest.raises(viager.ViagerError, match="Cannot read absent"):
         v.upload("curves", "absent.csv")
+    with pytest.raises(TypeError, match="Store the DataFrame first"):
+        v.value(portfolio=pensioners(), **ON)
     with pytest.raises(TypeError, match=r"\[first, last\]"):
         v.calibrate(dataset="demo", ages=range(60, 90))
 

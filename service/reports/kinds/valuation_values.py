@@ -4,13 +4,24 @@ from collections.abc import Iterator
 from math import ceil
 
 from service.reports.exhibits import YEARS_AHEAD, Bars, Line, Plot, band, by, line, pick
+from service.reports.notes import label
 from service.reports.outline import Document
 from service.reports.record import Record
 from service.reports.sections import Exhibit, Facts, Grid, Section, grid, sentences
-from service.reports.wording import capitalised, share
+from service.reports.wording import capitalised, day, share
 
 # The last years of the periods in which cash flows are summed.
 _PERIOD_ENDS = (1, 2, 3, 4, 5, 10, 20, 30)
+_BENEFITS = {
+    "annuity": "Income to annuitants",
+    "reversion": "Income to surviving spouses",
+    "guarantee": "Guarantee periods",
+    "proportion": "Part payments on death",
+    "refund": "Refunds on death",
+    "death_benefit": "Lump sums on death",
+    "deferral_death_benefit": "Lump sums on death before the start",
+    "endowment": "Endowments",
+}
 
 
 def present_value(record: Record) -> Section:
@@ -23,6 +34,16 @@ def present_value(record: Record) -> Section:
         f"Running expenses would add {money(result['expenses'])}." if result["expenses"] else "",
     )
     exhibits: list[Exhibit] = []
+    if benefits := {name: value for name, value in (result.get("benefits") or {}).items() if value}:
+        rows = [
+            {"name": _BENEFITS.get(name) or label(name), "present_value": value} for name, value in benefits.items()
+        ]
+        exhibits.append(_parts("By benefit", "Benefit", rows, "name"))
+    if segments := result.get("segments"):
+        rows = (
+            [*segments[:-1], segments[-1] | {"name": "In no segment"}] if segments[-1]["name"] == "(rest)" else segments
+        )
+        exhibits.append(_parts("By segment", "Segment", rows, "name"))
     for column, groups in by(result["subtotals"], "column").items():
         rows = [group | {"group": group["group"] or "(blank)"} for group in groups]
         names, values = pick(rows, "group", "present_value")
@@ -47,6 +68,7 @@ def _parts(title: str, heading: str, rows: list[Document], key: str) -> Grid:
         ("Present value", "present_value", "money"),
         ("Share", "share", "share"),
         total=True,
+        wide=True,
     )
 
 
@@ -74,6 +96,7 @@ def cash_flows(record: Record) -> Section:
         "Expected payments",
         [*periods, total],
         ("Years ahead", "period", "plain"),
+        ("Up to", "until", "plain"),
         ("Paid", "amount", "money"),
         ("Present value", "present_value", "money"),
         total=True,
@@ -91,7 +114,8 @@ def _by_period(flows: list[Document]) -> list[Document]:
 
     periods = by([flow | {"period": period(flow["time"])} for flow in flows], "period")
     return [
-        {"period": name} | {key: sum(flow[key] for flow in own) for key in ("amount", "present_value")}
+        {"period": name, "until": day(own[-1]["date"]) if own[-1].get("date") else None}
+        | {key: sum(flow[key] for flow in own) for key in ("amount", "present_value")}
         for name, own in periods.items()
     ]
 
@@ -102,7 +126,7 @@ def funding(record: Record) -> Iterator[Section]:
     money = record.money
     pairs = [
         ("Assets", money(assets["present_value"])),
-        ("Liabilities", money(record.result["present_value"])),
+        ("Liabilities", money(assets["present_value"] - assets["surplus"])),
         ("Surplus" if assets["surplus"] >= 0 else "Deficit", money(abs(assets["surplus"]))),
     ]
     if assets["funding_ratio"] is not None:

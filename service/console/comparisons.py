@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from fastapi import APIRouter, Response
@@ -32,15 +33,12 @@ class Row:
 @page(pages, "GET", "")
 async def compare_runs(visit: Visit) -> Response:
     runs = await _runs(visit)
-    requests = [dict(_flattened(run["request"])) for run in runs]
-    fields = dict.fromkeys(field for request in requests for field in request)
-    values = {field: [request.get(field) for request in requests] for field in fields}
     return visit.show(
         "compare.html",
         runs=runs,
         titles=[names.of_run(run) for run in runs],
         figures=_figure_rows(runs),
-        differences={field: row for field, row in values.items() if any(value != row[0] for value in row)},
+        differences=list(_differences([run["request"] for run in runs])),
         are_valuations=all(run["kind"] == "valuation" for run in runs),
         links=await names.links_in(visit, [run["request"] for run in runs]),
     )
@@ -103,15 +101,20 @@ def _row(label: str, figures: list[Headline | None]) -> Row:
         return Row(label, cells)
     first, change = given[0].value, given[1].value - given[0].value
     share = f"{change / abs(first):+z.2%}".replace("-", "\N{MINUS SIGN}") if first and not form.percent else ""
-    return Row(label, cells, "+" * (change > 0) + form(change), share)
+    return Row(label, cells, "+" * (change > 0) + form(change).replace("%", " points"), share)
 
 
-def _flattened(value: Any, words: str = "") -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict):
-        for key, inner in value.items():
-            yield from _flattened(inner, f"{words}: {label_of(key).lower()}" if words else label_of(key))
-    elif isinstance(value, list) and any(isinstance(row, dict) for row in value):
-        for position, row in enumerate(value, 1):
-            yield from _flattened(row, f"{words} {position}")
-    elif not is_blank(value):
-        yield words, value
+def _differences(values: list[Any], words: str = "", key: str = "") -> Iterator[tuple[str, str, list[Any]]]:
+    """Each option in which the requests differ: its label, its key, and its value in each."""
+    given = [value for value in values if not is_blank(value)]
+    if not given or all(value == values[0] for value in values):
+        return
+    if all(isinstance(value, list) and isinstance(value[0], dict) for value in given):
+        for position, rows in enumerate(zip_longest(*(value or [] for value in values)), 1):
+            yield from _differences(list(rows), f"{words} {position}", key)
+    elif len(given) > 1 and all(isinstance(value, dict) for value in given):
+        for inner in dict.fromkeys(inner for value in given for inner in value):
+            inner_words = f"{words}: {label_of(inner).lower()}" if words else label_of(inner)
+            yield from _differences([(value or {}).get(inner) for value in values], inner_words, inner)
+    else:  # A part that only one has is named, and not listed field by field.
+        yield words, key, [value.get("name") or "Given" if isinstance(value, dict) else value for value in values]

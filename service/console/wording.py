@@ -30,6 +30,8 @@ def environment() -> Environment:
     found.filters |= {"named": names.of_item, "path": names.path_of, "timetable": layout.timetable}
     found.tests |= {"blank": is_blank, "rows": _is_rows, "published": lambda reference: reference.startswith("soa:")}
     found.tests["chosen"] = lambda key: key in _CHOICES
+    found.tests["nested"] = _is_nested
+    found.filters["plain"] = layout.in_plain_words
     return found
 
 
@@ -51,6 +53,11 @@ def is_blank(value: Any) -> bool:
 
 def _is_rows(value: Any) -> bool:
     return isinstance(value, list) and all(isinstance(row, dict) for row in value)
+
+
+def _is_nested(rows: list[dict[str, Any]]) -> bool:
+    """Rows that hold objects are too wide for a table."""
+    return any(isinstance(value, dict) and not is_blank(value) for row in rows for value in row.values())
 
 
 def _columns(rows: list[dict[str, Any]]) -> dict[str, bool]:

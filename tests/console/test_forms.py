@@ -180,6 +180,7 @@ NUMBER, NUMBERS = {"type": "number"}, {"type": "array", "items": {"type": "numbe
         (NUMBERS, "1, 2.5 3", [1, 2.5, 3]),
         (NUMBERS, "1,2,5", [1, 2, 5]),
         (NUMBERS, "0,995", [0.995]),
+        (NUMBERS, "None", []),
     ],
 )
 def test_numbers_are_read_as_people_write_them(schema, text, value):

@@ -69,10 +69,10 @@ class Form:
         loose = [] if refusal.errors or not refusal.detail else [refusal.detail]
         for fault in refusal.errors:
             if not fault.get("row") and (control := self._control_at(fault.get("field") or "")):
-                control.errors.append(self.in_words(fault["message"]))
+                control.errors.append(self._in_words(fault["message"]))
             else:
                 loose += [refusal.detail] if fault.get("row") else [fault["message"]]
-        self.complaints = [Complaint(self.in_words(message)) for message in dict.fromkeys(loose)]
+        self.complaints = [Complaint(self._in_words(message)) for message in dict.fromkeys(loose)]
         for control in self.root.walk():
             self.complaints += [Complaint(error, control.label, self.name_of(control)) for error in control.errors]
 
@@ -81,12 +81,8 @@ class Form:
         holders = [each for each in self.root.walk() if each.path and f"{path}.".startswith(f"{each.path}.")]
         return max(holders, key=lambda each: len(each.path or ""), default=None)
 
-    def in_words(self, message: str) -> str:
-        """A message names fields as a program writes them; a person knows them by their labels."""
-        keys = {control.shape.key for control in self.root.walk()}
-
-        def words(found: re.Match[str]) -> str:
-            key = found[0].strip("`")
-            return f"“{layout.label_of(key)}”" if key in keys and ("_" in key or "`" in found[0]) else found[0]
-
-        return re.sub(r"`\w+`|(?<![\w'\"])\w+(?![\w'\"])", words, message)
+    def _in_words(self, message: str) -> str:
+        """Some messages name this form's fields without marking them, as `birth_date` is in "Give birth_date"."""
+        keys = {control.shape.key for control in self.root.walk() if "_" in control.shape.key}
+        marked = re.sub(r"(?<![\w'\"`.])\w+(?![\w'\"`])", lambda w: f"`{w[0]}`" if w[0] in keys else w[0], message)
+        return layout.in_pla_in_words(marked)

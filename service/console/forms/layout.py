@@ -48,6 +48,8 @@ USUAL = (
     "portfolio", "pricing", "simulation", "across", "values", "first_age", "last_age", "year", "curve",
 )  # fmt: skip
 MOST_UNFOLDED = 6
+# What is typed for an empty list, since an empty box means the default.
+NONE = "none"
 
 _LABELS = {
     "Policy.premium": "Or premium",
@@ -151,8 +153,14 @@ def label_of(key: str, within: str = "") -> str:
 
 def hint_of(key: str, within: str, description: str) -> str:
     written = _HINTS.get(f"{within}.{key}", _HINTS.get(key, _FOR_PROGRAMMERS.sub("", description)))
-    hint = " ".join(written.partition("\n\n")[0].replace("`", "").replace("_", " ").split())
+    hint = " ".join(written.partition("\n\n")[0].replace("`", "").replace("_", " ").replace("[]", f"“{NONE}”").split())
     return hint[:1].upper() + hint[1:] if re.match("[a-z]{2}", hint) else hint
+
+
+def in_plain_words(message: str) -> str:
+    """The API names a field as a program writes it, such as `model.left_out_years`; a person knows it by its label."""
+    named = re.sub(r"`(?:[a-z_]+\.)*([a-z_]+)`", lambda found: f"“{label_of(found[1])}”", message)
+    return named.replace(" as []", f" as “{NONE}”")
 
 
 def timetable(cron: str) -> str:

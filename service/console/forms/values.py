@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from service.console.forms.controls import Control, within
+from service.console.forms.layout import NONE
 from service.console.forms.shapes import Shape
 from service.console.visit import Refusal
 from service.readers.values import parse_number
@@ -48,6 +49,8 @@ def _value(control: Control, path: str) -> Any:
             return [read(end, within(path, position)) for position, end in enumerate(control.children)]
         case "ticks":
             return [_single(shape.item, text) for text in control.ticked] or None
+        case "numbers" if control.text.lower() == NONE:
+            return []
         case "numbers":
             return [_number(shape.item, text) for text in _split(control.text, shape.item)] or None
     return _single(shape, control.text) if control.text else None
@@ -164,7 +167,7 @@ def write(shape: Shape, name: str, value: Any) -> dict[str, str]:
 
 def text_of(value: Any) -> str:
     if isinstance(value, list):
-        return "; ".join(map(text_of, value))
+        return "; ".join(map(text_of, value)) or NONE
     if isinstance(value, float):
         text = repr(value).removesuffix(".0")
         return f"{text}0" if _AMBIGUOUS.fullmatch(text) else text

@@ -85,4 +85,4 @@ class Form:
         """Some messages name this form's fields without marking them, as `birth_date` is in "Give birth_date"."""
         keys = {control.shape.key for control in self.root.walk() if "_" in control.shape.key}
         marked = re.sub(r"(?<![\w'\"`.])\w+(?![\w'\"`])", lambda w: f"`{w[0]}`" if w[0] in keys else w[0], message)
-        return layout.in_pla_in_words(marked)
+        return layout.in_plain_words(marked)

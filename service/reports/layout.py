@@ -45,7 +45,9 @@ def lay_out(grid: Grid, money: Money) -> LaidGrid | None:
         values = [column.values[row] for row in shown]
         if column.unit == "money":
             return [money_format(value / divisor if is_number(value) else value) for value in values]
-        form = as_text if column.unit == "plain" else _format(values, column.unit)
+        if column.unit == "plain":
+            return ["" if value is None else as_text(value) for value in values]
+        form = _format(values, column.unit)
         return [form(value) for value in values]
 
     laid = [LaidColumn(column.heading, cells(column), column.unit != "plain") for column in columns]

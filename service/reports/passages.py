@@ -39,6 +39,8 @@ def portfolio_section(record: Record, portfolio: str, title: str = "The portfoli
         f"{capitalised(the(record, 'portfolio', portfolio))} has {counted(summary['policies'], 'policy', 'policies')}"
         + (f", {summary['couples']:,} of them with a spouse." if summary["couples"] else "."),
         f"Its data are as at {day(as_at)}." if as_at else "",
+        f"The annuitant has died in {summary['deaths']:,} of them." if summary.get("deaths") else "",
+        f"The upload left out {counted(summary['left_out'], 'other')}." if summary.get("left_out") else "",
     )
     rows = [row | {"sex": capitalised(SEXES[row["sex"]])} for row in summary["by_sex"]]
     total = {"sex": "All"} | {key: sum(row[key] for row in rows) for key in ("policies", "amount")}

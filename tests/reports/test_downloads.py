@@ -117,7 +117,7 @@ def test_a_report_stands_alone_with_its_figures_charts_and_provenance(service, j
     assert page.locator("section > div > h2").all_inner_texts()[0] == "What to be careful of"
     assert [name.split()[-1] for name in page.locator(".opening h2").all_inner_texts()] == PARTS
     assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
-    assert len(page.locator(".lead").all_inner_texts()) == 2
+    assert page.locator(".lead").count() in (2, 3)
     read = " ".join(page.locator("section:not(#provenance)").all_inner_texts())
     assert not re.search(r"[a-z]_[a-z]|`|\d rows", read)
     # The width of an A4 page, as the style sheet scales it.

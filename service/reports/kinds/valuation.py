@@ -38,8 +38,8 @@ def _main_results(record: Record) -> Iterator[str]:
     if (assets := result["assets"]) and assets["funding_ratio"] is not None:
         balance = f"a {'surplus' if assets['surplus'] >= 0 else 'deficit'} of {money(abs(assets['surplus']))}"
         yield (
-            f"Assets of {money(assets['present_value'])} cover {share(assets['funding_ratio'])} of the present "
-            f"value, leaving {balance}."
+            f"Assets of {money(assets['present_value'])} cover {share(assets['funding_ratio'])} of the liabilities, "
+            f"leaving {balance}."
         )
     worst = max(result["stresses"], key=lambda stress: stress["change"], default=None)
     if worst and worst["change"] > 0:
@@ -50,10 +50,11 @@ def _main_results(record: Record) -> Iterator[str]:
 def headlines(result: Document, money: Money) -> Iterator[Headline]:
     yield amount("Present value", result["present_value"], "Of the benefits, on the central scenario")
     if distribution := result["distribution"]:
+        yield with_error("Mean", distribution["mean"], distribution["standard_error"], money)
         quantile = tail(distribution)
         level = level_name(quantile["level"])
         yield with_error(f"Reserve at {level}", quantile["value"], quantile["standard_error"], money)
-        note = f"Over the mean of {money(distribution['mean'])}"
+        note = "Over the mean, for the whole run-off"
         yield Headline(f"Loading at {level}", quantile["loading"], note, percent=True, decimals=1)
     yield Headline("Policies", result["policies"], f"Income of {money(result['amount'])} a year")
     if assets := result["assets"]:
@@ -85,15 +86,27 @@ def results(record: Record) -> Iterator[Section]:
     yield from risks.model_risk(record)
 
 
+def _ageing(record: Record) -> Iterator[str]:
+    as_at = record.result.get("as_at")
+    if as_at and as_at < record.request["valuation_date"]:
+        nobody = record.request.get("deaths_since_extract") == "none"
+        deaths = "Nobody is taken to have died since" if nobody else "Deaths since are as the basis expects"
+        yield f"The policy data are as at {day(as_at)}. {deaths}, and no new policy is counted."
+
+
 def limitations(record: Record) -> Iterator[str]:
     result = record.result
+    yield from _ageing(record)
     yield from basis_limitations(record)
     yield from simulation_limitations(record)
     if result["expenses"]:
-        yield f"Running expenses, valued at {record.money(result['expenses'])}, are in no other figure."
+        yield (
+            f"Running expenses, valued at {record.money(result['expenses'])}, "
+            "are not in the present value or the reserve."
+        )
     else:
         yield "The figures are for the benefits alone, with nothing for expenses or tax."
-    if result["distribution"] and any(basis["spec"].get("inflation") for basis in record.bases):
+    if result["distribution"] and result.get("inflation_sensitivity"):
         yield "Inflation is the same in every scenario, so the range of outcomes leaves its risk out."
     if result["solvency"]:
         yield (

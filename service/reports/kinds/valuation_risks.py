@@ -120,6 +120,7 @@ def sensitivity(record: Record) -> Section:
         f"{money(sum(each['basis_point_value'] for each in rates))}.",
         f"Its modified duration is {figures['modified_duration']:.1f} years, so a whole point moves it by about "
         f"{figures['modified_duration']:.0f}%.",
+        _inflation(record),
     )
     terms_ahead, durations = pick(rates, "term", "duration")
     table = grid(
@@ -132,6 +133,15 @@ def sensitivity(record: Record) -> Section:
     return Section("Sensitivity to rates", text, [Bars("Key-rate durations", "Years", terms_ahead, durations), table])
 
 
+def _inflation(record: Record) -> str:
+    if not (figures := record.result.get("inflation_sensitivity")):
+        return ""
+    return (
+        f"Policies that follow inflation make up {share(figures['linked_share'])} of the value. If inflation were 0.01 "
+        f"of a point higher in every year, the value would rise by {record.money(figures['basis_point_value'])}."
+    )
+
+
 def capital(record: Record) -> Iterator[Section]:
     result, rows, text = record.result, list[tuple[str, float | None, str]](), ""
     if solvency := result["solvency"]:
@@ -142,6 +152,7 @@ def capital(record: Record) -> Iterator[Section]:
         )
         net = ", net of assets" if result["assets"] else ""
         rows += [
+            ("Best estimate", solvency.get("best_estimate"), "The present value, with running expenses"),
             (
                 "Longevity capital",
                 solvency["longevity"],

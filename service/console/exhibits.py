@@ -16,6 +16,8 @@ _SEXES = ("male", "female")
 _CURVE_YEARS, _MOST_INDICES = 100, 6
 _MATURITIES = (1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50)
 _AGES = (55, 60, 65, 70, 75, 80, 85, 90)
+# A flat rate would otherwise be drawn on the scale of its rounding errors.
+_DECIMALS = 8
 WITH_CHARTS = ("curves", "models", "tables", "bases")
 
 
@@ -63,7 +65,8 @@ def charts(collection: str, item: Document) -> list[Chart]:
 
 def _curve(curve: Document) -> Iterator[Chart]:
     years, zero, forward, factors = (
-        curve[key][:_CURVE_YEARS] for key in ("maturities", "zero_rates", "forward_rates", "discount_factors")
+        [round(value, _DECIMALS) for value in curve[key][:_CURVE_YEARS]]
+        for key in ("maturities", "zero_rates", "forward_rates", "discount_factors")
     )
     lines = [Line("Zero", years, zero), Line("One-year forward", years, forward, 1, "dashed")]
     note = f"Extrapolated beyond {curve['last_liquid_point']:g} years."
@@ -112,7 +115,9 @@ async def basis_exhibits(visit: Visit, basis_id: str) -> tuple[list[Chart], dict
     for maturity in _MATURITIES:
         with suppress(Refusal):
             (row,) = await look_up(visit, "discount-factors", basis=basis_id, maturity=maturity)
-            rates.append({"maturity": maturity, "rate": row["zero_rate"], "factor": row["discount_factor"]})
+            rates.append(
+                {"maturity": maturity, "rate": round(row["zero_rate"], _DECIMALS), "factor": row["discount_factor"]}
+            )
     for age in _AGES:
         lives.append({"age": age})
         for sex in _SEXES:

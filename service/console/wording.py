@@ -15,6 +15,7 @@ _CHOICES = (
     "type", "method", "regime", "kind", "field", "parameter_uncertainty", "fractional_ages", "valuation_date_rule",
     "individual_method", "age_basis", "deaths_since_extract", "refund_on", "jump_off", "timing", "sampling",
 )  # fmt: skip
+_PRICES = ("premium", "amount", "present_value", "expenses", "margin", "longevity_loading")
 _RANGES = ("ages", "years", "dates", "birth_dates", "period")
 
 
@@ -42,6 +43,8 @@ def stated(value: Any, key: str = "") -> str:
             return f"{len(value):,} values"
         between = " to " if key in _RANGES and len(value) == 2 else ", "
         return between.join(stated(each, key) for each in value)
+    if is_number(value) and key in _PRICES and abs(value) >= 100:
+        return f"{value:,.2f}"
     if is_number(value) and (isinstance(value, int) or len(repr(value)) > _MOST_DIGITS + 4 * (abs(value) >= 1000)):
         return number(value, key)
     return as_text(value)

@@ -69,7 +69,8 @@ class Form:
         loose = [] if refusal.errors or not refusal.detail else [refusal.detail]
         for fault in refusal.errors:
             if not fault.get("row") and (control := self._control_at(fault.get("field") or "")):
-                control.errors.append(self._in_words(fault["message"]))
+                message = self._in_words(fault["message"])
+                control.errors.append(message[:1].upper() + message[1:])
             else:
                 loose += [refusal.detail] if fault.get("row") else [fault["message"]]
         self.complaints = [Complaint(self._in_words(message)) for message in dict.fromkeys(loose)]

@@ -111,6 +111,8 @@ _HINTS = {
     "MortalitySpec.table": "A ready-made, stored or published life table",
     "MortalitySpec.improvement": "To project the table",
     "basis": "",
+    "TablesBySex.male": "",
+    "TablesBySex.female": "",
     "frequency": "",
     "policy": "",
     "BasisRequest.mortality": "A model, or a table",

@@ -58,5 +58,7 @@ def _take_messages(processes: JobProcesses, stopping: threading.Event, concurren
     signals.setup_logging.connect(lambda **_: logs.configure(), weak=False)
     signals.worker_ready.connect(lambda **_: log.info("worker ready with %d processes", concurrency), weak=False)
     signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)
-    quiet = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
-    app.worker_main(["--quiet", "worker", "--pool=solo", "--concurrency=1", *quiet])
+    silent = {"quiet": True, "without_gossip": True, "without_mingle": True, "without_heartbeat": True}
+    worker = app.Worker(pool_cls="solo", concurrency=1, **silent)
+    worker.start()
+    sys.exit(worker.exitcode)

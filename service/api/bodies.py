@@ -94,7 +94,7 @@ class JsonGauge:
         in_text = np.logical_xor.accumulate(is_quote) ^ self._in_text
         if len(marks):
             self._in_text = bool(in_text[-1])
-        return marks[~(in_text | is_quote)].tobytes()
+        return bytes(marks[~(in_text | is_quote)])
 
     def _count_marks(self, marks: bytes) -> None:
         brackets = np.frombuffer(marks.replace(b",", b""), np.uint8)

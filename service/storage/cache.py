@@ -70,7 +70,8 @@ class Decoded(Generic[Value]):
             versioned = VERSIONED_NAME.fullmatch(reference)
             if versioned and versioned[1] in bases:
                 return
-            if ID.fullmatch(reference) and await to_thread.run_sync(self._is_listed, bases, reference):
+            is_id = ID.fullmatch(reference) is not None
+            if is_id and await to_thread.run_sync(self._is_listed, bases, reference):
                 return
         raise beyond_its_bases(bases, field)
 

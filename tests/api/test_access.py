@@ -16,10 +16,10 @@ SCOPES = ["quote", "write", "admin"]
 # The console's pages are public, but show only what the API gives their visitor: see the second test.
 PUBLIC = re.compile(r"GET /(healthz|readyz|metrics|openapi.json|docs.*|console/.*|)|POST /console/sign-(in|out)")
 QUOTE = re.compile(
-    r"POST /|POST /v1/quotes(/batch)?|GET /v1/quotes(/\{id\})?|GET /v1/(jobs|schedules)/\{id\}/figure"
+    r"POST /console/(quote|look-up/.*|new/.*)|POST /v1/quotes(/batch)?|GET /v1/quotes(/\{id\})?|GET /v1/(jobs|schedules)/\{id\}/figure"
     r"|GET /v1/(life-expectancies|death-probabilities|discount-factors|annuity-factors|workbook)"
 )
-ADMIN = re.compile(r"\w+ /v1/(keys.*|audit)|POST /v1/portfolios/\{id\}/erase")
+ADMIN = re.compile(r"\w+ /v1/(keys.*|audit)|POST /(v1|console)/portfolios/\{id\}/erase|POST /console/keys/.*")
 POLICY = {"sex": "male", "birth_date": "1957-03-14"}
 WRITTEN_OUT = {"mortality": {"model": "demo"}, "interest": {"rate": 0.03}}
 PRIVATE = {"name": "private-name", "policies": [{"policy_id": "private-id", "sex": "male", "birth_date": "1957-03-14"}]}

@@ -4,10 +4,12 @@ import re
 from typing import get_args
 
 import pytest
+from pydantic import Field, ValidationError
 from pydantic_core import PydanticKnownError
 from pydantic_core.core_schema import ErrorType
 
 from service.features.common.messages import plain_message
+from service.features.common.schema import Schema
 
 QUOTE = {"basis": "demo", "policy": {"sex": "male", "age": 65}}
 CURVE = {"type": "zero", "maturities": [1], "rates": [0.02]}
@@ -65,3 +67,19 @@ def test_each_error_that_json_can_cause_in_a_plain_type_is_reworded():
     for kind in kinds:
         known = PydanticKnownError(kind, {"error": "why"} if re.match("date.*parsing", kind) else None)
         assert not JARGON.search(plain_message({"type": kind, "loc": (), "msg": known.message()}))
+
+
+def test_a_mistake_in_every_row_of_a_long_list_is_told_for_the_first_few():
+    class Row(Schema):
+        age: int
+
+    class Rows(Schema):
+        rows: list[Row] = Field(max_length=5000)
+
+    sound = [{"age": age} for age in range(1234)]
+    assert [row.age for row in Rows(rows=sound).rows] == list(range(1234))
+    with pytest.raises(ValidationError) as refusal:
+        Rows(rows=sound + [{"age": 1, "colour": 1}] * 3000)
+    assert refusal.value.errors()[0]["loc"] == ("rows", 1234, "colour") and refusal.value.error_count() <= 500
+    with pytest.raises(ValidationError, match="at most 5,000"):
+        Rows(rows=sound * 5)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from service.suggestions import did_you_mean
@@ -59,12 +60,16 @@ _TINY = 1e-9
 _EXAMPLES = {"cursor": "Must be the `next_cursor` of the previous page"}
 
 
+# A batch may misspell one field in every row.
+_field_meant = lru_cache(maxsize=256)(did_you_mean)
+
+
 def plain_message(error: Mapping[str, Any]) -> str:
     """One of `ValidationError.errors()` as a sentence, without the field's name."""
     kind, context, given = error["type"], error.get("ctx", {}), error.get("input")
     field = next((step for step in reversed(error["loc"]) if isinstance(step, str)), "")
     if kind == "extra_forbidden":
-        suggestion = did_you_mean(field, given.known) if isinstance(given, UnknownField) else ""
+        suggestion = _field_meant(field[:200], given.known) if isinstance(given, UnknownField) else ""
         return f"Unknown field.{suggestion}" if suggestion else "Unknown field"
     if kind == "greater_than_equal" and context["ge"] == _TINY and isinstance(given, int | float) and given <= 0:
         return "Must be greater than 0"
@@ -85,7 +90,7 @@ def plain_message(error: Mapping[str, Any]) -> str:
     if kind == "string_pattern_mismatch" and field in _EXAMPLES:
         return _EXAMPLES[field]
     if kind == "float_parsing" and (decimal := _written_otherwise(given)):
-        return f"Must be a plain number: for {given.strip()} write {decimal}"
+        return f"Must be a plain number: for {str(given).strip()} write {decimal}"
     sentence = next((sentence for start, sentence in _SENTENCES.items() if kind.startswith(start)), None)
     # What is left was written by one of our own validators.
     return sentence or str(error["msg"]).removeprefix("Value error, ").removeprefix("Assertion failed, ")

@@ -5,9 +5,18 @@ import secrets
 from datetime import date, datetime
 from functools import cache
 from itertools import islice
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    TypeAdapter,
+    ValidationError,
+    model_validator,
+)
 from pydantic_core import PydanticCustomError
 
 from service.features.common.messages import UnknownField
@@ -18,6 +27,8 @@ _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029]")
 _NUMBER = re.compile(r"[-+]?[\d.]+")
 # The largest whole number that a spreadsheet's 15 digits hold. JavaScript's limit is higher.
 MAX_SEED = 10**15 - 1
+# How many rows of a long list are validated at a time.
+_ROWS_AT_A_TIME = 500
 
 
 class Schema(BaseModel):
@@ -44,9 +55,45 @@ class Schema(BaseModel):
                 data = known | dict.fromkeys(unknown, UnknownField(tuple(accepted)))
             for field, value in data.items():
                 if field in accepted and (fault := _lookalike(value, accepted[field])):
-                    error = PydanticCustomError("invalid", fault)
-                    raise ValidationError.from_exception_data("", [{"type": error, "loc": (field,), "input": None}])
+                    raise _refusal(field, fault)
+                if type(value) is list and len(value) > _ROWS_AT_A_TIME and field in _lists_of_rows(cls):
+                    validator, longest = _lists_of_rows(cls)[field]
+                    if len(value) > longest:
+                        raise _refusal(field, f"Must have at most {longest:,} items")
+                    data = data | {field: _up_to_first_faults(value, validator)}
         return data
+
+
+def _refusal(field: str, message: Any) -> ValidationError:
+    error = PydanticCustomError("invalid", message)
+    return ValidationError.from_exception_data("", [{"type": error, "loc": (field,), "input": None}])
+
+
+@cache
+def _lists_of_rows(model: type[BaseModel]) -> dict[str, tuple[TypeAdapter[Any], int]]:
+    """For each field that is a bounded list of objects: its validator, and its greatest length."""
+    found = {}
+    for name, field in model.model_fields.items():
+        row = get_args(field.annotation)[0] if get_origin(field.annotation) is list else None
+        longest = next((rule.max_length for rule in field.metadata if hasattr(rule, "max_length")), None)
+        if longest and isinstance(row, type) and issubclass(row, BaseModel):
+            found[field.alias or name] = (TypeAdapter[Any](field.annotation), longest)
+    return found
+
+
+def _up_to_first_faults(rows: list[Any], validator: TypeAdapter[Any]) -> list[Any]:
+    """The rows, validated; or the sound ones and then the first few with a fault, for the field itself to refuse.
+
+    One mistake repeated in 100,000 rows would otherwise cost half a gigabyte of errors.
+    """
+    sound: list[Any] = []
+    for start in range(0, len(rows), _ROWS_AT_A_TIME):
+        some = rows[start : start + _ROWS_AT_A_TIME]
+        try:
+            sound += validator.validate_python(some)
+        except ValidationError:
+            return sound + some
+    return sound
 
 
 @cache

@@ -19,6 +19,7 @@ from types import ModuleType
 POSIX_ONLY = {
     os: (
         "fork forkpty register_at_fork posix_spawn posix_spawnp nice killpg setsid getpgid getuid geteuid "
+        "getgid getegid fchown "
         "set_blocking WNOHANG wait4 sched_getaffinity"
     ),
     signal: "SIGKILL SIGHUP SIGQUIT SIGUSR1 SIGUSR2 SIGCHLD SIGALRM alarm setitimer",
@@ -40,6 +41,6 @@ for name, library in list(sys.modules.items()):
 for module, names in POSIX_ONLY.items():
     for name in names.split():
         delattr(module, name)
-sys.modules.update(dict.fromkeys(("resource", "fcntl", "uvloop"), None))
+sys.modules.update(dict.fromkeys(("resource", "uvloop"), None))
 
 runpy.run_path(str(Path(__file__).parents[1] / "site" / "sitecustomize.py"))

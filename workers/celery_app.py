@@ -59,6 +59,7 @@ def _take_messages(processes: JobProcesses, stopping: threading.Event, concurren
     signals.worker_ready.connect(lambda **_: log.info("worker ready with %d processes", concurrency), weak=False)
     signals.worker_shutting_down.connect(lambda **_: stopping.set(), weak=False)
     silent = {"quiet": True, "without_gossip": True, "without_mingle": True, "without_heartbeat": True}
-    worker = app.Worker(pool_cls="solo", concurrency=1, **silent)
+    # Windows cannot run Celery's event loop, so no system does: what is tested is what runs there.
+    worker = app.Worker(pool_cls="solo", concurrency=1, use_eventloop=False, **silent)
     worker.start()
     sys.exit(worker.exitcode)

@@ -20,7 +20,7 @@ from service.settings import settings
 from service.storage import audit
 from service.storage.database import after_commit, clock, upsert
 from service.storage.tables import CounterRow, Document, JobInputRow, JobRecordRow, JobRow, TaskRow, now
-from service.storage.things import as_document, new_id, refer
+from service.storage.things import Thing, as_document, new_id, refer
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
@@ -63,13 +63,12 @@ def submit_resolved(
     )
     session.add(job)
     session.flush()
-    fields = ("id", "kind", "name", "version", "sha256")
     record = JobRecordRow(
         job_id=job.id,
         request=as_document(resolved.request),
         submitted=submitted,
         warnings=list(resolved.warnings),
-        inputs=[{field: getattr(thing, field) for field in fields} for thing in inputs.values()],
+        inputs=[_provenance_of(thing) for thing in inputs.values()],
     )
     session.add(record)
     labels.describe(job, record)
@@ -79,6 +78,11 @@ def submit_resolved(
     audit.record(session, "submitted", job.id)
     _log(session, job)
     return job
+
+
+def _provenance_of(thing: Thing) -> Document:
+    identity = {field: getattr(thing, field) for field in ("id", "kind", "name", "version", "sha256")}
+    return identity | {"files": thing.summary.get("files") or []}
 
 
 def _check_room(session: Session) -> None:

@@ -16,7 +16,8 @@ SCOPES = ["quote", "write", "admin"]
 # The console's pages are public, but show only what the API gives their visitor: see the second test.
 PUBLIC = re.compile(r"GET /(healthz|readyz|metrics|openapi.json|docs.*|console/.*|)|POST /console/sign-(in|out)")
 QUOTE = re.compile(
-    r"POST /console/(quote|look-up/.*|new/.*)|POST /v1/quotes(/batch)?|GET /v1/quotes(/\{id\})?|GET /v1/(jobs|schedules)/\{id\}/figure"
+    r"POST /console/(quote|look-up/.*|new/.*)|POST /v1/quotes(/batch)?|GET /v1/quotes(/\{id\})?"
+    r"|GET /v1/(jobs|schedules)/\{id\}/figure"
     r"|GET /v1/(life-expectancies|death-probabilities|discount-factors|annuity-factors|workbook)"
 )
 ADMIN = re.compile(r"\w+ /v1/(keys.*|audit)|POST /(v1|console)/portfolios/\{id\}/erase|POST /console/keys/.*")

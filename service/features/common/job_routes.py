@@ -15,6 +15,7 @@ from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.errors import Fault
+from service.features.common.files import SourceFile
 from service.features.common.routes import SOURCELESS, in_transaction
 from service.features.common.schema import Name, Schema
 from service.jobs import waiting, webhooks
@@ -35,6 +36,7 @@ class Input(Schema):
     name: str | None = Field(description="Its name")
     version: int | None = Field(description="The version of that name")
     sha256: str = Field(description="A hash of its content")
+    files: list[SourceFile] = Field([], description="The name and SHA-256 of each file that it was read from")
 
 
 class Provenance(Schema):

@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from tests.support.mortality import experience_of, lee_carter_rates, upload_country, upload_experience
+from tests.support.mortality import AGES, experience_of, lee_carter_rates, upload_country, upload_experience
 
 YEARS = np.arange(1982, 2022)
 LEFT_OUT = {"year_weights": {"2020": 0, "2021": 0}}
@@ -56,6 +56,12 @@ def test_the_effect_is_the_difference_between_two_quotes(service, calibration, s
 def test_it_is_seven_percent_on_the_american_file(service, reference_data):
     result = service.run_job("/v1/calibrations", {"dataset": upload_country(service, reference_data, "USA")})
     assert stated_for_men(result) == pytest.approx(-0.07, abs=0.005)
+
+
+def test_an_effect_that_rounds_to_nothing_is_said_to_be_small(service, calibration):
+    steady = np.exp(-10 + 0.095 * AGES[:, None] - 0.015 * (YEARS - YEARS[0]))
+    dataset = upload_experience(service, experience_of({"male": steady}, years=YEARS))
+    assert "less than 0.1%" in cautions(service.run_job("/v1/calibrations", calibration | {"dataset": dataset}))[0]
 
 
 def test_it_reaches_a_report(service, shocked):

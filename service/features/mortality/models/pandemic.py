@@ -25,6 +25,7 @@ from service.features.common.schema import Schema
 from service.features.mortality.models.options import CalibrationRequest
 
 _WHOSE: dict[Sex, str] = {"male": "a man", "female": "a woman"}
+_NEGLIGIBLE = 0.001
 
 
 class PandemicEffect(Schema):
@@ -57,14 +58,14 @@ class Pandemic:
         if not self.effects:
             return "Its effect on prices could not be measured, and is often several percent."
         about, annuity = "about " * self.approximate, self.effects[0]
+        terms = f"if bought in {annuity.bought_in} at {annuity.interest_rate:.0%} interest"
+        if all(abs(each.effect) < _NEGLIGIBLE for each in self.effects):
+            return f"It moves an annuity at {annuity.age} by less than {_NEGLIGIBLE:.1%}, {terms}."
         changes = " and ".join(
             f"{about}{abs(each.effect):.1%} {'lower' if each.effect < 0 else 'higher'} for {_WHOSE[each.sex]}"
             for each in self.effects
         )
-        return (
-            f"An annuity at {annuity.age}, bought in {annuity.bought_in} at an interest rate of "
-            f"{annuity.interest_rate:g}, is {changes} than with {years} left out."
-        )
+        return f"An annuity at {annuity.age} is {changes} than with {years} left out, {terms}."
 
 
 def measure_pandemic(model: FittedModel, request: CalibrationRequest | None, experience: Experience | None) -> Pandemic:

@@ -98,6 +98,16 @@ class Cells:
         return numbers if self.typed is None else np.where(np.isnan(self.typed), numbers, self.typed)
 
 
+def in_one_buffer(columns: Sequence[Cells]) -> list[Cells]:
+    """The same columns, which can then share a cell."""
+    buffer = np.concatenate([column.buffer for column in columns])
+    offsets = np.cumsum([0, *(len(column.buffer) for column in columns[:-1])]).astype(np.uint32)
+    return [
+        Cells(buffer, column.starts + offset, column.ends + offset, column.typed)
+        for column, offset in zip(columns, offsets, strict=True)
+    ]
+
+
 def _to_float(decimal: str) -> bytes:
     return bytes.maketrans(f"\0{decimal or '.'}".encode(), b" .")
 

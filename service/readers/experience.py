@@ -13,7 +13,7 @@ from service.errors import InputError
 from service.readers.account import in_view
 from service.readers.experience_checks import check_one_country, judge
 from service.readers.headings import key
-from service.readers.mortality import Series, for_sex, read_series, to_grid
+from service.readers.mortality import Series, check_mapping_was_used, for_sex, read_series, to_grid
 from service.readers.mortality_choices import Source, Wanted
 from service.readers.mortality_labels import TOTAL, Measure, Stated
 from service.readers.questions import QuestionError
@@ -31,6 +31,7 @@ def read_experience(
 ) -> Experience:
     wanted = Wanted(True, sex, measure, mapping or {}, keep or {})
     by_file = [(file.name, read_series(read_sheets(file, reading), reading, wanted)) for file in files]
+    check_mapping_was_used(reading, wanted)
     doubt = check_one_country([(name, series[0].title) for name, series in by_file])
     found = _with_one_open_group(_in_year([one for _, series in by_file for one in series], year))
     if reading.rate_unit and not any(one.measure in ("mx", "qx", "rate", "unknown") for one in found):

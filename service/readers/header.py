@@ -12,6 +12,7 @@ IsHeader = Callable[[list[str]], bool]
 
 _SEARCHED_ROWS = 100
 _UPPER_ROWS = 6
+_UPPER_TEXT = 300  # characters kept of an upper cell, which every column under it repeats
 _FIGURE = re.compile(r"[-+(<>≤≥=€$£ ]*[.,]?\d")
 
 
@@ -112,7 +113,7 @@ def _header(sheet: Sheet, row: int, first_data: int | None = None) -> Header:
     over, directly_over = _upper_rows(sheet, top, row)
     for position, name in enumerate(names):
         # A heading that groups nothing, as "Age" beside "Males" and "Females", is often written in an upper row.
-        own = [text for index in range(top, row) if (text := sheet.columns[position].at(index))]
+        own = [text[:_UPPER_TEXT] for index in range(top, row) if (text := sheet.columns[position].at(index))]
         if not name and own:
             names[position] = own[-1]
             over[position] = directly_over[position] = own[:-1]
@@ -158,7 +159,7 @@ def _upper_rows(sheet: Sheet, top: int, row: int) -> tuple[list[list[str]], list
         text, reach = "", None
         for position, cell in enumerate(sheet.row(index)):
             if cell:
-                text, reach = cell, merges.get(position)
+                text, reach = cell[:_UPPER_TEXT], merges.get(position)
                 ends[position] = True
             elif position > reach if reach is not None else ends[position]:
                 text, reach = "", None

@@ -14,7 +14,7 @@ from service.actuarial.wording import spans
 from service.errors import InputError
 from service.readers.headings import key
 from service.readers.locating import find_table
-from service.readers.mortality import Series, for_sex, read_series, to_grid
+from service.readers.mortality import Series, check_mapping_was_used, for_sex, read_series, to_grid
 from service.readers.mortality_choices import Source, Wanted
 from service.readers.mortality_labels import Measure, Stated
 from service.readers.mortality_shapes import beyond_any_population, women_die_sooner
@@ -62,6 +62,7 @@ class TableChoices:
 def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) -> Tables:
     found: list[Series] = []
     titles = []
+    wanted = Wanted(False, choices.sex, choices.measure, choices.mapping, choices.keep)
     documents: dict[str, Document] = {}
     for file in files:
         sheets = [] if is_xml(file) else read_sheets(file, reading)
@@ -74,9 +75,8 @@ def read_tables(files: Sequence[File], reading: Reading, choices: TableChoices) 
         elif choices.part is not None:
             raise InputError(f"{file.name} has no parts: only the Society of Actuaries' files do.", field="part")
         else:
-            found += read_series(
-                sheets, reading, Wanted(False, choices.sex, choices.measure, choices.mapping, choices.keep)
-            )
+            found += read_series(sheets, reading, wanted)
+    check_mapping_was_used(reading, wanted)
     groups: dict[Population, list[Series]] = defaultdict(list)
     for sex, one in for_sex(found, choices.sex):
         groups[sex or "unspecified"].append(one)

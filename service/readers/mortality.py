@@ -18,7 +18,7 @@ from service.readers.questions import QuestionError
 from service.readers.sheets import Reading, Sheet, sheet_family
 from service.readers.tabular import Table
 
-__all__ = ["Series", "for_sex", "read_series", "to_grid"]
+__all__ = ["Series", "check_mapping_was_used", "for_sex", "read_series", "to_grid"]
 
 
 def read_series(sheets: Sequence[Sheet], reading: Reading, wanted: Wanted) -> list[Series]:
@@ -138,6 +138,16 @@ def _which_sheet(tables: Sequence[Table]) -> QuestionError:
     families = {stem: family for stem in sorted(by_sex) if 1 < len(family := sheet_family(stem, names)) < len(names)}
     choices = {" and ".join(family): stem for stem, family in families.items()} | {name: name for name in names}
     return QuestionError(f"{tables[0].sheet.file} has tables on several sheets", "sheet", choices)
+
+
+def check_mapping_was_used(reading: Reading, wanted: Wanted) -> None:
+    """After all the files: a scale or a replacement for a field that nothing was read as would be lost."""
+    read = sorted({column.field for sheet in reading.sheets for column in sheet.columns if column.field})
+    if unused := [name for name, source in wanted.mapping.items() if source and name not in read]:
+        raise InputError(
+            f"`mapping` speaks of {unused[0]}, and no column was read as that, only as: {', '.join(read)}.",
+            field="mapping",
+        )
 
 
 def for_sex(series: list[Series], sex: Sex | None) -> list[tuple[Sex | None, Series]]:

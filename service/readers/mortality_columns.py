@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import permutations
+from itertools import accumulate, permutations
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,19 @@ class Values:
     def positions(self) -> int | list[int]:
         return [column.position for column in self.columns] if self.columns[1:] else self.columns[0].position
 
+    def field_for(self, measure: Stated) -> str:
+        """The field of a mapping that chose it, or that would."""
+        if self.field is not None:
+            return self.field
+        if measure in ("deaths", *_EXPOSURES):
+            return measure.removeprefix("initial_")
+        return self.lives if self.lives in SEXES and self.axes.sex is None else "value"
+
+    @cached_property
+    def group(self) -> list[str]:
+        """The upper rows that name its table, rather than its sex or its measure."""
+        return [text for text in self.columns[0].over if labels([text])[0].rest]
+
     @cached_property
     def sample(self) -> tuple[Floats, Floats]:
         """Some of its last column's ages and numbers, read without recording any fault."""
@@ -86,9 +99,8 @@ def find_values(table: Table, layout: Layout, wanted: Wanted, titled: Stated | N
     labelled = _labelled(table, layout)
     mapped = _mapped(table, layout, wanted, labelled)
     taken = {column for values in mapped for column in values.columns}
-    declined = {"exposure", "initial_exposure"} if wanted.declines("exposure") else set()
     offered = _offered(table, layout, {c: label for c, label in labelled.items() if c not in taken})
-    offered = [values for values in offered if values.measure not in declined]
+    offered = [values for values in offered if not wanted.declines(values.field_for(values.measure))]
     if mapped:
         chosen = _completed(table, mapped, offered, wanted)
     else:
@@ -110,11 +122,12 @@ def may_hold_mortality(table: Table, layout: Layout) -> bool:
 def _labelled(table: Table, layout: Layout) -> dict[Column, Label]:
     """Each column's label, from its heading and then from what stands over it."""
     columns = [column for column in table.columns if column not in layout.labelling]
+    sexes_over = _sexes_over(table)
     found = {}
     for column, label in zip(columns, labels([column.name for column in columns]), strict=True):
         over = column.over[::-1]
         lives = next(filter(None, (lives_named(text, letters=len(words(text)) == 1) for text in over)), None)
-        lives = lives or _sex_over(table, column)
+        lives = lives or sexes_over.get(column)
         by_symbol = label.lives and not lives_named(column.name, letters=True)  # x and y say less than words do
         measure = _measure_over(over) if label.measure in ("unknown", "rate") else None
         found[column] = replace(
@@ -136,14 +149,13 @@ def _is_other(text: str) -> bool:
     return len(words(text)) <= 3 and labels([text])[0].other and key(text) not in ("p", "d", "e")
 
 
-def _sex_over(table: Table, column: Column) -> Lives | None:
+def _sexes_over(table: Table) -> dict[Column, Lives | None]:
     """By a row among the titles that names each sex over its own part of the sheet."""
     for row in reversed(table.above):
-        if sum(map(bool, row)) > 1 and set(SEXES) <= set(
-            named := [lives_named(cell) if cell else None for cell in row]
-        ):
-            return next(filter(None, reversed(named[: table.columns.index(column) + 1])), None)
-    return None
+        named = [lives_named(cell) if cell else None for cell in row]
+        if set(SEXES) <= set(named):
+            return dict(zip(table.columns, accumulate(named, lambda left, own: own or left), strict=True))
+    return {}
 
 
 def _offered(table: Table, layout: Layout, labelled: dict[Column, Label]) -> list[Values]:
@@ -217,7 +229,7 @@ def _mapped(table: Table, layout: Layout, wanted: Wanted, labelled: dict[Column,
 def _completed(table: Table, mapped: list[Values], offered: list[Values], wanted: Wanted) -> list[Values]:
     """A mapping of deaths alone, or of exposures alone, finds the other by its heading."""
     fields = {values.field for values in mapped}
-    if fields == {"exposure"}:
+    if fields == {"exposure"} and not wanted.declines("deaths"):
         others = [values for values in offered if values.measure not in _EXPOSURES]
         return [*mapped, *_unaided(table, others, replace(wanted, measure=wanted.measure or "deaths"), None)]
     if wanted.counts and "exposure" not in fields:
@@ -339,9 +351,8 @@ def _is_rival(values: Values, first: Values) -> bool:
 
 def _same_table(one: Values, other: Values) -> bool:
     """Whether they are functions of one life table: familiar columns, under the same upper rows."""
-    groups = [[text for text in values.columns[0].over if labels([text])[0].rest] for values in (one, other)]
-    together = one.axes == other.axes and groups[0] == groups[1]
-    return together and one.familiar and other.familiar and "unknown" not in (one.measure, other.measure)
+    named = one.familiar and other.familiar and "unknown" not in (one.measure, other.measure)
+    return named and one.axes is other.axes and one.group == other.group
 
 
 def _agree(one: Values, other: Values) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from service.actuarial.mortality.table import YearType
 from service.actuarial.types import SEXES, Floats, Ints, Sex
+from service.readers.headings import key
 from service.readers.mortality_axes import Axes, find_layout
 from service.readers.mortality_choices import Wanted
 from service.readers.mortality_columns import Values, find_values
@@ -68,7 +69,10 @@ class _Context:
 
 def table_series(table: Table, wanted: Wanted) -> list[Series]:
     table = kept_by_caller(table, wanted)
+    wanted = _for_this_table(table, wanted)
     layout = find_layout(table, wanted)
+    if len(layout.blocks) == 1 and (age := layout.blocks[0].age):
+        age.read_as("age")  # so that a question about the values shows this much
     context = _context(table, layout.blocks[0])
     chosen = find_values(table, layout, wanted, wanted.measure or context.measure)
     found: list[Series] = []
@@ -80,6 +84,19 @@ def table_series(table: Table, wanted: Wanted) -> list[Series]:
             read |= rows.kept
     table.sheet.account.rows = table.select(read, slice(0)).row_spans()
     return found
+
+
+def _for_this_table(table: Table, wanted: Wanted) -> Wanted:
+    """Deaths and exposures may come apart, so a table need have only one of the two headings that a mapping gives."""
+    keys = {one for column in table.columns for one in (column.key, *column.longer_keys)}
+    headings = {
+        name: [key(one) for one in wanted.source(name).columns if isinstance(one, str)]
+        for name in ("deaths", "exposure")
+    }
+    absent = [name for name, named in headings.items() if keys.isdisjoint(named)]
+    if not all(headings.values()) or len(absent) != 1 or any(named[0].isdecimal() for named in headings.values()):
+        return wanted
+    return replace(wanted, mapping={**wanted.mapping, absent[0]: None})
 
 
 def _context(table: Table, axes: Axes) -> _Context:
@@ -205,16 +222,17 @@ def _series(
     widths, ages = np.divmod(ages, 1000)
     measure = _measure(table, values, context, wanted)
     lives = values.lives or context.lives
-    field = values.field or _field(values, measure)
-    scale = wanted.source(field).scale
+    field = values.field_for(measure)
+    scale, replacements = wanted.source(field).scale, wanted.source(field).values
     for column in columns:
         column.read_as(field, scale=scale)
-    replacements = wanted.source(field).values
     numbers = read_numbers(
         [one.replaced(replacements, None) for one in columns], measure, ages, scale, context.described
     )
     if table.faults:
         return
+    if np.isnan(numbers).all():
+        table.reading.warn(f"{table.sheet.label}: {values.label} has no values.")
     if values.lives in SEXES and (values.field in SEXES or values.axes.sex is None):
         if not np.isnan(sexes).all() and values.field not in SEXES:
             raise table.ask("both the headings and lines between the rows give the sex", "rows")
@@ -258,10 +276,3 @@ def _measure(table: Table, values: Values, context: _Context, wanted: Wanted) ->
         cause = "its title or name speaks of improvement, and its values rise with age as death rates do"
         raise table.ask(cause, "measure", ["qx", "mx", "improvement"])
     return stated
-
-
-def _field(values: Values, measure: Stated) -> str:
-    """The field of a mapping that would choose these columns."""
-    if measure in ("deaths", "exposure", "initial_exposure"):
-        return measure.removeprefix("initial_")
-    return values.lives if values.lives in SEXES and values.axes.sex is None else "value"

@@ -6,7 +6,7 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,7 +19,7 @@ from service.actuarial.types import Ints
 from service.errors import InputError, LimitError
 from service.readers import limits
 from service.readers.account import ROWS_SHOWN, SheetAccount
-from service.readers.cells import Cells, QuoteError, split
+from service.readers.cells import Cells, QuoteError, in_one_buffer, split
 from service.readers.limits import check_limit
 from service.readers.questions import QuestionError
 from service.readers.values import DateOrder, DecimalMark
@@ -273,21 +273,21 @@ def sheet_family(stem: str, names: Iterable[str]) -> list[str]:
 
 
 def _sheet(file: str, name: str, held: WorkbookSheet) -> Sheet:
-    height, width = len(held["rows"]), len(held["rows"][0])
-    check_limit(f"{file}, sheet {name}", width, limits.MAX_COLUMNS, "columns")
-    values = [cell for column in zip(*held["rows"], strict=True) for cell in column]
-    texts = [_regular(cell).replace("\0", "").strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in values]
-    # One buffer serves every column, so that a merged cell can be shared between them.
-    cells = Cells.of(texts, np.array([np.nan if isinstance(cell, str) else cell for cell in values]))
+    check_limit(f"{file}, sheet {name}", len(held["rows"][0]), limits.MAX_COLUMNS, "columns")
     return Sheet(
         file,
         name,
-        [cells[position * height : (position + 1) * height] for position in range(width)],
+        in_one_buffer([_typed_cells(column) for column in zip(*held["rows"], strict=True)]),
         from_1904=held["from_1904"],
         merged=held["merged"],
         hidden_rows=held["hidden_rows"],
         hidden_columns=held["hidden_columns"],
     )
+
+
+def _typed_cells(column: Sequence[str | float]) -> Cells:
+    texts = [_regular(cell).replace("\0", "").strip() if isinstance(cell, str) else f"{cell:.15g}" for cell in column]
+    return Cells.of(texts, np.array([np.nan if isinstance(cell, str) else cell for cell in column]))
 
 
 def _unopened(file: str, name: str, held: WorkbookSheet) -> SheetAccount:

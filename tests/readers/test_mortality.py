@@ -2,6 +2,7 @@
 
 import pytest
 
+from service.errors import InputError
 from service.readers.experience import read_experience
 from service.readers.life_tables import TableChoices, read_tables
 from service.readers.mortality_choices import Source
@@ -135,3 +136,16 @@ def test_a_light_year_by_chance_is_no_part_year():
 
     assert cautions([10, 12, 11, 5], 500) == []
     assert "In 2018" in cautions([1000, 1200, 1100, 500], 50_000)[0]
+
+
+def test_no_part_of_a_mapping_is_ignored():
+    content = lines("age,male,female", "{x},{m},{f}")
+    assert read(content, mapping={"female": None}) == {"male": MEN}
+    with pytest.raises(InputError, match="speaks of value"):
+        read(content, mapping={"value": Source(scale=0.5)})
+
+
+def test_one_mapping_serves_a_file_of_deaths_and_a_file_of_exposures():
+    files = [text("year,age,D\n2019,60,9"), text("year,age,E\n2019,60,1000")]
+    experience = read_experience(files, Reading(), mapping={"deaths": Source(["D"]), "exposure": Source(["E"])})
+    assert experience.populations["unspecified"].rates.item() == 0.009

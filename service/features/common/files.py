@@ -18,7 +18,9 @@ from service.readers.sheets import File, PlainFile, RateUnit, Reading
 from service.readers.values import DateOrder, DecimalMark
 
 # A column as a mapping names it: by its heading, or by its position from 1.
-ColumnName = Annotated[str, Field(min_length=1, max_length=200)] | Annotated[int, Field(ge=1, le=MAX_COLUMNS)]
+ColumnName = (
+    Annotated[str, Field(min_length=1, max_length=200)] | Annotated[int, Field(ge=1, le=MAX_COLUMNS, strict=True)]
+)
 
 
 class FileOptions(UploadOptions):

@@ -39,6 +39,8 @@ def sources(mapping: Mapping[Any, _Given]) -> dict[str, Source | None]:
 
 
 def _check(mapping: Mapping[Any, _Given]) -> Mapping[Any, _Given]:
+    if "age" in mapping and mapping["age"] is None:
+        raise ValueError("The ages must be read: give their column, or leave age out")
     given = {name: source for name, source in sources(mapping).items() if source}
     for name, source in given.items():
         if name not in VALUE_FIELDS and (source.scale or len(source.columns) > 1):

@@ -13,6 +13,7 @@ IsHeader = Callable[[list[str]], bool]
 _SEARCHED_ROWS = 100
 _UPPER_ROWS = 6
 _UPPER_TEXT = 300  # characters kept of an upper cell, which every column under it repeats
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]?")
 _FIGURE = re.compile(r"[-+(<>≤≥=€$£ ]*[.,]?\d")
 
 
@@ -46,6 +47,8 @@ def _lowest(sheet: Sheet, header: Header, is_header: IsHeader) -> Header:
         if row != header.first_data or row + 1 >= sheet.height or not any(cells := sheet.row(row)):
             break
         left = next(position for position, name in enumerate(header.names) if name)
+        if any(map(_SPREADSHEET_ERROR.fullmatch, cells)):
+            break
         if any(map(is_figure, cells)):
             goes_on = not cells[left] and is_header(cells)
         else:

@@ -260,9 +260,9 @@ def _table(grid: Grid, measure: Stated, label: str, reading: Reading) -> Grid:
         reading.caution(
             f"{label} has death rates {side} than any population's at most ages. Check its unit and columns."
         )
-    if (
-        zeros := ((q == 0) & (np.array(grid.ages) >= 80)[:, None] & np.logical_or.accumulate(q > 0.1)).any(axis=1)
-    ).any():
+    # Survivors rounded to whole lives stand still at the last ages, which is no fault.
+    zeros = ((q == 0) & np.logical_or.accumulate(q > 0.1)).any(axis=1) & (np.array(grid.ages) >= 80)
+    if zeros.any() and measure != "lx":
         reading.caution(f"{label} has q = 0 at ages {spans(np.array(grid.ages)[zeros])}, so that nobody dies there.")
     if empty := [year for year, column in zip(table.years, q.T, strict=False) if np.isnan(column).all()]:
         reading.warn(f"{label} has no rates for {spans(empty)}.")

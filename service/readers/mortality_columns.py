@@ -247,6 +247,8 @@ def _unaided(table: Table, offered: list[Values], wanted: Wanted, titled: Stated
     offered = _with_title_sex(table, offered)
     if any(values.lives in SEXES for values in offered):
         offered = [values for values in offered if values.lives != "both"]
+    elif any(values.familiar and not values.lives and values.measure != "unknown" for values in offered):
+        offered = [values for values in offered if (values.lives, values.measure) != ("both", "unknown")]
     likely = _likely(offered, titled)
     if not likely:
         raise table.ask(
@@ -370,6 +372,7 @@ def _still_rivals(unsexed: list[Values], sexed: list[Values]) -> list[Values]:
     if len(sexed) == 2 and sexed[0].axes == sexed[1].axes and not measures & {"deaths", *_EXPOSURES}:
         bounds = [values.sample[1] for values in sexed]
         unsexed = [one for one in unsexed if one.familiar or not lies_between(one.sample[1], *bounds)]
+        unsexed = [one for one in unsexed if one.familiar or not any(_agree(one, values) for values in sexed)]
     if measures <= {"deaths", *_EXPOSURES}:
         return [values for values in unsexed if values.measure in ("deaths", *_EXPOSURES)]
     if measures == {"improvement"}:

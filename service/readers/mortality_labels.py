@@ -75,7 +75,7 @@ _OTHER_SYMBOLS = re.compile(r"n?[pdteanscr][xy]|p|d|e|12ax|mu[xy]?|e0|ex[0o]")
 _OTHER_WORDS = re.compile(
     r"\b(m e|margin|errors?|se|sd|ci|lower|upper|confidence|variance|code|notes?|expected|expectancy|expectation"
     r"|esperance|esperanza|speranza|lebenserwartung|levensverwachting|uberlebenswahrscheinlichkeit|overlevingskans"
-    r"|of surviv(al|ing)|survival probability|force|hazard|mu|open ?interval)\b"
+    r"|of surviv(al|ing)|survival probability|cdf|cumulative|force|hazard|mu|open ?interval)\b"
 )
 _SYMBOL = re.compile(r"[(\[] ?([A-Za-z]\(?[xy]\)?) ?[)\]]")
 _BOTH = re.compile(r"\b(both sexes|unisex|ambos sexos|les deux sexes)\b")

@@ -17,6 +17,8 @@ PLAUSIBLE_IMPROVEMENT = 0.2
 
 def looks_like(measure: Stated, ages: Floats, values: Floats) -> bool:
     known = ~np.isnan(ages + values)
+    if _counts_rows(values[known]):
+        return False
     order = np.argsort(ages[known], kind="stable")
     ages, values = ages[known][order], values[known][order]
     if not len(values):
@@ -28,6 +30,12 @@ def looks_like(measure: Stated, ages: Floats, values: Floats) -> bool:
     if measure == "unknown":
         return _rises_as_mortality(ages, values) or (values[0] in _RADICES and looks_like("lx", ages, values))
     return measure not in ("qx", "mx", "rate") or _rises_as_mortality(ages, values)
+
+
+def _counts_rows(values: Floats) -> bool:
+    """Whether they rise by equal whole steps, as the index that pandas and R write does."""
+    steps = np.diff(values)
+    return bool(len(steps) > 1 and steps[0] >= 1 and np.mean(steps == steps[0]) > 0.9)
 
 
 def _rises_as_mortality(ages: Floats, values: Floats) -> bool:

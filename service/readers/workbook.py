@@ -85,11 +85,12 @@ def _within(spans: list[tuple[int, int]], count: int) -> list[int]:
 def _main(cells: int, memory: int) -> None:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has these limits
+    if sys.platform != "win32":
         import resource
 
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
+        with contextlib.suppress(ValueError, OSError):  # not every system has these limits
+            resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+            resource.setrlimit(resource.RLIMIT_AS, (memory, memory))
     content = sys.stdin.buffer.read()
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(_show_errors(content)))
     # The package is not imported, as that would take longer than most workbooks do.

@@ -1,5 +1,6 @@
 """Layouts of mortality files that are read, asked about or warned of."""
 
+import pandas as pd
 import pytest
 
 from service.errors import InputError
@@ -75,6 +76,10 @@ def test_two_readings_are_asked_about(content, field, choice):
 
 def test_another_function_of_the_same_table_is_no_rival():
     assert read(lines("age,qx,per thousand", "{x},{m},{M:g}")) == {"unspecified": MEN}
+
+
+def test_a_column_that_numbers_the_rows_is_no_rival():
+    assert read(pd.DataFrame({"age": MEN.keys(), "qx": MEN.values()}).to_csv()) == {"unspecified": MEN}
 
 
 def test_rows_keep_the_sex_of_their_own_section():

@@ -149,7 +149,8 @@ def read_upload(form: FormData, options: type[Options], besides: str | None = No
 
 def _parse(text: Any, field: str | None = None) -> Any:
     try:
-        return json.loads(text)
+        # A call into Python for each object lets other requests run while a large body is parsed.
+        return json.loads(text, object_hook=lambda parsed: parsed)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{field or 'The body'} is not valid JSON: {error}.", field=field) from None
 

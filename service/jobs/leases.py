@@ -133,5 +133,12 @@ def expire_leases(moment: float) -> None:
 
 
 def release_process(pid: int, *, crashed: bool) -> None:
-    """A process on this machine is known to be gone, so there is no need to wait out its lease."""
-    take_back(TaskRow.holder.startswith(worker_name(pid), autoescape=True), DIED if crashed else None)
+    """A process on this machine is known to be gone, so there is no need to wait out its lease.
+
+    A step that has been lost before does wait: it may be what kills them, and would keep every process restarting.
+    """
+    held = TaskRow.holder.startswith(worker_name(pid), autoescape=True)
+    if crashed:
+        take_back(held & (TaskRow.failures == 0), DIED)
+    else:
+        take_back(held, None)

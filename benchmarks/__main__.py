@@ -5,7 +5,7 @@ from importlib import import_module
 
 import service  # noqa: F401  It limits BLAS to one thread, for the rivals too.
 
-NAMES = ("valuation", "annuity", "fitting", "quotes", "upload", "workers", "jobs", "sampling")
+NAMES = ("valuation", "annuity", "fitting", "quotes", "upload", "experience", "workers", "jobs", "sampling")
 
 
 def duration(seconds):

@@ -13,7 +13,18 @@ TITLE = "Analysis of change"
 _STEPS = {
     "portfolio": "Changes to the policies",
     "mortality": "Change of mortality assumptions",
-    "interest": "Change of financial assumptions",
+    "inflation": "Change of inflation",
+    "interest": "Change of discount rates",
+}
+_MOVEMENTS = {
+    "deaths": "Deaths, against those expected",
+    "new_business": "New business",
+    "exits": "Other exits",
+    "corrections": "Corrections to the data",
+}
+_UNWINDING = {
+    "same_curve": "As time passes, the opening discount curve is taken to keep its shape.",
+    "forward_rates": "As time passes, the opening discount curve is taken to move to its forward rates.",
 }
 
 
@@ -30,7 +41,7 @@ def summary(record: Record) -> Iterator[str]:
     effect = f"{'added' if largest['change'] > 0 else 'took away'} {money(abs(largest['change']))}"
     yield sentences(
         f"The present value {moved}, from {money(result['opening_value'])} to {money(result['closing_value'])}.",
-        f"The largest cause, {largest['cause'].lower()}, {effect}." if largest["change"] else "",
+        f"The largest cause ({largest['cause'].lower()}) {effect}." if largest["change"] else "",
     )
 
 
@@ -42,17 +53,17 @@ def headlines(result: Document, money: Money) -> Iterator[Headline]:
 
 
 def _causes(result: Document) -> list[Document]:
-    """The steps in a reader's words. The passing of time is shown as its two parts."""
-    causes = []
+    """The steps in a reader's words. Time, and the portfolio where its movements are known, are shown in parts."""
+    causes: list[Document] = []
     for step in result["steps"]:
         if step["step"] == "time":
-            causes += [
-                ("Interest on the reserve", result["unwinding"]),
-                ("Benefits expected to be paid", -result["expected_payments"]),
-            ]
+            causes.append({"cause": "Interest on the reserve", "change": result["unwinding"]})
+            causes.append({"cause": "Benefits expected to be paid", "change": -result["expected_payments"]})
+        elif step["step"] == "portfolio" and result.get("portfolio_changes"):
+            causes += [each | {"cause": _MOVEMENTS[each["cause"]]} for each in result["portfolio_changes"]]
         else:
-            causes.append((_STEPS.get(step["step"]) or label(step["step"]), step["change"]))
-    return [{"cause": cause, "change": change} for cause, change in causes]
+            causes.append({"cause": _STEPS.get(step["step"]) or label(step["step"]), "change": step["change"]})
+    return causes
 
 
 def assumptions(record: Record) -> Iterator[Section]:
@@ -91,6 +102,7 @@ def results(record: Record) -> Iterator[Section]:
         "Step by step",
         rows,
         ("Step", "cause", "plain"),
+        ("Policies", "policies", "count"),
         ("Change", "change", "money"),
         ("Value after it", "value", "money"),
         total=True,
@@ -99,7 +111,11 @@ def results(record: Record) -> Iterator[Section]:
     text = (
         "Each step moves one part from its opening state to its closing state, and the steps sum to the whole change."
     )
-    yield Section("The causes of the change", text, [waterfall, table])
+    yield Section(
+        "The causes of the change",
+        sentences(text, _UNWINDING.get(record.request.get("unwind_on", ""), "")),
+        [waterfall, table],
+    )
 
 
 def limitations(record: Record) -> Iterator[str]:

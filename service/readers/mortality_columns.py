@@ -110,7 +110,7 @@ def find_values(table: Table, layout: Layout, wanted: Wanted, titled: Stated | N
         _check_for_nearer_ages(table, values, mapped=bool(wanted.source("age").columns))
         if not wanted.source("age").columns and not layout.ages_follow:
             _check_for_attained_ages(table, values)
-    return [_ending_in_one(values, offered) for values in chosen]
+    return chosen if wanted.counts else [_ending_in_one(values, offered) for values in chosen]
 
 
 def may_hold_mortality(table: Table, layout: Layout) -> bool:
@@ -247,7 +247,11 @@ def _unaided(table: Table, offered: list[Values], wanted: Wanted, titled: Stated
     offered = _with_title_sex(table, offered)
     if any(values.lives in SEXES for values in offered):
         offered = [values for values in offered if values.lives != "both"]
-    elif any(values.familiar and not values.lives and values.measure != "unknown" for values in offered):
+    elif any(
+        one.by_year or (one.familiar and not one.lives and one.measure != "unknown")
+        for one in offered
+        if one.lives != "both"
+    ):
         offered = [values for values in offered if (values.lives, values.measure) != ("both", "unknown")]
     likely = _likely(offered, titled)
     if not likely:
@@ -374,7 +378,8 @@ def _still_rivals(unsexed: list[Values], sexed: list[Values]) -> list[Values]:
         unsexed = [one for one in unsexed if one.familiar or not lies_between(one.sample[1], *bounds)]
         unsexed = [one for one in unsexed if one.familiar or not any(_agree(one, values) for values in sexed)]
     if measures <= {"deaths", *_EXPOSURES}:
-        return [values for values in unsexed if values.measure in ("deaths", *_EXPOSURES)]
+        counts = [values for values in unsexed if values.measure in ("deaths", *_EXPOSURES)]
+        return [values for values in counts if values.familiar or values.measure not in measures]
     if measures == {"improvement"}:
         return [values for values in unsexed if values.measure == "improvement" or not values.looks_like()]
     return [

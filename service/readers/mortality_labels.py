@@ -204,6 +204,9 @@ def labels(names: Sequence[str]) -> list[Label]:
             found[at] = replace(_label(re.sub("[yY]", "x", names[at][:200]), letters), lives="female")
         elif for_women and one[-1:] == "x" and not found[at].lives:
             found[at] = replace(found[at], lives="male")
+    # Beside single years, a period is their total or their mean.
+    if sum(bool(as_year(name)) and not period_of(name) for name in names) > 1:
+        found = [Label(rest="?") if period_of(name) else label for name, label in zip(names, found, strict=True)]
     # Dx and Ex are deaths and exposures, except in a life table, which has dx and ex beside its qx or lx.
     if {"dx", "ex"} <= set(keys) and all(label.measure == "unknown" and not label.lives for label in found):
         found[keys.index("dx")], found[keys.index("ex")] = Label("deaths"), Label("exposure")

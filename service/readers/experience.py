@@ -14,8 +14,8 @@ from service.readers.account import in_view
 from service.readers.experience_checks import check_one_country, judge
 from service.readers.headings import key
 from service.readers.mortality import Series, check_mapping_was_used, for_sex, read_series, to_grid
-from service.readers.mortality_choices import Source, Wanted
-from service.readers.mortality_labels import TOTAL, Measure, Stated
+from service.readers.mortality.choices import Source, Wanted
+from service.readers.mortality.labels import TOTAL, Measure, Stated
 from service.readers.questions import QuestionError
 from service.readers.sheets import File, Reading, read_sheets
 

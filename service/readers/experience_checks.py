@@ -10,7 +10,7 @@ from service.actuarial.mortality.experience import Experience, Observations
 from service.actuarial.types import Floats, Ints
 from service.actuarial.wording import spans
 from service.errors import InputError
-from service.readers.mortality_shapes import beyond_any_population, women_die_sooner
+from service.readers.mortality.shapes import beyond_any_population, women_die_sooner
 from service.readers.sheets import Reading
 
 # The Human Mortality Database's codes, which start the names of its files, and a word of each one's titles.

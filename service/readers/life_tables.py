@@ -15,9 +15,9 @@ from service.errors import InputError
 from service.readers.headings import key
 from service.readers.locating import find_table
 from service.readers.mortality import Series, check_mapping_was_used, for_sex, read_series, to_grid
-from service.readers.mortality_choices import Source, Wanted
-from service.readers.mortality_labels import Measure, Stated
-from service.readers.mortality_shapes import beyond_any_population, women_die_sooner
+from service.readers.mortality.choices import Source, Wanted
+from service.readers.mortality.labels import Measure, Stated
+from service.readers.mortality.shapes import beyond_any_population, women_die_sooner
 from service.readers.questions import QuestionError
 from service.readers.sheets import File, Reading, Sheet, read_sheets
 from service.readers.xtbml import (

@@ -15,7 +15,7 @@ from service.errors import InputError
 from service.readers.headings import key
 from service.readers.limits import MAX_XML_BYTES, check_limit
 from service.readers.mortality import Series
-from service.readers.mortality_labels import MAX_AGE, Stated, sex_named
+from service.readers.mortality.labels import MAX_AGE, Stated, sex_named
 from service.readers.sheets import File, Reading, Sheet, to_utf8
 from service.readers.values import parse_number, shown
 

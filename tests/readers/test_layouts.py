@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 from service.readers.experience import read_experience
 from service.readers.life_tables import TableChoices, read_tables
-from service.readers.mortality_choices import Source
+from service.readers.mortality.choices import Source
 from service.readers.questions import QuestionError
 from service.readers.sheets import Reading
 from tests.readers.files import text

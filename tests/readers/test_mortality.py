@@ -6,7 +6,7 @@ import pytest
 from service.errors import InputError
 from service.readers.experience import read_experience
 from service.readers.life_tables import TableChoices, read_tables
-from service.readers.mortality_choices import Source
+from service.readers.mortality.choices import Source
 from service.readers.questions import QuestionError
 from service.readers.sheets import Reading
 from tests.readers.files import text, workbook
@@ -95,6 +95,12 @@ def test_a_mapping_reads_a_table_without_a_header():
 def test_a_column_headed_m_holds_men_s_q_when_mapped_as_men():
     mapping = {"male": Source(["M"]), "female": Source(["AF92"])}
     assert read(lines("age,M,AF92", "{x},{m},{f}"), mapping=mapping) == {"male": MEN, "female": WOMEN}
+
+
+def test_a_mapping_against_the_headings_is_obeyed_with_a_caution():
+    mapping = {"male": Source(["qy"])}
+    assert read(lines("age,qx,qy", "{x},{m},{f}"), reading := Reading(), mapping=mapping) == {"male": WOMEN}
+    assert "headed as female, and was read as male" in reading.cautions[0]
 
 
 def test_a_long_file_says_its_measure_in_a_column():

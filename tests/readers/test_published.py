@@ -5,7 +5,7 @@ from python_calamine import CalamineWorkbook
 
 from service.readers.experience import read_experience
 from service.readers.life_tables import TableChoices, read_tables
-from service.readers.mortality_choices import Source
+from service.readers.mortality.choices import Source
 from service.readers.questions import QuestionError
 from service.readers.sheets import PlainFile, Reading
 

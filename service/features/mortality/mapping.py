@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from service.features.common.files import ColumnName
 from service.features.common.schema import Schema
 from service.readers.limits import MAX_COLUMNS
-from service.readers.mortality_choices import VALUE_FIELDS, Source
+from service.readers.mortality.choices import VALUE_FIELDS, Source
 
 _Cell = Annotated[str, Field(max_length=200)]
 _Columns = Annotated[list[ColumnName], Field(min_length=1, max_length=MAX_COLUMNS)]

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 
 from service.actuarial.types import Floats
-from service.readers.mortality_choices import Wanted
-from service.readers.mortality_labels import (
+from service.readers.mortality.choices import Wanted
+from service.readers.mortality.labels import (
     AGE,
     BIRTH_YEAR,
     SEX,

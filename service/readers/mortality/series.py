@@ -10,10 +10,10 @@ import numpy as np
 from service.actuarial.mortality.table import YearType
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 from service.readers.headings import key
-from service.readers.mortality_axes import Axes, find_layout
-from service.readers.mortality_choices import Wanted
-from service.readers.mortality_columns import Values, find_values
-from service.readers.mortality_labels import (
+from service.readers.mortality.axes import Axes, find_layout
+from service.readers.mortality.choices import Wanted
+from service.readers.mortality.choosing import find_values
+from service.readers.mortality.labels import (
     BIRTH_YEAR,
     YEAR,
     Lives,
@@ -29,8 +29,9 @@ from service.readers.mortality_labels import (
     year_type_named,
     years_named,
 )
-from service.readers.mortality_rows import BOTH, Rows, check_for_repeats, data_rows, kept_by_caller, sexes_in
-from service.readers.mortality_units import read_numbers
+from service.readers.mortality.offered import Values
+from service.readers.mortality.rows import BOTH, Rows, check_for_repeats, data_rows, kept_by_caller, sexes_in
+from service.readers.mortality.units import read_numbers
 from service.readers.tabular import Column, Table
 from service.readers.values import words
 

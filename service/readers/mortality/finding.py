@@ -9,16 +9,14 @@ import numpy as np
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 from service.errors import InputError
 from service.readers.locating import checked, find_table, mapped_header, shaped_table
-from service.readers.mortality_axes import find_layout
-from service.readers.mortality_choices import Wanted
-from service.readers.mortality_columns import may_hold_mortality
-from service.readers.mortality_labels import is_header, sex_named
-from service.readers.mortality_series import Series, table_series
+from service.readers.mortality.axes import find_layout
+from service.readers.mortality.choices import Wanted
+from service.readers.mortality.choosing import may_hold_mortality
+from service.readers.mortality.labels import is_header, sex_named
+from service.readers.mortality.series import Series, table_series
 from service.readers.questions import QuestionError
 from service.readers.sheets import Reading, Sheet, sheet_family
 from service.readers.tabular import Table
-
-__all__ = ["Series", "check_mapping_was_used", "for_sex", "read_series", "to_grid"]
 
 
 def read_series(sheets: Sequence[Sheet], reading: Reading, wanted: Wanted) -> list[Series]:

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from service.actuarial.types import Bools, Floats
-from service.readers.mortality_labels import Stated
+from service.readers.mortality.labels import Stated
 
 _RADICES = (1e2, 1e3, 1e4, 1e5, 1e6, 1e7)
 _UNITS = (1, 100, 1000, 0.01, 0.001)

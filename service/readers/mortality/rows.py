@@ -10,9 +10,9 @@ from service.actuarial.types import SEXES, Bools, Floats
 from service.actuarial.wording import spans
 from service.readers.header import is_figure
 from service.readers.headings import key
-from service.readers.mortality_axes import Axes, ages_in
-from service.readers.mortality_choices import Wanted
-from service.readers.mortality_labels import BOTH_SEXES, TOTAL, as_year, lives_named, measure_named
+from service.readers.mortality.axes import Axes, ages_in
+from service.readers.mortality.choices import Wanted
+from service.readers.mortality.labels import BOTH_SEXES, TOTAL, as_year, lives_named, measure_named
 from service.readers.tabular import Column, Table
 from service.readers.values import SEX_LETTERS, parse_sex, shown
 

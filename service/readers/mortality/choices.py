@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from service.actuarial.types import Sex
-from service.readers.mortality_labels import Measure
+from service.readers.mortality.labels import Measure
 from service.readers.tabular import Column, Table
 
 VALUE_FIELDS = ("male", "female", "value", "deaths", "exposure")

@@ -7,8 +7,8 @@ import numpy as np
 
 from service.actuarial.types import Floats
 from service.readers.headings import split_unit, unit_in
-from service.readers.mortality_labels import Stated
-from service.readers.mortality_shapes import PLAUSIBLE_IMPROVEMENT, beyond_any_population
+from service.readers.mortality.labels import Stated
+from service.readers.mortality.shapes import PLAUSIBLE_IMPROVEMENT, beyond_any_population
 from service.readers.tabular import MISSING, UNIT_DIVISORS, UNIT_NAMES, Column, rates
 from service.readers.values import shown, words
 

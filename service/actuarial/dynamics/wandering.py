@@ -149,7 +149,7 @@ def _block_diagonal(blocks: Sequence[Floats]) -> Floats:
 def _sources(gains: Floats) -> Ints:
     """For each index, the normals that move it, in pairs: (series, pairs, 2). Any that fill up a pair have no gain."""
     size = gains.shape[2]
-    moved = gains.any(axis=0)
+    moved = np.count_nonzero(gains, axis=0) > 0
     used = moved[:size] | moved[size:].reshape(size, 3, size).any(axis=1)
     pairs = max((used.sum(axis=1).max() + 1) // 2, 1)
     ordered = np.column_stack([np.argsort(~used, axis=1, kind="stable"), np.full(size, _NO_NORMAL)])

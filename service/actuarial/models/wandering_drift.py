@@ -91,7 +91,8 @@ class WanderingDrift(Structure):
                 )
             )
             estimates.append(_estimate(equations[-1], filtered, series.weights))
-        correlation = np.kron(np.where(np.eye(len(terms)), 1.0, self.sex_correlation), np.eye(self.indices))
+        between_sexes = np.where(np.eye(len(terms)), 1.0, self.sex_correlation)
+        correlation = np.kron(between_sexes, np.eye(self.indices)).astype(np.float64)
         walks = Process(series.first_year, series.values, tuple(equations), correlation, estimates[0].observations)
         return WanderingProcess(**vars(walks), wandering=tuple(wandering)), estimates
 

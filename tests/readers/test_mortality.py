@@ -100,7 +100,7 @@ def test_a_column_headed_m_holds_men_s_q_when_mapped_as_men():
 def test_a_mapping_against_the_headings_is_obeyed_with_a_caution():
     mapping = {"male": Source(["qy"])}
     assert read(lines("age,qx,qy", "{x},{m},{f}"), reading := Reading(), mapping=mapping) == {"male": WOMEN}
-    assert "headed as female, and was read as male" in reading.cautions[0]
+    assert "headed as female but read as male" in reading.cautions[0]
 
 
 def test_a_long_file_says_its_measure_in_a_column():

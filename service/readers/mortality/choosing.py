@@ -62,9 +62,7 @@ def _mapped_lives(values: Values, wanted: Wanted) -> Lives | None:
     said = next((sex for sex in SEXES if sex == values.field), wanted.sex if values.lives else None)
     if said and values.lives in SEXES and values.lives != said:
         table = values.columns[0].table
-        table.reading.caution(
-            f"{table.sheet.label}: {values.label} is headed as {values.lives}, and was read as {said}."
-        )
+        table.reading.caution(f"{table.sheet.label}: {values.label} is headed as {values.lives} but read as {said}.")
     return said or values.lives
 
 

@@ -73,7 +73,8 @@ _CLUES: dict[Stated, str] = {
 # The other functions of a life table, and statistics about its rates. None is another table.
 _OTHER_SYMBOLS = re.compile(r"n?[pdteanscr][xy]|p|d|e|12ax|mu[xy]?|e0|ex[0o]")
 _OTHER_WORDS = re.compile(
-    r"\b(m e|margin|errors?|se|sd|ci|(lower|upper)(?! (quart|quint|half|income))|confidence|variance|code|notes?|expected|expectancy|expectation"
+    r"\b(m e|margin|errors?|se|sd|ci"
+    r"|(lower|upper)(?! (quart|quint|half|income))|confidence|variance|code|notes?|expected|expectancy|expectation"
     r"|esperance|esperanza|speranza|lebenserwartung|levensverwachting|uberlebenswahrscheinlichkeit|overlevingskans"
     r"|of surviv(al|ing)|survival probability|cdf|cumulative|force|hazard|mu|open ?interval)\b"
 )

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -122,7 +121,9 @@ def _sexes_over(table: Table) -> dict[Column, Lives | None]:
     for row in reversed(table.above):
         named = [lives_named(cell) if cell else None for cell in row]
         if set(SEXES) <= set(named):
-            return dict(zip(table.columns, accumulate(named, lambda left, own: own or left), strict=True))
+            for at in range(1, len(named)):
+                named[at] = named[at] or named[at - 1]
+            return dict(zip(table.columns, named, strict=True))
     return {}
 
 

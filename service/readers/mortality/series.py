@@ -232,8 +232,6 @@ def _series(
     )
     if table.faults:
         return
-    if np.isnan(numbers).all():
-        table.reading.warn(f"{table.sheet.label}: {values.label} has no values.")
     if values.lives in SEXES and (values.field in SEXES or values.axes.sex is None):
         if not np.isnan(sexes).all() and values.field not in SEXES:
             raise table.ask("both the headings and lines between the rows give the sex", "rows")

@@ -236,3 +236,34 @@ def test_no_text_in_any_box_breaks_a_form(service, text):
         typed = dict.fromkeys(names, text)
         assert service.post(path, data=typed).status_code in (404, 422), path
         assert service.get(path, params=typed).status_code in (200, 422), path
+
+
+def filled(service, address):
+    """What a form would send if nothing in it were touched."""
+    html = service.get(address).text
+    boxes = re.findall(r'<input type="(?:text|hidden|date)"[^>]* name="([^"]+)"[^>]* value="([^"]*)"', html)
+    menus = re.findall(r'<select[^>]* name="([^"]+)"(?:(?!</select>).)*?value="([^"]*)" selected', html, re.DOTALL)
+    return dict(boxes + menus)
+
+
+def test_a_schedule_is_changed_a_figure_published_and_a_portfolio_erased(service):
+    policies = [{"sex": "male", "age": 65, "amount": 100}]
+    book = service.create("/v1/portfolios", {"name": "to erase", "policies": policies})["id"]
+    valuation = {"portfolio": "to erase", "basis": "demo", "stresses": [{"name": "down", "rate_shift": -0.01}]}
+    before = service.create("/v1/schedules", {"cron": "7 3 2 * *", "valuation": valuation})
+    address = f"/console/schedules/{before['id']}"
+    typed = filled(service, f"{address}/change") | {"time_zone": "Europe/Paris"}
+    assert service.post(f"{address}/change", data=typed).status_code == 303
+    after = service.read(f"/v1/schedules/{before['id']}")
+    assert (after["time_zone"], after["cron"], after["valuation"]) == ("Europe/Paris", "7 3 2 * *", before["valuation"])
+
+    job = service.finish(f"/v1/schedules/{before['id']}/runs", {})["id"]
+    for typed, published in (({"published#rows": "0", "published.0": "present_value"}, ["present_value"]), ({}, [])):
+        assert service.post(f"/console/jobs/{job}/publication", data=typed).status_code == 303
+        assert service.read(f"/v1/jobs/{job}/publication")["published"] == published
+
+    assert service.post(f"{address}/delete").status_code == 303
+    assert service.post(f"/console/stored/portfolios/{book}/delete").status_code == 409
+    assert service.post(f"/console/stored/portfolios/{book}/erase").status_code == 200
+    assert service.get(f"/v1/portfolios/{book}").status_code == 404
+    assert service.get(f"/console/jobs/{job}").status_code == 200

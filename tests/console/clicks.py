@@ -4,8 +4,25 @@ import json
 import os
 import re
 import subprocess
+from contextlib import contextmanager
 
 from axe_playwright_python.sync_playwright import Axe
+
+from tests.support.browser import watched_page
+
+# Drawing takes seconds, so a test's page looks out for its charts only once `chart` asks for one.
+_CHARTS_ON_DEMAND = """{
+  const [observe, waiting] = [IntersectionObserver.prototype.observe, []];
+  IntersectionObserver.prototype.observe = function (place) { waiting.push(() => observe.call(this, place)); };
+  window.watchAll = () => waiting.splice(0).forEach((watch) => watch());
+}"""
+
+
+@contextmanager
+def console_page(browser, origin, **options):
+    with watched_page(browser, origin, **options) as page:
+        page.add_init_script(_CHARTS_ON_DEMAND)
+        yield page
 
 
 def page_of(scope):
@@ -62,7 +79,7 @@ def tile(page, label):
 def chart(page, title):
     """Charts are fetched once they are in view."""
     page.locator("[data-charts], #charts").wait_for()
-    page.evaluate("document.querySelector('[data-charts]')?.scrollIntoView()")
+    page.evaluate("window.watchAll?.(); document.querySelector('[data-charts]')?.scrollIntoView()")
     page.get_by_role("img", name=title, exact=True).wait_for()
 
 

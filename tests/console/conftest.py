@@ -1,6 +1,7 @@
 import pytest
 
-from tests.support.browser import chromium, watched_page
+from tests.console.clicks import console_page
+from tests.support.browser import chromium
 
 
 @pytest.fixture(scope="module")
@@ -11,5 +12,5 @@ def browser():
 
 @pytest.fixture
 def page(browser, service):
-    with watched_page(browser, service.url) as opened:
+    with console_page(browser, service.url) as opened:
         yield opened

@@ -6,8 +6,7 @@ from urllib.parse import urlsplit
 import httpx
 import pytest
 
-from tests.console.clicks import check, fill, follow, formula_url, go, press, run_curl, tile
-from tests.support.browser import watched_page
+from tests.console.clicks import check, console_page, fill, follow, formula_url, go, press, run_curl, tile
 from tests.support.processes import Service
 
 PREFIX = "/viager"
@@ -18,7 +17,7 @@ PAGES = ["upload", "upload/curves", "new", "new/bases", "new/valuations", "store
 def locked(browser, tmp_path_factory):
     """Its sample book was valued, and its keys made, in the console. They are in `keys`, by scope."""
     with Service(tmp_path_factory.mktemp("locked"), job_processes=1, path_prefix=PREFIX) as running:
-        with watched_page(browser, running.url) as page:
+        with console_page(browser, running.url) as page:
             running.asked = []
             page.on("request", lambda request: running.asked.append(urlsplit(request.url).path))
             page.goto(f"{PREFIX}/")
@@ -88,7 +87,7 @@ def test_every_address_keeps_the_prefix(locked):
 
 
 def test_a_write_key_opens_its_pages_and_stays_out_of_urls_scripts_and_logs(browser, locked):
-    with watched_page(browser, locked.url) as page:
+    with console_page(browser, locked.url) as page:
         urls = []
         page.on("request", lambda request: urls.append(request.url))
         sign_in(page, "vgr_wrong")
@@ -116,7 +115,7 @@ def test_a_write_key_opens_its_pages_and_stays_out_of_urls_scripts_and_logs(brow
 
 
 def test_a_quote_key_quotes_and_sees_nothing_else(browser, locked):
-    with watched_page(browser, locked.url) as page:
+    with console_page(browser, locked.url) as page:
         sign_in(page, key := locked.keys["quote"])
         fill(page, {"Sex": "Male", "Age": "65", "Yearly income": "12000"})
         press(page, "Quote")
@@ -132,7 +131,7 @@ def test_a_quote_key_quotes_and_sees_nothing_else(browser, locked):
 
 def test_a_form_posted_after_its_key_ended_asks_for_another(browser, locked):
     key = locked.create("/v1/keys", {"name": "leaver", "scope": "quote"})
-    with watched_page(browser, locked.url) as page:
+    with console_page(browser, locked.url) as page:
         sign_in(page, key["key"])
         locked.delete(f"/v1/keys/{key['id']}")
         press(page, "Quote")

@@ -88,7 +88,7 @@ def test_from_raw_files_to_a_schedule(page, service):
     assert [(each["name"], each["mortality_multiplier"]) for each in opening["request"]["stresses"]] == [(NAME, 0.8)]
     assert tile(page, "Present value") == f"{opening['present_value']:,.0f}"
     assert tile(page, "Longevity capital") == f"{opening['solvency']['longevity']:,.0f}"
-    chart(page, "Stresses")
+    chart(page, "Benefit cash flows")
     check(page)
 
     follow(page, "Run again with changes")

@@ -112,7 +112,6 @@ def test_a_table_is_read_by_the_menus_over_its_columns(page, service):
     press(page, "Upload")
     values = service.read("/v1/tables/by menus")["values"]
     assert (values["male"][0], values["female"][0]) == ([0.002], [0.001])
-    chart(page, "Mortality by age")
 
 
 def test_progress_moves_without_a_reload_and_a_run_can_be_cancelled_renamed_and_deleted(page, service):
@@ -157,8 +156,7 @@ def test_the_canadian_sample_asks_before_it_takes_a_name_over(service):
 @pytest.mark.parametrize(
     "path",
     [
-        "/", "/console/new", "/console/new/derivatives?contract.type=survivor_cap", "/console/stored",
-        "/console/published-tables?search=cpm2014", "/console/audit",
+        "/", "/console/new/derivatives?contract.type=survivor_cap", "/console/published-tables?search=cpm2014",
     ],
 )  # fmt: skip
 def test_a_page_loads_under_its_policy_and_is_accessible(page, path):

@@ -137,7 +137,7 @@ def _tint(colour: str, strength: float) -> str:
 
 
 def _scale(ends: Iterable[float]) -> tuple[float, str]:
-    return next((pair for pair in _SCALES if max(map(abs, ends)) >= max(pair[0], 20_000)), (1, ""))
+    return next((pair for pair in _SCALES if max(map(abs, ends)) >= max(2 * pair[0], 20_000)), (1, ""))
 
 
 def _axis(axis: Axis, label: str, ends: Sequence[float], *, whole: bool = False) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 FLOAT, INT, BOOL = numba.float64, numba.int64, numba.boolean
-# Fused multiply-add is the only liberty taken: sums keep their order, and NaN its meaning.
+# Fused multiply-add is the only liberty taken: but for `summing`, sums keep their order, and NaN its meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 
 
@@ -39,9 +39,27 @@ def kernel(*arguments: Any) -> Callable[[Function], Function]:
     return compiled
 
 
+def _for_kernels(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    template_for = dispatcher.get_call_template
+    # Numba would compile it again for every constant that it is called with.
+    dispatcher.get_call_template = lambda types, named: template_for(tuple(map(numba.types.unliteral, types)), named)
+    return cast(Function, dispatcher)
+
+
 def inline(function: Function) -> Function:
     """A helper for kernels. Numba's cache does not notice a change to one in another file; `make install` does."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return _for_kernels(function, forceinline=True)
+
+
+def helper(function: Function) -> Function:
+    """The same, but called and not copied: for a long step that a kernel seldom takes, or takes from many places."""
+    return _for_kernels(function)
+
+
+def summing(function: Function) -> Function:
+    """A helper whose sums may be taken several terms at a time. One processor always takes them in the same order."""
+    return _for_kernels(function, forceinline=True, fastmath={"contract", "reassoc"})
 
 
 @inline

@@ -4,18 +4,37 @@ import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from service.jobs.leases import Claim, Interrupted, renew
 from service.settings import settings
-from service.storage.arrays import Arrays, from_npz, to_npz
+from service.storage.arrays import Arrays, TableColumns, from_npz, table_to_npz
 from service.storage.database import UNAVAILABLE, transaction
-from service.storage.tables import TaskRow
+from service.storage.tables import JobRow, TaskRow
 
 log = logging.getLogger(__name__)
+
+
+Kept = TypeVar("Kept")
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A plan of a split job, as its parts see it."""
+
+    arrays: Arrays
+    first_part: int
+    progress: tuple[float, float]
+    kept: dict[str, Any] = field(default_factory=dict)
+
+    def progress_of(self, job: JobRow, fraction: float = 0.0) -> float:
+        """With this much of one more part."""
+        start, end = self.progress
+        return start + (end - start) * (job.parts_done - self.first_part + fraction) / (job.parts - self.first_part)
 
 
 class Attempt:
@@ -26,20 +45,30 @@ class Attempt:
         self.tables: dict[str, bytes] = {}
         # The share of the attempt's progress that the current function fills.
         self.span = (0.0, 1.0)
+        self.stage = Stage({}, 0, (0.0, 1.0))
         self._fraction = 0.0
         self._lost = False
 
     def session(self) -> AbstractContextManager[Session]:
         return transaction()
 
-    def progress(self, fraction: float) -> None:
+    def check(self) -> None:
         if self._lost or self.stopping():
             raise Interrupted
+
+    def kept(self, name: str, make: Callable[[], Kept]) -> Kept:
+        if name not in self.stage.kept:
+            self.stage.kept[name] = make()
+        kept: Kept = self.stage.kept[name]
+        return kept
+
+    def progress(self, fraction: float) -> None:
+        self.check()
         if 0 <= fraction <= 1:
             self._fraction = self.span[0] + float(fraction) * (self.span[1] - self.span[0])
 
-    def attach(self, name: str, columns: Arrays) -> None:
-        self.tables[name] = to_npz(columns)
+    def attach(self, name: str, columns: TableColumns) -> None:
+        self.tables[name] = table_to_npz(columns)
 
     @contextmanager
     def heartbeat(self) -> Iterator[None]:
@@ -54,12 +83,17 @@ class Attempt:
         # A cancellation is noticed here too, so beat more often than the lease alone needs.
         while not done.wait(min(settings().lease_seconds / 4, 0.4)):
             try:
-                renew(self.claim, self._fraction)
+                renew(self.claim, self._job_progress)
             except Interrupted:
                 self._lost = True
                 return
             except UNAVAILABLE:
                 log.debug("no heartbeat: the database is unavailable")
+
+    def _job_progress(self, job: JobRow) -> float:
+        if not job.parts:
+            return self._fraction
+        return self.stage.progress_of(job, self._fraction) if self.stage.arrays and self.claim.step >= 0 else 0.0
 
 
 def load_outputs(job_id: str, steps: range) -> list[bytes]:
@@ -89,7 +123,7 @@ class Parts(Sequence[Arrays]):
             return [self[step] for step in steps[index]]
         step = steps[index]
         if step not in self._fetched:
-            self._attempt.progress(0)
+            self._attempt.check()
             batch = steps[step : step + self.BATCH]
             self._fetched = dict(zip(batch, load_outputs(self._attempt.job_id, batch), strict=True))
         return from_npz(self._fetched[step])

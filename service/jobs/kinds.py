@@ -8,11 +8,12 @@ from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
-from service.storage.arrays import Arrays
+from service.storage.arrays import Arrays, TableColumns
 from service.storage.tables import JobRow
 from service.storage.things import Thing
 
 Request = TypeVar("Request", bound=BaseModel)
+Kept = TypeVar("Kept")
 Result = TypeVar("Result", bound=BaseModel)
 
 
@@ -28,7 +29,10 @@ class Context(Protocol):
     def progress(self, fraction: float) -> None:
         """Report how far this step is, from 0 to 1. It costs little, and raises if the step must stop."""
 
-    def attach(self, name: str, columns: Arrays) -> None:
+    def kept(self, name: str, make: Callable[[], Kept]) -> Kept:
+        """What `make` gives, which this process may keep for the job's later steps on the same plan."""
+
+    def attach(self, name: str, columns: TableColumns) -> None:
         """From `run` or `merge`: a table of equally long columns, downloadable once the job has succeeded."""
 
 
@@ -47,6 +51,7 @@ class Plan:
 
     arrays: Arrays
     parts: int
+    progress: tuple[float, float] = (0.0, 1.0)  # the stretch of the job's progress that those parts fill
 
 
 # A last step that stores things returns a function instead of its result. That runs once, in the transaction that
@@ -59,13 +64,15 @@ class Split(Generic[Request, Result]):
     """Work that any number of workers can share. Short jobs get their turn between parts, so keep a part to seconds.
 
     `merge` gets the plan's arrays and the parts in order, each fetched when it is read. `more`, if given, is asked
-    before merging how many further parts are needed, and again after those, until it answers 0.
+    before merging how many further parts are needed, and again after those, until it answers 0. It may also answer
+    with a new plan, which replaces the old: its parts are numbered on from those already done.
     """
 
     prepare: Callable[[Context, Request], Plan]
     part: Callable[[Context, Request, Arrays, int], Arrays]
     merge: Callable[[Context, Request, Arrays, Sequence[Arrays]], Outcome[Result]]
-    more: Callable[[Context, Request, Arrays, Sequence[Arrays]], int] | None = None
+    more: Callable[[Context, Request, Arrays, Sequence[Arrays]], int | Plan] | None = None
+    preparing: float = 0.02  # the share of the job's progress that `prepare` fills
 
 
 @dataclass(frozen=True)

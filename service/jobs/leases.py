@@ -4,7 +4,7 @@ import logging
 import os
 import secrets
 import socket
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -86,10 +86,10 @@ def holding(claim: Claim) -> Iterator[tuple[Session, JobRow, TaskRow]]:
         yield session, job, task
 
 
-def renew(claim: Claim, fraction: float) -> None:
+def renew(claim: Claim, progress: Callable[[JobRow], float]) -> None:
     with holding(claim) as (_, job, task):
         task.lease_ends = clock() + settings().lease_seconds
-        advance(job, (job.parts_done + fraction * (claim.step >= 0)) / job.parts if job.parts else fraction)
+        advance(job, progress(job))
 
 
 def advance(job: JobRow, fraction: float) -> None:

@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 from pydantic import BaseModel
+from sqlalchemy import delete
 from sqlalchemy.orm import Session
 
 from service import logs
+from service.actuarial.checkpoints import checking
 from service.errors import ViagerError
-from service.jobs.attempt import Attempt, Parts, load_outputs
-from service.jobs.kinds import KINDS, Outcome, Split
+from service.jobs.attempt import Attempt, Parts, Stage, load_outputs
+from service.jobs.kinds import KINDS, Outcome, Plan, Split
 from service.jobs.leases import Claim, Interrupted, advance, claim_next, hand_back, holding, take
 from service.jobs.lifecycle import MERGE, START, add_tasks, end, fail
-from service.storage.arrays import Arrays, from_npz, to_npz
+from service.storage.arrays import from_npz, to_npz
 from service.storage.database import UNAVAILABLE, clock, transaction
 from service.storage.tables import JobRecordRow, JobRow, JobTableRow, TaskRow
 from service.storage.things import as_document
@@ -26,6 +28,7 @@ from service.storage.things import as_document
 VERSIONS = {"viager_version": version("viager"), "numpy_version": np.__version__}
 # How long finished work is kept in hand while the database is away.
 OUTAGE_SECONDS = 120
+_STAGE = "(stage)"  # stored with a plan's arrays: its first part, and its stretch of the progress
 
 # Records a step's outcome under the job's lock, and may give the claim with which to carry on.
 Record = Callable[[Session, JobRow, TaskRow], Claim | None]
@@ -45,7 +48,7 @@ def _attempt(claim: Claim, stopping: Callable[[], bool]) -> Claim | None:
     attempt = Attempt(claim, stopping)
     logs.job_id.set(claim.job_id)
     logs.key_id.set(claim.created_by)
-    with suppress(Interrupted), attempt.heartbeat():
+    with suppress(Interrupted), attempt.heartbeat(), checking(attempt.check):
         try:
             return _save(attempt, _compute(attempt))
         except BaseException as error:
@@ -89,13 +92,22 @@ def _compute(attempt: Attempt) -> Record:
         return _succeed(attempt, run(attempt, request))
     if claim.step == START:
         return _start(attempt, run, request)
-    prepared = _prepared(claim.job_id)
+    try:
+        attempt.stage = stage = _stored_stage(claim.job_id, claim.parts)
+    except KeyError:  # The first release made this plan, in a layout of its own.
+        return _start_again
     if claim.step != MERGE:
-        return _finish_part(to_npz(run.part(attempt, request, prepared, claim.step)))
+        return _finish_part(to_npz(run.part(attempt, request, stage.arrays, claim.step)), stage)
     parts = Parts(attempt)
-    if run.more and (more := run.more(attempt, request, prepared, parts)) > 0:
+    more = run.more(attempt, request, stage.arrays, parts) if run.more else 0
+    if isinstance(more, Plan):
+        npz = _stored(more, first_part=claim.parts)
+        if more.parts:
+            return _release(more.parts, npz)
+        attempt.stage = _stage(npz)
+    elif more > 0:
         return _release(more, None)
-    return _succeed(attempt, run.merge(attempt, request, prepared, parts))
+    return _succeed(attempt, run.merge(attempt, request, attempt.stage.arrays, parts))
 
 
 @lru_cache(maxsize=4)
@@ -108,41 +120,60 @@ def _request(job_id: str, kind: str) -> BaseModel:
     return request
 
 
+def _stored(plan: Plan, first_part: int) -> bytes:
+    return to_npz({**plan.arrays, _STAGE: np.array([first_part, *plan.progress])})
+
+
+def _stage(npz: bytes) -> Stage:
+    arrays = from_npz(npz)
+    first_part, start, end = arrays.pop(_STAGE).tolist()
+    return Stage(arrays, int(first_part), (start, end))
+
+
 @lru_cache(maxsize=2)
-def _prepared(job_id: str) -> Arrays:
-    return from_npz(load_outputs(job_id, range(START, START + 1))[0])
+def _stored_stage(job_id: str, parts: int) -> Stage:
+    """A new plan always comes with more `parts`."""
+    return _stage(load_outputs(job_id, range(START, START + 1))[0])
+
+
+def _start_again(session: Session, job: JobRow, task: TaskRow) -> None:
+    session.execute(delete(TaskRow).where(TaskRow.job_id == job.id))
+    job.parts = job.parts_done = 0
+    add_tasks(session, job, [START])
 
 
 def _start(attempt: Attempt, split: Split[Any, Any], request: BaseModel) -> Record:
-    attempt.span = (0.0, 0.02)
+    attempt.span = (0.0, split.preparing)
     plan = split.prepare(attempt, request)
-    npz = to_npz(plan.arrays)
+    npz = _stored(plan, first_part=0)
     if plan.parts > 1 or (plan.parts and split.more):
         return _release(plan.parts, npz)
     # There is nothing to share. The arrays still go through bytes, so that a kind sees the same layout either way.
-    prepared, attempt.span = from_npz(npz), (0.02, 0.98)
-    parts = [from_npz(to_npz(split.part(attempt, request, prepared, 0)))] if plan.parts else []
+    attempt.stage, attempt.span = _stage(npz), (split.preparing, 0.98)
+    parts = [from_npz(to_npz(split.part(attempt, request, attempt.stage.arrays, 0)))] if plan.parts else []
     attempt.span = (0.98, 1.0)
-    return _succeed(attempt, split.merge(attempt, request, prepared, parts))
+    return _succeed(attempt, split.merge(attempt, request, attempt.stage.arrays, parts))
 
 
-def _release(parts: int, prepared: bytes | None) -> Record:
+def _release(parts: int, plan: bytes | None) -> Record:
+    """Queue so many more parts, on a new plan if there is one. The first step's row keeps the plan."""
+
     def record(session: Session, job: JobRow, task: TaskRow) -> None:
-        if prepared is None:
+        if plan is not None:
+            _close(session.get_one(TaskRow, (job.id, START)), plan)
+        if task.step == MERGE:
             session.delete(task)
-        else:
-            _close(task, prepared)
         add_tasks(session, job, range(job.parts, job.parts + parts))
         job.parts += parts
 
     return record
 
 
-def _finish_part(npz: bytes) -> Record:
+def _finish_part(npz: bytes, stage: Stage) -> Record:
     def record(session: Session, job: JobRow, task: TaskRow) -> Claim | None:
         _close(task, npz)
         job.parts_done += 1
-        advance(job, job.parts_done / job.parts)
+        advance(job, stage.progress_of(job))
         if job.turn is not None:
             job.turn = clock()  # Behind whatever arrived during this part.
         if job.parts_done < job.parts:

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from service.actuarial.products.lives import day_number
+from service.actuarial.products.calendar import day_number
 from service.actuarial.types import Floats, Ints
 
 Columns = Mapping[str, Floats]

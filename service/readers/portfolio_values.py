@@ -7,7 +7,7 @@ from datetime import date
 
 import numpy as np
 
-from service.actuarial.products.lives import day_number
+from service.actuarial.products.calendar import day_number
 from service.actuarial.products.terms import MAX_ESCALATION, MAX_MULTIPLIER
 from service.actuarial.types import Bools, Floats
 from service.errors import Fault

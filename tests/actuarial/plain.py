@@ -11,7 +11,7 @@ from service.actuarial.interest.curve import FlatCurve
 from service.actuarial.mortality.predictor import Predictor
 from service.actuarial.mortality.surface import cohort_q
 from service.actuarial.products.contracts import from_columns
-from service.actuarial.products.lives import lives_on
+from service.actuarial.products.in_force import in_force
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import SEXES
@@ -57,11 +57,11 @@ def toy_basis(interest=None, day=TODAY, **options):
     return Basis(day, Mortality.of_models([ToyModel()]), interest or FlatCurve(0.03), **options)
 
 
-def contracts_of(policies, day=TODAY):
+def book_of(policies, basis=None):
     policies = [{"sex": 0, "amount": 1, **policy} for policy in policies]
     columns = {key for policy in policies for key in policy}
     contracts = from_columns({key: [p.get(key, np.nan) for p in policies] for key in columns}, len(policies))
-    return contracts, lives_on(contracts, day)
+    return in_force(contracts, basis or toy_basis())
 
 
 def random_policies(count, seed, whole=False):

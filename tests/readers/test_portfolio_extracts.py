@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_equal
 
-from service.actuarial.products.lives import day_number
+from service.actuarial.products.calendar import day_number
 from service.errors import InputError
 from service.readers.portfolio import read_portfolio
 from service.readers.portfolio_columns import Source

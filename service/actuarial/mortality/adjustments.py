@@ -1,10 +1,12 @@
 """Changes to any surface, table or model alike. Each keeps the table closed: a q of 1 stays 1."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from service.actuarial.compiled import kernel, reads, writes
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 
@@ -14,7 +16,7 @@ class Adjustment(Protocol):
 
 
 class _Rule(Protocol):
-    def __call__(self, q: Floats, years: Ints, /) -> Floats: ...
+    def __call__(self, q: Floats, /) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -28,31 +30,56 @@ class _Mapped:
     def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
         q = self.surface.q(sexes, ages, years)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return np.where((q >= 1) | (q == 0), q, np.minimum(self.rule(q, years), 1))
+            return np.where((q >= 1) | (q == 0), q, np.minimum(self.rule(q), 1))
 
 
 def _mapping(rule: _Rule) -> Adjustment:
     return lambda surface: _Mapped(surface, rule)
 
 
+@dataclass(frozen=True)
+class _Scaled:
+    """The commonest rule, in one pass over the paths."""
+
+    surface: Surface
+    factors: Callable[[Ints], Floats]  # by calendar year
+
+    def ages(self, sex: Sex) -> range:
+        return self.surface.ages(sex)
+
+    def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
+        q = np.ascontiguousarray(self.surface.q(sexes, ages, years))
+        _scale(self.factors(years), q)
+        return q
+
+
+@kernel(reads(1), writes(2))
+def _scale(factors: Floats, q: Floats) -> None:
+    for cell in range(len(q)):
+        rates, factor = q[cell], factors[cell]
+        for p in range(len(rates)):
+            scaled = factor * rates[p]
+            rates[p] = 1.0 if rates[p] >= 1 or scaled >= 1 else 0.0 if rates[p] == 0 else scaled
+
+
 def multiplier(factor: float) -> Adjustment:
     """q' = factor q."""
-    return _mapping(lambda q, years: factor * q)
+    return lambda surface: _Scaled(surface, lambda years: np.full(len(years), float(factor)))
 
 
 def survival_shock(e: float) -> Adjustment:
     """p' = p^(1 - e): the force of mortality falls by the share e."""
-    return _mapping(lambda q, years: -np.expm1((1 - e) * np.log1p(-q)))
+    return _mapping(lambda q: -np.expm1((1 - e) * np.log1p(-q)))
 
 
 def selection(intercept: float, slope: float) -> Adjustment:
     """ln m' = intercept + slope ln m, with m = -ln(1 - q) (Dekimpe 2009, 3.10)."""
-    return _mapping(lambda q, years: -np.expm1(-np.exp(intercept) * (-np.log1p(-q)) ** slope))
+    return _mapping(lambda q: -np.expm1(-np.exp(intercept) * (-np.log1p(-q)) ** slope))
 
 
 def extra_improvement(rate: float, from_year: int) -> Adjustment:
     """q' = q (1 - rate)^(year - from_year), after that year."""
-    return _mapping(lambda q, years: q * (1 - rate) ** np.maximum(years - from_year, 0)[:, None])
+    return lambda surface: _Scaled(surface, lambda years: (1.0 - rate) ** np.maximum(years - from_year, 0))
 
 
 @dataclass(frozen=True)

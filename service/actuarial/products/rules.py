@@ -59,6 +59,9 @@ REFUND_WITH_CONTINUATION = _rule(
     "continuation", "must be 1 with a refund: otherwise the refund's balance depends on the date of the spouse's death"
 )
 PROPORTION_IN_ADVANCE = _rule("proportion", "applies only to an income paid in arrears")
+PROPORTION_WITH_CONTINUATION = _rule(
+    "continuation", "must be 1 with proportion: otherwise the part paid depends on the date of the spouse's death"
+)
 
 
 @inline
@@ -71,7 +74,7 @@ def _life_faults(c: Any) -> int:
     if isnan(c.spouse_sex):
         # A reversion alone is sound: the basis says who the spouse is.
         described = not (isnan(c.spouse_age) and isnan(c.spouse_birth_date))
-        return int(faults | NO_SPOUSE_SEX * (described or (c.continuation != 1 and isnan(c.reversion))))
+        return int(faults | NO_SPOUSE_SEX * (described or c.continuation != 1))
     faults |= TWO_SPOUSE_AGES * (isnan(c.spouse_age) == isnan(c.spouse_birth_date))
     faults |= SPOUSE_DEATH_BEFORE_BIRTH * (c.spouse_death_date < c.spouse_birth_date)
     return int(faults | NO_REVERSION * isnan(c.reversion))
@@ -107,6 +110,7 @@ def _income_faults(c: Any) -> int:
     faults |= FLOOR_ABOVE_CAP * (c.escalation_floor > c.escalation_cap)
     faults |= TWO_REVALUATIONS * (not isnan(c.revaluation_index) and c.revaluation != 0)
     faults |= REVALUATION_CAP_WITHOUT_INDEX * (isnan(c.revaluation_index) and not isnan(c.revaluation_cap))
+    faults |= PROPORTION_WITH_CONTINUATION * (c.proportion == 1 and c.continuation != 1)
     return int(faults | PROPORTION_IN_ADVANCE * (c.proportion == 1 and c.timing == 1))
 
 

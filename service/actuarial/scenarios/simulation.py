@@ -1,6 +1,6 @@
 """Seeded blocks of survival and discount paths. Every product is valued on these."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
@@ -11,6 +11,7 @@ from service.actuarial.interest.short_rate import RatePaths
 from service.actuarial.mortality.surface import ParameterUncertainty, Projection, Surface, cohort_q, survivors
 from service.actuarial.products.lives import birth_year
 from service.actuarial.scenarios.basis import Basis
+from service.actuarial.scenarios.mortality import Mortality, SharedPaths
 from service.actuarial.types import Floats, Sex
 
 Risk = Literal["mortality", "individual", "interest"]
@@ -39,7 +40,8 @@ class Simulation:
 
     def cluster(self, basis: Basis) -> int:
         """How many consecutive paths depend on each other. Standard errors count such clusters, not paths."""
-        if "mortality" in self.risks and (self.parameter_uncertainty == "bootstrap" or len(basis.mortality.models) > 1):
+        in_runs = self.parameter_uncertainty == "bootstrap" or len(basis.tables.forecasts) > 1
+        if "mortality" in self.risks and in_runs:
             return RUN_PATHS
         return 2 if self.antithetic else 1
 
@@ -53,6 +55,7 @@ class Scenarios:
     block: int
     years: int
     youngest: int = 0  # the least age that will be read
+    shared: SharedPaths = field(default_factory=dict, repr=False)  # the models' paths, for other bases on this block
 
     @property
     def draws(self) -> Draws:
@@ -60,23 +63,42 @@ class Scenarios:
 
     @cached_property
     def mortality(self) -> Surface:
-        simulation, year = self.simulation, self.basis.valuation_date.year
-        if "mortality" not in simulation.risks:
-            return self.basis.mortality.central()
-        projection = Projection(
-            last_year=year + self.years,
+        """The basis's own, as a population's: for indices and groups of lives."""
+        return self._surface(self.basis.mortality)
+
+    @cached_property
+    def surfaces(self) -> list[Surface]:
+        """One for each of the basis's tables: for contracts."""
+        return [self._surface(mortality) for mortality in self.basis.tables.mortalities]
+
+    def revised_surfaces(self) -> list[Surface]:
+        """The same after one random year, and a forecast made again with its news."""
+        year, last_year = self.basis.year, self.basis.year + self.years
+        tables = self.basis.tables.mortalities
+        return [mortality.simulate_one_year(self.draws, year, last_year, self.shared) for mortality in tables]
+
+    def _surface(self, mortality: Mortality) -> Surface:
+        if "mortality" not in self.simulation.risks:
+            return mortality.central()
+        return mortality.simulate(self.draws, self._projection, self.shared)
+
+    @cached_property
+    def _projection(self) -> Projection:
+        simulation, year, tables = self.simulation, self.basis.year, self.basis.tables.mortalities
+        looks_back = any(table.adjustments for table in tables)
+        return Projection(
+            last_year=year + self.years + 1,
             first_random_year=year if simulation.central_lag else None,
             parameter_uncertainty=simulation.parameter_uncertainty,
             price_of_risk=simulation.price_of_risk,
             first_priced_year=year,
-            first_year=None if self.basis.mortality.adjustments else year - 1,  # an adjustment may look further back
-            last_birth_year=year - self.youngest - min(self.basis.mortality.age_shift, 0),
+            first_year=None if looks_back else year - 2,
+            last_birth_year=year - self.youngest - min(0, *(table.age_shift for table in tables)),
         )
-        return self.basis.mortality.simulate(self.draws, projection)
 
     @cached_property
     def rates(self) -> RatePaths:
-        model, year = self.basis.rate_model, self.basis.valuation_date.year
+        model, year = self.basis.rate_model, self.basis.year
         if model is None or "interest" not in self.simulation.risks:
             return RatePaths(np.ones((self.years + 1, 1)), np.zeros((self.years + 1, 1)))
         normals = self.draws.normals(Stream.INTEREST, self.years, 2)
@@ -92,5 +114,5 @@ class Scenarios:
 
     def survival(self, sex: Sex, age: int) -> Floats:
         """The share alive at whole years, (years + 1, paths), of lives exactly `age` at the valuation date."""
-        born = birth_year(self.basis.valuation_date, age)
+        born = birth_year(self.basis.valuation_date, age, by_birth_year=self.basis.mortality.by_birth_year)
         return survivors(cohort_q(self.mortality, sex, born, range(age, age + self.years)))

@@ -1,171 +1,244 @@
-"""A portfolio collapsed once, so that a simulated path costs the same however many policies it has.
+"""A portfolio collapsed once, so that a path costs the same however many policies it has, and however varied.
 
-Paths are drawn for lives of whole ages ("rows"), at whole years from the valuation date ("nodes"). A payment between
-two nodes is shared between them in proportion, and a life between two ages likewise. That interpolation touches only
-a path's departure from the central scenario, whose value is exact. It has no error at whole ages and whole years.
-`Seriatim` has none anywhere, and `interpolation.py` chooses between the two.
+Paths are walked for model lives of whole ages ("rows"), a birthday at a time. `collapse.py` finds how much of the
+portfolio's value rests on each row at each birthday. Only a path's departure from the central scenario, whose value is
+exact, goes through the rows. A row's birthday k counts as k years from the valuation date, which is "node" k.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
-from service.actuarial.compiled import FLOAT, aligned, inline, kernel, reads, writes
+from service.actuarial.checkpoints import checkpoint
+from service.actuarial.compiled import FLOAT, aligned, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface
-from service.actuarial.products.payments import both_alive, rated
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
+from service.actuarial.valuation.couples import TILE, add_couples, add_dependent_couples
+from service.actuarial.valuation.rows import ABSOLUTE, central_rates, step_coefficients
 
-# `stop` is the node after which nobody in the row dies: a guarantee depends on survival to the end of the deferral.
-ROW = np.dtype(
-    [("sex", np.int64), ("birth_year", np.int64), ("age", np.int64), ("multiplier", np.float64), ("stop", np.int64)]
+# One birthday of one row. Its survival is multiplied by `keep` - `slope` q, and adds to the node's value.
+STEP = np.dtype(
+    [
+        ("node", np.int64),
+        ("row", np.int64),  # within its group
+        ("cell", np.int64),  # within its stretch
+        ("keep", np.float64),
+        ("slope", np.float64),
+        ("on_survival", np.float64),
+        ("on_previous", np.float64),
+    ]
 )
-_STEPS_AT_ONCE = 64  # so that their rates stay in the cache
-_PATHS_AT_ONCE = 256  # of couples, for the same reason
-TILE = 4  # couples are multiplied out for so many first rows and as many second ones at a time
-
-# Changes the rates of the years that end at some nodes: (nodes, q of (nodes, paths)) -> q.
-Shock = Callable[[Ints, Floats], Floats]
-
-
-def pair_cost(theta: float) -> float:
-    """A year of a couple, in survival steps."""
-    return 30 if theta else 0.1
+_CELLS_AT_ONCE = 64  # so that their rates stay in the cache
+_ROWS_AT_ONCE = 32  # likewise their survival
 
 
 @dataclass(frozen=True)
-class Book:
-    """Payments, discounted on the central curve, by node. On a path with survival S, node k is worth
+class Weights:
+    """On a path, but for a constant, node k is worth
 
-    certain[k] + sum_r (on_survival[k, r] S_r(k) + on_death[k, r] (S_r(k - 1) - S_r(k)))
-               + sum_(r, s) on_both[k, (r, s)] C(S_r(k), S_s(k)).
+        sum_r (on_survival[r, k] S_r(k) + on_previous[r, k] S_r(k - 1)) + sum_(r, s) on_both[(r, s), k] S_r(k) S_s(k),
+
+    where S is a row's survival, or that over its central survival: see `rows.py`.
     """
 
-    rows: Any  # (rows,) of ROW
-    last_nodes: Ints  # (rows,): the last node at which the row matters
-    on_survival: Floats  # (nodes, rows)
-    on_death: Floats  # (nodes, rows)
-    pairs: Ints  # (pairs, 2): rows, tile by tile
+    rows: NDArray[Any]  # of ROW
+    on_survival: Floats  # (rows, nodes)
+    on_previous: Floats
+    pairs: Ints  # (pairs, 2)
+    on_both: Floats  # (pairs, nodes)
+
+    @classmethod
+    def total(cls, parts: Sequence[Self]) -> Self:
+        """Their sum, without the rows, pairs and last nodes that bear nothing."""
+        parts = [part._without_blanks() for part in parts]
+        if len(parts) == 1:
+            return parts[0]
+        nodes = max(part.on_survival.shape[1] for part in parts)
+        rows, row_of = np.unique(np.concatenate([part.rows for part in parts]), return_inverse=True)
+        own_rows = np.split(row_of, np.cumsum([len(part.rows) for part in parts[:-1]], dtype=int))
+        renumbered = np.concatenate([own[part.pairs] for own, part in zip(own_rows, parts, strict=True)])
+        pairs, pair_of = np.unique(np.sort(renumbered, axis=1), axis=0, return_inverse=True)
+        return cls(
+            rows,
+            _summed([part.on_survival for part in parts], row_of, (len(rows), nodes)),
+            _summed([part.on_previous for part in parts], row_of, (len(rows), nodes)),
+            pairs,
+            _summed([part.on_both for part in parts], pair_of, (len(pairs), nodes)),
+        )
+
+    def last_nodes(self) -> Ints:
+        """(rows,): the last node at which each matters."""
+        node = np.arange(self.on_survival.shape[1])
+        last = (((self.on_survival != 0) | (self.on_previous != 0)) * node).max(axis=1, initial=0)
+        np.maximum.at(last, self.pairs, ((self.on_both != 0) * node).max(axis=1, initial=0)[:, None])
+        return np.asarray(last)
+
+    def _without_blanks(self) -> Self:
+        last, paired = self.last_nodes(), self.on_both[:, 1:].any(axis=1)
+        kept, nodes = last > 0, last.max(initial=1) + 1
+        pairs = (np.cumsum(kept) - 1)[self.pairs[paired]]
+        lines = (self.on_survival[kept, :nodes], self.on_previous[kept, :nodes])
+        return type(self)(self.rows[kept], *lines, pairs, self.on_both[paired, :nodes])
+
+
+def _summed(parts: Sequence[Floats], positions: Ints, shape: tuple[int, int]) -> Floats:
+    total, first = np.zeros(shape), 0
+    for part in parts:
+        np.add.at(total[:, : part.shape[1]], positions[first : first + len(part)], part)
+        first += len(part)
+    return total
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Some steps, whose rates are worked out together."""
+
+    steps: NDArray[Any]  # of STEP
+    cells: list[tuple[int, tuple[Ints, Ints, Ints]]]  # (table, (sexes, ages, years)), in the order that `cell` counts
+    first_of_group: bool
+    ends_node: bool  # the couples are now to be added
+
+
+@dataclass(frozen=True)
+class _Couples:
+    rows: int  # so many of the first rows are in pairs
+    pairs: Ints  # tile by tile
     on_both: Floats  # (nodes, pairs)
-    certain: Floats  # (nodes,)
-    central: Floats  # (nodes,): the exact value of each node on the central scenario
+    thetas: Floats  # (pairs,): only a pair of plain survival probabilities goes through the copula here
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Weights laid out to be walked on one basis's tables."""
+
+    weights: Weights
+    basis: Basis
 
     @property
     def years(self) -> int:
-        return len(self.certain) - 1
+        return int(self.weights.on_survival.shape[1]) - 1
 
-    @property
-    def youngest(self) -> int:
-        return int(self.rows["age"].min())
+    def departures(self, surfaces: Sequence[Surface], paths: int, shock: float = 0.0) -> Floats:
+        """From the central value, (nodes, paths), under the central curve.
 
-    def work_per_path(self, basis: Basis) -> float:
-        """In survival steps, of about a nanosecond each."""
-        return float(self.last_nodes.sum() + np.count_nonzero(self.on_both) * pair_cost(basis.spouse_dependence))
+        With a `shock`, q falls by that share from year p on path p.
+        """
+        return self._walk(surfaces, paths, shock, -self._central)
 
-    def node_values(self, surface: Surface, paths: int, basis: Basis, shock: Shock | None = None) -> Floats:
-        """(nodes, paths), under the central curve."""
-        values, alive = aligned(len(self.certain), paths), aligned(len(self.rows), paths)
-        values[:], alive[:] = self.certain[:, None], 1
-        theta = basis.spouse_dependence
-        for nodes, rows, cells, node_ends in self._batches:
-            q = surface.q(*cells)
-            q = shock(nodes, q) if shock else q
-            _advance(q, nodes, rows, self.rows, self.on_survival, self.on_death, alive, values)
-            if node_ends and theta:
-                _add_dependent_couples(self.pairs, self.on_both[nodes[-1]], theta, alive, values[nodes[-1]])
-            elif node_ends:
-                _add_couples(self.pairs, self.on_both[nodes[-1]], alive, values[nodes[-1]])
+    @cached_property
+    def _central(self) -> Floats:
+        nothing = np.zeros(self.years + 1)
+        walked = [weight * self._walk(each, 1, 0.0, nothing)[:, 0] for weight, each in self.basis.tables.forecasts]
+        return np.asarray(sum(walked))
+
+    def _walk(self, surfaces: Sequence[Surface], paths: int, shock: float, start: Floats) -> Floats:
+        couples = self._couples
+        values, survival = aligned(len(start), paths), aligned(max(couples.rows, _ROWS_AT_ONCE), paths)
+        values[:] = start[:, None]
+        for number, stretch in enumerate(self._stretches):
+            checkpoint()
+            if stretch.first_of_group:
+                survival[: _ROWS_AT_ONCE if number else None] = 1
+            _advance(stretch.steps, _rates(stretch, surfaces, paths), shock, survival, values)
+            if stretch.ends_node:
+                node = stretch.steps["node"][-1]
+                if couples.thetas.any():
+                    add_dependent_couples(couples.pairs, couples.on_both[node], couples.thetas, survival, values[node])
+                else:
+                    add_couples(couples.pairs, couples.on_both[node], survival[: couples.rows], values[node])
         return values
 
     @cached_property
-    def _batches(self) -> list[tuple[Ints, Ints, tuple[Ints, Ints, Ints], bool]]:
-        """Every row's every step, in order of time: (nodes, rows, their cells, whether couples are now to be added)."""
-        nodes, rows = np.argwhere(self.last_nodes >= np.arange(1, self.years + 1)[:, None]).T.copy()
-        ages = self.rows["age"][rows] + nodes
-        sexes, years = self.rows["sex"][rows], self.rows["birth_year"][rows] + ages
-        couples = len(self.pairs) > 0
-        ends = (np.flatnonzero(np.diff(nodes, append=-1)) + 1).tolist() if couples else [len(nodes)]
-        nodes += 1
-        batches = []
-        for first, end in pairwise([0, *ends]):
-            for start in range(first, end, _STEPS_AT_ONCE):
-                some = slice(start, min(start + _STEPS_AT_ONCE, end))
-                node_ends = couples and some.stop == end
-                batches.append((nodes[some], rows[some], (sexes[some], ages[some], years[some]), node_ends))
-        return batches
+    def _order(self) -> Ints:
+        """Rows in pairs come first, with neighbours in age together. The rest go by cohort, to share their rates."""
+        rows = self.weights.rows
+        single = ~np.isin(np.arange(len(rows)), self.weights.pairs)
+        cohort = (rows["age"], rows["birth_year"], rows["switch_age"] * single, rows["sex"], rows["course"])
+        return np.lexsort((*cohort, rows["multiplier"] * ~single, single))
+
+    @cached_property
+    def _couples(self) -> _Couples:
+        weights = self.weights
+        pairs = np.sort(np.argsort(self._order)[weights.pairs], axis=1)
+        by_tile = np.lexsort((pairs[:, 1] // TILE, pairs[:, 0] // TILE))
+        thetas = self.basis.spouse_dependence * (weights.rows["floor"][weights.pairs[by_tile, 0]] == ABSOLUTE)
+        return _Couples(len(np.unique(pairs)), pairs[by_tile], weights.on_both[by_tile].T.copy(), thetas)
+
+    @cached_property
+    def _stretches(self) -> list[_Stretch]:
+        """Rows go in groups. Those in pairs form one, and move a node at a time."""
+        weights, order, paired = self.weights, self._order, self._couples.rows
+        rows = weights.rows[order]
+        row, year = np.argwhere(np.arange(self.years) < weights.last_nodes()[order, None]).T
+        tables, central_q = (each[row, year] for each in central_rates(rows, self.basis, self.years))
+        sexes, ages, born = rows["sex"][row], rows["age"][row] + year, rows["birth_year"][row]
+        cell = ((tables * 2 + sexes) * 4096 + born) * 512 + ages
+        group = np.where(row < paired, 0, (row - paired) // _ROWS_AT_ONCE + 1)
+
+        steps = np.empty(len(row), STEP)
+        steps["node"], steps["row"] = year + 1, np.where(row < paired, row, (row - paired) % _ROWS_AT_ONCE)
+        steps["keep"], steps["slope"] = step_coefficients(rows[row], year, central_q)
+        steps["on_survival"] = weights.on_survival[order[row], year + 1]
+        steps["on_previous"] = weights.on_previous[order[row], year + 1]
+
+        turn = np.lexsort((cell, np.where(row < paired, year, ages), group))
+        steps, cell, group = steps[turn], cell[turn], group[turn]
+        new_group = np.diff(group, prepend=-1) != 0
+        new_run = new_group | ((np.diff(steps["node"], prepend=0) != 0) & (group == 0))
+        cells_so_far = np.cumsum(new_run | (np.diff(cell, prepend=-1) != 0))
+        within_run = cells_so_far - np.maximum.accumulate(cells_so_far * new_run)
+        starts = np.flatnonzero(new_run | (np.diff(within_run // _CELLS_AT_ONCE, prepend=0) != 0))
+        run_ends = np.append(new_run, True)
+        return [
+            _stretch(steps[start:stop], cell[start:stop], new_group[start], group[start] == 0 and run_ends[stop])
+            for start, stop in pairwise([*starts.tolist(), len(steps)])
+        ]
 
 
-@kernel(reads(2), reads(1, np.int64), reads(1, np.int64), reads(1, ROW), reads(2), reads(2), writes(2), writes(2))
-def _advance(
-    q: Floats, nodes: Ints, batch: Ints, rows: Any, on_survival: Floats, on_death: Floats, alive: Floats, values: Floats
-) -> None:
-    for i in range(len(batch)):
-        node, r = nodes[i], batch[i]
-        rates, survivors, value, multiplier = q[i], alive[r], values[node], rows[r].multiplier
-        living, dying = on_survival[node, r], on_death[node, r]
-        if node > rows[r].stop:
+def _stretch(steps: NDArray[Any], cells: Ints, first_of_group: bool, ends_node: bool) -> _Stretch:
+    distinct, steps["cell"] = np.unique(cells, return_inverse=True)
+    tables, sexes, born, ages = np.unravel_index(distinct, (2**20, 2, 4096, 512))
+    bounds = np.flatnonzero(np.diff(tables, prepend=-1, append=-1))
+    by_table = [
+        (int(tables[a]), (sexes[a:b].copy(), ages[a:b].copy(), born[a:b] + ages[a:b])) for a, b in pairwise(bounds)
+    ]
+    return _Stretch(steps, by_table, bool(first_of_group), bool(ends_node))
+
+
+def _rates(stretch: _Stretch, surfaces: Sequence[Surface], paths: int) -> Floats:
+    """(cells, paths or more)."""
+    blocks = [surfaces[table].q(*cells) for table, cells in stretch.cells]
+    if len(blocks) == 1 and blocks[0].shape[1] >= paths:
+        return np.ascontiguousarray(blocks[0])
+    return np.ascontiguousarray(np.vstack([np.broadcast_to(each[:, :paths], (len(each), paths)) for each in blocks]))
+
+
+@kernel(reads(1, STEP), reads(2), FLOAT, writes(2), writes(2))
+def _advance(steps: NDArray[Any], rates: Floats, shock: float, survival: Floats, values: Floats) -> None:
+    for step in steps:
+        q, alive, value = rates[step.cell], survival[step.row], values[step.node]
+        keep, slope, on_survival, on_previous = step.keep, step.slope, step.on_survival, step.on_previous
+        if on_previous:
             for p in range(len(value)):
-                value[p] += living * survivors[p]
-        elif multiplier == 1 and not dying:
+                value[p] += on_previous * alive[p]
+        if not slope:
             for p in range(len(value)):
-                left = survivors[p] - survivors[p] * rates[p]
-                survivors[p] = left
-                value[p] += living * left
+                alive[p] *= keep
+                value[p] += on_survival * alive[p]
+        elif shock:
+            for p in range(len(value)):
+                shocked = q[p] * (1 - shock) if p < step.node else q[p]
+                alive[p] *= max(keep - slope * shocked, 0.0)
+                value[p] += on_survival * alive[p]
         else:
             for p in range(len(value)):
-                deaths = survivors[p] * rated(rates[p], multiplier)
-                left = survivors[p] - deaths
-                survivors[p] = left
-                value[p] += living * left + dying * deaths
-
-
-@kernel(reads(2, np.int64), reads(1), FLOAT, reads(2), writes(1))
-def _add_dependent_couples(pairs: Ints, weights: Floats, theta: float, alive: Floats, value: Floats) -> None:
-    for j in range(len(pairs)):
-        if weights[j]:
-            first, second = alive[pairs[j, 0]], alive[pairs[j, 1]]
-            for p in range(len(value)):
-                value[p] += weights[j] * both_alive(first[p], second[p], theta)
-
-
-_Four = tuple[float, float, float, float]
-
-
-@inline
-def _four(matrix: Floats, first: int, column: int) -> _Four:
-    """Down a column. The last row stands in for any beyond it."""
-    last = len(matrix) - 1
-    second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
-    return matrix[first, column], matrix[second, column], matrix[third, column], matrix[fourth, column]
-
-
-@inline
-def _dot(x: _Four, y: _Four) -> float:
-    return x[0] * y[0] + x[1] * y[1] + x[2] * y[2] + x[3] * y[3]
-
-
-@kernel(reads(2, np.int64), reads(1), reads(2), writes(1))
-def _add_couples(pairs: Ints, weights: Floats, alive: Floats, value: Floats) -> None:
-    """A quadratic form in the rows' survival. Neighbouring rows have neighbouring partners, so a tile is dense.
-
-    A tile's weights stay in registers while the paths go by, which BLAS does not manage for matrices this thin.
-    """
-    tiles, corners, count = np.empty((len(pairs), TILE, TILE)), np.empty((len(pairs), 2), np.int64), 0
-    for j in range(len(pairs)):
-        if weights[j]:
-            top, left = pairs[j, 0] // TILE * TILE, pairs[j, 1] // TILE * TILE
-            if not count or corners[count - 1, 0] != top or corners[count - 1, 1] != left:
-                tiles[count], corners[count, 0], corners[count, 1] = 0, top, left
-                count += 1
-            tiles[count - 1, pairs[j, 0] - top, pairs[j, 1] - left] = weights[j]
-    for start in range(0, len(value), _PATHS_AT_ONCE):
-        for n in range(count):
-            tile, top, left = tiles[n], corners[n, 0], corners[n, 1]
-            a, b, c, d = _four(tile, 0, 0), _four(tile, 0, 1), _four(tile, 0, 2), _four(tile, 0, 3)
-            for p in range(np.uint64(start), np.uint64(min(start + _PATHS_AT_ONCE, len(value)))):
-                first, second = _four(alive, top, p), _four(alive, left, p)
-                value[p] += _dot((_dot(a, first), _dot(b, first), _dot(c, first), _dot(d, first)), second)
+                factor = keep - slope * q[p]
+                left = alive[p] * (0.0 if factor < 0 else factor)
+                alive[p] = left
+                value[p] += on_survival * left

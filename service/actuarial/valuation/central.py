@@ -1,200 +1,208 @@
 """Values on the central scenario: exact, policy by policy and payment by payment."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from service.actuarial.compiled import BOOL, FLOAT, INT, inline, kernel, reads, writes
-from service.actuarial.products.contracts import CONTRACT, Contracts
-from service.actuarial.products.lives import LIFE, NOBODY, Lives
-from service.actuarial.products.payments import (
+from service.actuarial.compiled import BOOL, FLOAT, INT, inline, kernel, reads, summing, writes
+from service.actuarial.products.calendar import SLACK
+from service.actuarial.products.in_force import InForce
+from service.actuarial.products.legs import BENEFITS, BENEFITS_ALONE, LEGS, PROPORTION, Legs, Outgo, next_contract
+from service.actuarial.products.lives import ANNUITANT, LIFE, NOBODY, SPOUSE, Lives
+from service.actuarial.products.resolver import legs_of
+from service.actuarial.scenarios.basis import Basis
+from service.actuarial.types import Floats, Ints
+from service.actuarial.valuation.discounting import CURVE, discount_at
+from service.actuarial.valuation.flows import FLOW, Flows
+from service.actuarial.valuation.survival import (
+    COURSES,
+    MOST_PIECES,
+    PIECE,
     both_alive,
-    calendar,
-    cover_periods,
-    cover_time,
-    discount_after,
-    rated,
-    schedule,
-    shares,
-    split,
+    central_pieces,
+    fill_survival,
+    survival_at,
 )
-from service.actuarial.scenarios.basis import MONTH_TIMES, Basis
-from service.actuarial.types import SEXES, Floats, Ints
+
+# What the kernel finds for each payment of a batch, as the rows of one array.
+ANNUITANT_ALIVE, SPOUSE_ALIVE, REACHED_START, DISCOUNT, EXPECTED, _BOTH_ALIVE, _CHANCE = range(7)
+_NO_FLOWS = Flows(np.zeros(0, FLOW))
+
+# Sees each batch with those rows, on the mean of the basis's models. REACHED_START is set at each leg's first payment.
+Observer = Callable[[Legs, Floats], None]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class CentralValues:
-    """The weighted mean over the basis's models."""
+    """The weighted mean over the basis's models. A contract that cannot be valued has NaN; `unvalued` says why."""
 
-    annuity_factors: Floats  # (contracts,): of an income of 1 a year
-    lump_sums: Floats  # (contracts,): of the death benefit and the endowment
-    expected: Floats  # (months,): payments due after month m - 1, up to month m
-    due: Floats  # (months,): their present value
-    discounted: Floats  # (months,): the same, but a payment between two months is shared between them
+    annuity_factors: Floats  # (contracts,): of an income of 1 a year to one life, without refunds and lump sums
+    benefits: Floats  # (contracts, BENEFITS): money, for all the lives that the row stands for
+    flows: Flows
 
-    def present_values(self, contracts: Contracts) -> Floats:
-        return np.asarray(contracts["amount"] * self.annuity_factors + self.lump_sums)
-
-
-def central_values(contracts: Contracts, lives: Lives, basis: Basis, *, cash_flows: bool = False) -> CentralValues:
-    """A life that the basis does not cover gives NaN; `uncovered` says why. Cash flows need every amount."""
-    values = np.zeros((2, len(contracts)))
-    flows = np.zeros((4, len(MONTH_TIMES) if cash_flows else 0))
-    terms = (basis.valuation_date.year, basis.monthly_discount, basis.constant_force, basis.spouse_dependence)
-    for model, weight in enumerate(basis.mortality.weights):
-        _add_values(contracts, lives, basis.cohort_tables[model], weight, *terms, values, flows)
-    if cash_flows:
-        flows[1] += flows[0]
-        flows[2:] += flows[0] * basis.monthly_discount
-    return CentralValues(values[0], values[1], flows[1], flows[2], flows[3])
+    @property
+    def present_values(self) -> Floats:
+        return np.asarray(self.benefits.sum(axis=1))
 
 
-def uncovered(contracts: Contracts, lives: Lives, basis: Basis) -> Iterator[tuple[int, str, str]]:
-    """(position, column, reason) for each life that cannot be valued, in order."""
-    tables, year = basis.cohort_tables, basis.valuation_date.year
-    missing = np.zeros(lives.shape, np.int64)
-    for table in tables:
-        _find_missing(lives, table, year, missing)
-    surface = basis.mortality.central()
-    for position, who in np.argwhere(missing):
-        life, prefix = lives[position, who], "spouse_" if who else ""
-        sex, age = SEXES[life["sex"]], life["age"]
-        ages = surface.ages(sex)
-        column = prefix + ("birth_date" if np.isnan(contracts[prefix + "age"][position]) else "age")
-        if age < 0:
-            reason = f"born after the valuation date, {basis.valuation_date}"
-        elif not ages:
-            column, reason = prefix + "sex", f"the basis has no {sex} mortality"
-        elif int(age) not in ages:
-            reason = f"age {age:.6g} is outside the ages that the basis covers, {ages[0]} to {ages[-1]}"
-        else:
-            gap = missing[position, who] - 1
-            reason = f"the basis has no rate for age {gap} in the year {life['birth_year'] + gap}"
-        yield int(position), column, reason
+def central_values(
+    book: InForce,
+    basis: Basis,
+    outgo: Outgo = BENEFITS_ALONE,
+    *,
+    cash_flows: bool = False,
+    observer: Observer | None = None,
+) -> CentralValues:
+    count, tables = len(book.contracts), basis.tables
+    values = CentralValues(np.zeros(count), np.zeros((count, len(BENEFITS))), Flows.none() if cash_flows else _NO_FLOWS)
+    scenarios = tables.rates if observer is None or len(tables.rates) == 1 else [*tables.rates, (0, tables.mean_rates)]
+    found = None
+    for batch in legs_of(book, basis, outgo):
+        found = np.empty((_CHANCE + 1, len(batch.amounts))) if found is None else found
+        for weight, rates in scenarios:
+            _value_legs(
+                *(batch.legs, batch.times, batch.amounts, batch.months, batch.first_contract, batch.stop_contract),
+                *(book.lives, rates, tables.year, tables.followed, tables.changes),
+                *(basis.constant_force, basis.spouse_dependence, basis.monthly_discount, basis.monthly_force),
+                *(weight, found, values.annuity_factors, values.benefits, values.flows.months),
+            )
+        if observer:
+            observer(batch, found)
+    if book.has_faults or book.index_names:
+        _mark_faults(book, basis, values)
+    return values
 
 
-@inline
-def _fill_survival(life: Any, table: Floats, year: int, constant_force: bool, q: Floats, alive: Floats) -> int:
-    """Fill q and survival for each year of age from the current one; give their count, or -1 - the first age lacking.
+def lacks_index(book: InForce, basis: Basis, term: str) -> NDArray[np.bool_]:
+    """Which contracts name, in that term, an index that the basis does not have."""
+    missing = [position for position, name in enumerate(book.index_names) if name not in basis.inflation]
+    return np.isin(book.contracts[term], missing) if missing else np.zeros(len(book), bool)
 
-    `alive[n]` is the chance of reaching the n-th birthday from now; `alive[0]` looks back, so it is at least 1.
-    """
-    age, born = int(life.age), year - life.birth_year
-    if life.age < 0 or age >= table.shape[2] or born >= table.shape[1]:
-        return -1 - max(age, 0)
-    for n in range(table.shape[2] - age):
-        rate = table[life.sex, born, age + n]
-        if np.isnan(rate):
-            return -1 - age - n
-        q[n] = rated(rate, life.multiplier)
-        if n == 0:
-            past = life.age - age
-            alive[0] = 1 / (1 - past * q[0])
-            alive[1] = (1 - q[0]) ** (1 - past) if constant_force else alive[0] * (1 - q[0])
-        else:
-            alive[n + 1] = alive[n] * (1 - q[n])
-        if q[n] == 1:
-            return n + 1
-    return -1 - int(table.shape[2])
+
+def _mark_faults(book: InForce, basis: Basis, values: CentralValues) -> None:
+    faulty = book.timetables["fault"] != 0
+    faulty |= lacks_index(book, basis, "escalation_index") | lacks_index(book, basis, "revaluation_index")
+    values.annuity_factors[faulty] = values.benefits[faulty] = np.nan
 
 
 @inline
-def _survival(time: float, past: float, count: int, constant_force: bool, q: Floats, alive: Floats) -> float:
-    if constant_force:
-        n, fraction = split(past + time)
-        return 0.0 if n >= count else float((1 - q[0]) ** time if n == 0 else alive[n] * (1 - q[n]) ** fraction)
-    n = int(past + time)
-    return 0.0 if n >= count else float(alive[np.uint64(n)] * (1 - (past + time - n) * q[np.uint64(n)]))
+def event_chance(leg: Any, annuitant: float, spouse: float, spouse_exists: float, theta: float) -> float:
+    on_couple = leg.on_spouse * spouse + leg.on_both * both_alive(annuitant, spouse, theta)
+    return float(leg.on_annuitant * annuitant + spouse_exists * on_couple)
 
 
 @inline
-def _record(flows: Floats, month: int, lateness: float, payment: float, value: float) -> None:
-    """Rows: payments on the month; the others, at the next month; their values there; and those shared out."""
-    if lateness:
-        flows[1, month + 1] += payment
-        flows[2, month + 1] += value
-        flows[3, month] += (1 - lateness) * value
-        flows[3, month + 1] += lateness * value
+def chance_before(leg: Any, reached: float, spouse_exists: float, theta: float) -> float:
+    """Of a leg whose cover began before the valuation date: that of its event then."""
+    return event_chance(leg, reached if leg.vested else leg.annuitant_before, leg.spouse_before, spouse_exists, theta)
+
+
+@inline
+def _fill_chances(leg: Any, found: Floats, reached: float, spouse_exists: float, theta: float, chance: Floats) -> None:
+    """Of the leg's event, at the time of each of its payments."""
+    run = slice(leg.first, leg.stop)
+    annuitant, spouse, both = found[ANNUITANT_ALIVE, run], found[SPOUSE_ALIVE, run], found[_BOTH_ALIVE, run]
+    on_annuitant, on_spouse, on_both = leg.on_annuitant, spouse_exists * leg.on_spouse, spouse_exists * leg.on_both
+    if not (on_spouse or on_both):
+        for j in range(len(chance)):
+            chance[j] = on_annuitant * (reached if leg.vested else annuitant[j])
+    elif leg.vested:
+        for j in range(len(chance)):
+            chance[j] = event_chance(leg, reached, spouse[j], spouse_exists, theta)
     else:
-        flows[0, np.uint64(month)] += payment
+        for j in range(len(chance)):
+            chance[j] = on_annuitant * annuitant[j] + (on_spouse * spouse[j] + on_both * both[j])
 
 
-@kernel(reads(2, LIFE), reads(3), INT, writes(2, np.int64))
-def _find_missing(lives: Lives, table: Floats, year: int, missing: Ints) -> None:
-    """Mark each life that the table does not cover with 1 + the first age lacking."""
-    q, alive = np.empty(table.shape[2]), np.empty(table.shape[2] + 1)
-    covered = np.zeros(table.shape)  # the least multiplier known to get through
-    for i in range(len(lives)):
-        for who in range(2):
-            life = lives[i, who]
-            cell = (life.sex, year - life.birth_year, int(life.age))
-            inside = life.age >= 0 and cell[1] < table.shape[1] and cell[2] < table.shape[2]
-            if life.sex == NOBODY or (inside and 0 < covered[cell] <= life.multiplier):
-                continue
-            count = _fill_survival(life, table, year, False, q, alive)
-            if count > 0:
-                covered[cell] = life.multiplier
-            missing[i, who] = max(missing[i, who], -count)
+@summing
+def _add_payments(amounts: Floats, chance: Floats, discount: Floats, scale: float, expected: Floats) -> float:
+    """Add to the expected payments, and give their value before `scale`."""
+    value = 0.0
+    for j in range(len(chance)):
+        payment = amounts[j] * chance[j]
+        expected[j] += scale * payment
+        value += payment * discount[j]
+    return value
 
 
-@kernel(reads(1, CONTRACT), reads(2, LIFE), reads(3), FLOAT, INT, reads(1), BOOL, FLOAT, writes(2), writes(2))
-def _add_values(
-    contracts: Contracts,
+@inline
+def _record(times: Floats, months: NDArray[np.int32], found: Floats, weight: float, flows: NDArray[Any]) -> None:
+    expected, discount = found[EXPECTED], found[DISCOUNT]
+    for j in range(len(times)):
+        flow, payment = flows[np.uint64(months[j])], weight * expected[j]
+        value, early = payment * discount[j], months[j] - 12 * times[j]
+        flow.amount += payment
+        flow.value += value
+        if abs(early) > SLACK:
+            flow.value_by_early += value * early
+            flow.value_by_early_squared += value * early * early
+
+
+@kernel(
+    *(*LEGS, reads(1, np.int32), INT, INT),
+    *(reads(2, LIFE), reads(4), INT, *COURSES),
+    *(BOOL, FLOAT, *CURVE),
+    *(FLOAT, writes(2), writes(1), writes(2), writes(1, FLOW)),
+)
+def _value_legs(
+    legs: NDArray[Any],
+    times: Floats,
+    amounts: Floats,
+    months: NDArray[np.int32],
+    first_contract: int,
+    stop_contract: int,
     lives: Lives,
-    table: Floats,
-    weight: float,
+    rates: Floats,
     year: int,
-    discount: Floats,
+    followed: Ints,
+    changes: Ints,
     constant_force: bool,
     theta: float,
-    values: Floats,
-    flows: Floats,
+    monthly_discount: Floats,
+    monthly_force: Floats,
+    weight: float,
+    found: Floats,
+    factors: Floats,
+    benefits: Floats,
+    flows: NDArray[Any],
 ) -> None:
-    size, recording = table.shape[2] + 1, flows.shape[1] > 0
-    qx, lx, qy, ly = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    for i in range(len(contracts)):
-        c, x, y = contracts[i], lives[i, 0], lives[i, 1]
-        couple = y.sex != NOBODY
-        nx = _fill_survival(x, table, year, constant_force, qx, lx)
-        ny = _fill_survival(y, table, year, constant_force, qy, ly) if couple else 0
-        if nx < 0 or ny < 0:
-            values[:, i] = np.nan
+    pieces, stop_leg = np.empty(MOST_PIECES, PIECE), 0
+    for j in range(len(times)):
+        found[DISCOUNT, j], found[EXPECTED, j] = discount_at(monthly_discount, monthly_force, times[j]), 0.0
+    for contract in range(first_contract, stop_contract):
+        first_leg = stop_leg
+        stop_leg, first, stop = next_contract(legs, first_leg, contract)
+        annuitant, spouse = lives[contract, ANNUITANT], lives[contract, SPOUSE]
+
+        # Who is alive at each payment. The annuitant comes last, whose pieces are needed again.
+        covered = True
+        for who in range(SPOUSE if spouse.sex != NOBODY else ANNUITANT, -1, -1):
+            covered &= central_pieces(lives[contract, who], rates, year, followed, changes, constant_force, pieces) < 0
+            if covered:
+                fill_survival(pieces, times[first:stop], constant_force, found[ANNUITANT_ALIVE + who, first:stop])
+        if not covered:
+            factors[contract], benefits[contract] = np.nan, np.nan
             continue
-        fx, fy = x.age - int(x.age), y.age - int(y.age)
+        if spouse.sex != NOBODY:
+            x, y, both = found[ANNUITANT_ALIVE, first:stop], found[SPOUSE_ALIVE, first:stop], found[_BOTH_ALIVE, first:]
+            for j in range(len(x)):
+                both[j] = both_alive(x[j], y[j], theta)
+        started = annuitant.start <= SLACK
+        reached = annuitant.alive_at_start if started else survival_at(pieces, annuitant.start, constant_force)
 
-        count, guaranteed = schedule(c, max(nx - fx, ny - fy))
-        first, step, lateness = calendar(c)
-        factor, instalment, anniversary = 0.0, weight / c.frequency, int(c.frequency)
-        for j in range(count):
-            if j == anniversary:
-                instalment *= 1 + c.escalation
-                anniversary += int(c.frequency)
-            month = first + j * step
-            t = (month + lateness) * (1 / 12)
-            share = _survival(c.deferral_years if j < guaranteed else t, fx, nx, constant_force, qx, lx)
-            if couple:
-                spouse = _survival(t, fy, ny, constant_force, qy, ly)
-                for_x, for_y, for_both = shares(c, j < guaranteed)
-                share = for_x * share + for_y * spouse + for_both * both_alive(share, spouse, theta)
-            value = instalment * share * discount_after(discount, month, lateness)
-            factor += value
-            if recording:
-                _record(flows, month, lateness, c.amount * instalment * share, c.amount * value)
-        values[0, i] += factor
-
-        periods = cover_periods(c, nx - fx)
-        for j in range(periods + int(c.endowment > 0 and c.deferral_years + c.term_years < nx - fx)):
-            if j < periods:
-                t = cover_time(c, j + 1)
-                before = _survival(cover_time(c, j), fx, nx, constant_force, qx, lx)
-                payment = weight * c.death_benefit * (before - _survival(t, fx, nx, constant_force, qx, lx))
-            else:
-                t = c.deferral_years + c.term_years
-                payment = weight * c.endowment * _survival(t, fx, nx, constant_force, qx, lx)
-            month, lateness = split(12 * t)
-            value = payment * discount_after(discount, month, lateness)
-            values[1, i] += value
-            if recording:
-                _record(flows, month, lateness, payment, value)
+        for leg in legs[first_leg:stop_leg]:
+            run = slice(leg.first, leg.stop)
+            chance, found[REACHED_START, leg.first] = found[_CHANCE, run], reached
+            _fill_chances(leg, found, reached, spouse.exists, theta, chance)
+            if leg.on_death:
+                before = chance_before(leg, reached, spouse.exists, theta) if times[leg.first] < 0 else chance[0]
+                for j in range(1, len(chance)):
+                    before, chance[j] = chance[j], before - chance[j]
+            value = weight * _add_payments(amounts[run], chance, found[DISCOUNT, run], leg.scale, found[EXPECTED, run])
+            benefits[contract, leg.benefit] += leg.scale * value
+            factors[contract] += value if leg.benefit <= PROPORTION else 0.0
+    if len(flows) and weight:
+        _record(times, months, found, weight, flows)

@@ -1,232 +1,317 @@
-"""Contracts -> Book."""
+"""Legs -> the weights of a `Book`: how much of the central value rests on each model life at each birthday.
 
-from dataclasses import replace
+Between two birthdays, survival is a mix of survival to each. So a payment's value is shared between them, and the
+book has a path's effect on it to first order at any age and date, for a couple too. The pairs add the second order.
+Where the layout is exact, the same sums are taken about survival of 1, which leaves nothing out.
+"""
+
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
-from service.actuarial.compiled import INT, inline, kernel, reads, writes
-from service.actuarial.products.contracts import CONTRACT, Contracts
-from service.actuarial.products.lives import LIFE, NOBODY, Lives
-from service.actuarial.products.payments import (
-    calendar,
-    cover_periods,
-    cover_time,
-    discount_after,
-    discount_at,
-    rated,
-    schedule,
-    shares,
-    split,
-)
+from service.actuarial.compiled import BOOL, FLOAT, INT, inline, kernel, reads, writes
+from service.actuarial.products.calendar import SLACK, round_up, split
+from service.actuarial.products.in_force import InForce
+from service.actuarial.products.legs import LEGS, Legs, next_contract
+from service.actuarial.products.lives import ANNUITANT, LIFE, SPOUSE, Lives
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.types import Floats, Ints
-from service.actuarial.valuation.book import ROW, TILE, Book, pair_cost
-from service.errors import InputError
+from service.actuarial.types import Bools, Floats, Ints
+from service.actuarial.valuation.book import Weights
+from service.actuarial.valuation.central import ANNUITANT_ALIVE, DISCOUNT, REACHED_START, SPOUSE_ALIVE
+from service.actuarial.valuation.rows import LADDER_FLOOR, VESTED, Layout, Slots, central_rates
+from service.actuarial.valuation.sizes import years_of_payments
+from service.actuarial.valuation.survival import COURSES, rated, table_at
 
-Slots = NDArray[np.int32]
-
-MAX_ROWS = 40_000
-MAX_PAIRS = 250_000
-_NEVER = 255
-_KEPT = 509
-# A contract's payments depend on up to three survival probabilities, each a mix of two rows: this age's and the next's.
-_ANNUITANT, _VESTED, _SPOUSE = range(3)
-
-
-def to_nodes(monthly: Floats) -> Floats:
-    """Share monthly values between the whole years on either side, dropping the empty years at the end."""
-    year, month = np.divmod(np.arange(len(monthly)), 12)
-    nodes = np.bincount(np.r_[year, year + 1], np.r_[monthly * (1 - month / 12), monthly * month / 12])
-    return np.asarray(nodes[: np.flatnonzero(nodes).max(initial=1) + 1], np.float64)
+# For each payment of a contract, the present value that rests on...
+_X, _Y, _XY, _XX, _YY = range(5)  # ...each life's survival to it, and their products
+_VESTED_X, _VESTED_XY = 5, 6  # ...the annuitant's survival to the start
+_LATE_X = 7  # ...survival to it, but paid a year later, on death
+_WORTH, _ONES = 8, 9
 
 
-def most_work(contracts: Contracts, lives: Lives, basis: Basis) -> float:
-    """A bound on `Book.work_per_path`."""
-    rows, _, _, pairs, _ = _layout(contracts, lives, basis)
-    years = basis.cohort_tables.shape[3] - rows["age"]
-    return float(years.sum() + years[pairs].min(axis=1).sum() * pair_cost(basis.spouse_dependence))
+class Collapse:
+    """An observer of `central_values`, which gathers the weights of the contracts `included`."""
 
+    def __init__(self, book: InForce, basis: Basis, layout: Layout, included: Bools) -> None:
+        self.lives, self.basis, self.layout, self.included = book.lives, basis, layout, included
+        nodes = int(years_of_payments(book, basis).max(initial=0)) + 4
+        self.on_survival, self.on_previous = np.zeros((2, len(layout.rows), nodes))
+        self.on_both = np.zeros((len(layout.pairs), nodes))
+        self._stakes = np.empty((0, 0))
 
-def _layout(contracts: Contracts, lives: Lives, basis: Basis) -> tuple[Any, Slots, Floats, Ints, Ints]:
-    table = np.tensordot(basis.mortality.weights, basis.cohort_tables, 1)
-    rows, slots, older = _rows(contracts, lives, table, basis.valuation_date.year)
-    pairs, pair_slots = _pairs(slots, len(rows))
-    if len(rows) > MAX_ROWS or len(pairs) > MAX_PAIRS:
-        raise InputError(
-            f"The portfolio has {len(rows):,} kinds of life and {len(pairs):,} kinds of couple; a simulation takes "
-            f"{MAX_ROWS:,} and {MAX_PAIRS:,}. Round the mortality multipliers to fewer distinct values.",
-            field="portfolio",
+    def __call__(self, batch: Legs, found: Floats) -> None:
+        basis, layout, tables = self.basis, self.layout, self.basis.tables
+        if not self._stakes.size:
+            self._stakes = np.empty((_ONES + 1, found.shape[1]))
+            self._stakes[_ONES] = 1
+        _add_weights(
+            *(*batch.arrays, found, self.lives, self.included),
+            *(tables.mean_rates, tables.year, tables.followed, tables.changes),
+            *(basis.constant_force, basis.spouse_dependence, layout.is_exact),
+            *(layout.slots, layout.rung_shares, layout.pair_slots),
+            *(self._stakes, self.on_survival, self.on_previous, self.on_both),
         )
-    return rows, slots, older, pairs, pair_slots
 
-
-def collapse(contracts: Contracts, lives: Lives, basis: Basis, central: Floats) -> Book:
-    """`central` is the contracts' exact central value by node."""
-    end = basis.cohort_tables.shape[3]
-    rows, slots, older, pairs, pair_slots = _layout(contracts, lives, basis)
-    size = end - int(rows["age"].min()) + int(contracts["guarantee_years"].max()) + 4
-    weights, on_both = np.zeros((2, len(rows), size)), np.zeros((len(pairs), size))
-    horizon = end - int(rows["age"].min())
-    _add_weights(contracts, slots, older, pair_slots, horizon, basis.monthly_discount, weights, on_both)
-
-    node = np.arange(size)
-    extinct = (node > end - rows["age"][:, None]) & (rows["stop"][:, None] == _NEVER)
-    weights[:, extinct] = 0
-    on_both[extinct[pairs[:, 0]] | extinct[pairs[:, 1]]] = 0
-    last_nodes = (weights.any(axis=0) * node).max(axis=1)
-    np.maximum.at(last_nodes, pairs, ((on_both != 0) * node).max(axis=1)[:, None])
-    nodes = max(last_nodes.max() + 1, len(central))
-    central = np.pad(central, (0, nodes - len(central)))
-    on_survival, on_death, on_both = (np.ascontiguousarray(w[:, :nodes].T) for w in (*weights, on_both))
-    book = Book(rows, last_nodes, on_survival, on_death, pairs, on_both, np.zeros(nodes), central)
-
-    on_grid = [book.node_values(surface, 1, basis)[:, 0] for surface in basis.mortality.centrals()]
-    return replace(book, certain=central - np.dot(basis.mortality.weights, on_grid))
-
-
-def _rows(contracts: Contracts, lives: Lives, table: Floats, year: int) -> tuple[Any, Slots, Floats]:
-    """The rows in order, and for each contract and role its two rows, (contracts, 3, 2), and the second's share."""
-    slots, older = np.full((len(lives), 3, 2), -1, np.int32), np.zeros((len(lives), 3))
-    found = _find_rows(contracts, lives, table, year, slots, older)
-    order = np.lexsort(found.T[::-1])
-    _renumber(slots.reshape(-1), order)
-    rows = np.empty(len(found), ROW)
-    rows["multiplier"], code = found[order].T
-    rows["sex"], born, rows["age"], rows["stop"] = np.unravel_index(code.astype(np.int64), (2, 256, 256, 256))
-    rows["birth_year"] = year - born
-    return rows, slots, older
-
-
-def _pairs(slots: Slots, rows: int) -> tuple[Ints, Ints]:
-    """The pairs of rows in order, and for each couple in turn its pairs: (couples, annuitant or vested, 2, 2)."""
-    couples = slots[slots[:, _SPOUSE, 0] >= 0].astype(np.int64)
-    if not len(couples):
-        return np.empty((0, 2), np.int64), np.empty((0, 2, 2, 2), np.int64)
-    first, second = couples[:, :_SPOUSE, :, None], couples[:, _SPOUSE, None, None, :]
-    low, high = np.minimum(first, second), np.maximum(first, second)
-    tiles = low // TILE * rows + high // TILE
-    keys = np.where(low < 0, -1, (tiles * TILE + low % TILE) * TILE + high % TILE)
-    positions, distinct = pd.factorize(np.append(keys, -1), sort=True)
-    down, across, row, column = np.unravel_index(distinct[1:], (rows, rows, TILE, TILE))
-    pairs = np.column_stack([down * TILE + row, across * TILE + column])
-    return pairs, positions[:-1].reshape(keys.shape) - 1
-
-
-@kernel(reads(1, CONTRACT), reads(2, LIFE), reads(3), INT, writes(3, np.int32), writes(2))
-def _find_rows(contracts: Contracts, lives: Lives, table: Floats, year: int, slots: Slots, older: Floats) -> Floats:
-    """Number the rows as they are met, and give each one's multiplier and a code of its other fields."""
-    numbers = {(0.0, 0): 0}
-    numbers.clear()
-    for i in range(len(contracts)):
-        for role in range(3):
-            life = lives[i, int(role == _SPOUSE)]
-            stop = int(contracts[i].deferral_years + 0.5) if role == _VESTED else _NEVER
-            if life.sex == NOBODY or (role == _VESTED and not (stop and contracts[i].guarantee_years)):
-                continue
-            age, born = int(life.age), year - life.birth_year
-            # Under uniform deaths, survival from age + past is this mix of survival from age and from age + 1.
-            past, q = life.age - age, rated(table[life.sex, born, age], life.multiplier)
-            older[i, role] = past * (1 - q) / (1 - past * q)
-            for side in range(2 if older[i, role] > 1e-9 else 1):
-                code = ((life.sex * 256 + born) * 256 + age + side) * 256 + stop
-                slots[i, role, side] = numbers.setdefault((life.multiplier, code), len(numbers))
-    found = np.empty((len(numbers), 2))
-    for (multiplier, code), number in numbers.items():
-        found[number, 0], found[number, 1] = multiplier, code
-    return found
-
-
-@kernel(writes(1, np.int32), reads(1, np.int64))
-def _renumber(slots: Slots, order: Ints) -> None:
-    rank = np.argsort(order)
-    for i in range(len(slots)):
-        if slots[i] >= 0:
-            slots[i] = rank[slots[i]]
+    def weights(self) -> Weights:
+        rows, pairs = self.layout.rows, self.layout.pairs
+        if len(pairs) and not self.layout.is_exact:
+            # So far a pair's weight is for each unit of both lives' cumulative force. Its rows have so many units.
+            paired, ends = np.unique(pairs, return_inverse=True)
+            q = central_rates(rows[paired], self.basis, self.on_both.shape[1] - 1)[1] * rows["multiplier"][paired, None]
+            forces = np.pad(np.nancumsum(q / np.maximum(1 - q, LADDER_FLOOR), axis=1), ((0, 0), (1, 0)))
+            units = forces[ends[:, 0]] * forces[ends[:, 1]]
+            self.on_both = np.divide(self.on_both, units, out=np.zeros_like(units), where=units > 1e-100)
+        # It is a weight on (S_r - 1)(S_s - 1).
+        for end in pairs.T:
+            np.subtract.at(self.on_survival, end, self.on_both)
+        return Weights.total([Weights(rows, self.on_survival, self.on_previous, pairs, self.on_both)])
 
 
 @inline
-def _share_out(nodes: Floats, time: float, value: float) -> None:
-    node, fraction = split(time)
-    nodes[node] += (1 - fraction) * value
-    nodes[node + 1] += fraction * value
+def _copula_slopes(u: float, v: float, theta: float) -> tuple[float, float, float, float, float]:
+    """The derivatives of `both_alive`: in u, v, uv, uu and vv."""
+    mirrored = u + v > 1
+    a, b = np.expm1(-theta * (1 - u if mirrored else u)), np.expm1(-theta * (1 - v if mirrored else v))
+    d = np.expm1(-theta)
+    e = d + a * b
+    in_u, in_v, bend = (a + 1) * b / e, (b + 1) * a / e, -theta / (e * e)
+    in_u, in_v = (1 - in_u, 1 - in_v) if mirrored else (in_u, in_v)
+    return in_u, in_v, bend * d * (a + 1) * (b + 1), bend * (a + 1) * b * (d - b), bend * (b + 1) * a * (d - a)
 
 
 @inline
-def _scatter(target: Floats, positions: Slots | Ints, older: float, share: float, nodes: Floats) -> None:
+def _fill_worth(leg: Any, times: Floats, amounts: Floats, discount: Floats, worth: Floats, late: Floats) -> bool:
+    """What the leg's event at each of its times is worth. Say whether some of that went to `late`."""
+    for j in range(len(worth)):
+        worth[j] = leg.scale * amounts[j] * discount[j]
+    if not leg.on_death:
+        return False
+    # Being alive at one time earns the next payment, and forfeits this one.
+    is_yearly = False
+    for j in range(len(worth)):
+        following = worth[j + 1] if j + 1 < len(worth) else 0.0
+        if times[j] < 0:
+            worth[j] = 0.0
+        elif following and times[j + 1] - times[j] > 0.75:
+            late[j], worth[j], is_yearly = late[j] + following * leg.on_annuitant, -worth[j], True
+        else:
+            worth[j] = following - worth[j]
+    return is_yearly
+
+
+@inline
+def _add_multiple(total: Floats, factor: float, values: Floats) -> None:
+    if factor:
+        for j in range(len(values)):
+            total[j] += factor * values[j]
+
+
+@inline
+def _add_vested(leg: Any, reached: float, y: Floats, exists: float, theta: float, stakes: Floats) -> None:
+    for j in range(leg.first, leg.stop):
+        worth, on_both = stakes[_WORTH, j], exists * leg.on_both
+        stakes[_VESTED_X, j] += worth * leg.on_annuitant * reached
+        stakes[_Y, j] += worth * exists * leg.on_spouse
+        if on_both:
+            in_x, in_y, in_both = _copula_slopes(reached, y[j], theta)[:3] if theta else (y[j], reached, 1.0)
+            stakes[_VESTED_X, j] += worth * on_both * in_x * reached
+            stakes[_Y, j] += worth * on_both * in_y
+            stakes[_VESTED_XY, j] += worth * on_both * in_both * reached * y[j]
+
+
+@inline
+def _couple_stakes(x: Floats, y: Floats, theta: float, stakes: Floats, run: slice) -> None:
+    """From what is paid on X, Y and XY to the value that rests on each life and on their product."""
+    on_x, on_y, on_both = stakes[_X, run], stakes[_Y, run], stakes[_XY, run]
+    if not theta:
+        for j in range(len(x)):
+            together = on_both[j] * x[j] * y[j]
+            on_x[j], on_y[j], on_both[j] = on_x[j] * x[j] + together, on_y[j] * y[j] + together, together
+        return
+    on_xx, on_yy = stakes[_XX, run], stakes[_YY, run]
+    for j in range(len(x)):
+        paid, (in_x, in_y, in_both, in_xx, in_yy) = on_both[j], _copula_slopes(x[j], y[j], theta)
+        on_x[j], on_y[j] = (on_x[j] + paid * in_x) * x[j], (on_y[j] + paid * in_y) * y[j]
+        on_both[j] = paid * in_both * x[j] * y[j]
+        on_xx[j], on_yy[j] = paid * in_xx * x[j] * x[j] / 2, paid * in_yy * y[j] * y[j] / 2
+
+
+@inline
+def _multiply(values: Floats, factors: Floats) -> None:
+    for j in range(len(values)):
+        values[j] *= factors[j]
+
+
+@inline
+def _share_out(times: Floats, values: Floats, past: float, q: Floats, years: Floats) -> None:
+    """Share values between the birthdays on either side, as survival under uniform deaths at these rates is shared.
+
+    With `past` and `q` of 0, that is between whole years in proportion.
+    """
+    years[:] = 0
+    year, total, later, dying = np.uint64(0), 0.0, 0.0, q[0]
+    for j in range(len(times)):
+        position = past + max(times[j], 0.0)
+        if not year <= position < year + 1:
+            years[year] += total - later
+            years[year + np.uint64(1)] += later
+            year, total, later = np.uint64(min(int(position), len(years) - 2)), 0.0, 0.0
+            dying = q[year]
+        lived = position - year
+        total += values[j]
+        later += values[j] * lived * (1 - dying) / (1 - lived * dying) if dying and lived < 1 else values[j] * lived
+    years[year] += total - later
+    years[year + np.uint64(1)] += later
+
+
+@inline
+def _fill_rates(life: Any, rates: Floats, year: int, followed: Ints, changes: Ints, q: Floats) -> None:
+    """The life's q in each year of age from this one."""
+    age, past = int(life.age), life.age - int(life.age)
+    for n in range(len(q)):
+        table = table_at(life, max(n + 0.5 - past, 0.0), followed, changes)
+        rate = rates[table, life.sex, year - life.birth_year, age + n] if age + n < rates.shape[3] else 1.0
+        q[n] = rated(rate, life.multiplier) if rate < 1 else 1.0
+
+
+@inline
+def _fill_forces(q: Floats, past: float, forces: Floats) -> None:
+    """At whole years, how far the life's survival moves with a proportional change in q, as a ladder row's does."""
+    forces[0] = 0
+    for n in range(len(forces) - 1):
+        mean_q = (1 - past) * q[n] + past * q[n + 1]
+        forces[n + 1] = forces[n] + mean_q / max(1 - mean_q, LADDER_FLOOR)
+
+
+@inline
+def _spread(
+    years: Floats, slots: Slots, shares: Floats, older: float, lag: int, weights: Floats, first: Floats
+) -> None:
+    """Put what rests on a life's birthdays on its rows, `lag` nodes later. `first` takes the first year's correction.
+
+    Survival from today is a mix of survival from the last birthday and, in the share `older`, from the next.
+    """
+    for rung in range(3):
+        if slots[0, rung] >= 0:
+            _add_multiple(weights[slots[0, rung], lag:], shares[rung] * (1 - older), years[: len(years) - lag])
+            first[slots[0, rung], 1] -= shares[rung] * older * years[0]
+        if slots[1, rung] >= 0:
+            _add_multiple(weights[slots[1, rung], lag:], shares[rung] * older, years[1:])
+
+
+@inline
+def _spread_vested(years: Floats, start: float, slots: Slots, shares: Floats, older: float, weights: Floats) -> None:
+    """The rows stop at the first whole year that is not before the start, so they count for a little less."""
+    stop = min(round_up(start), len(years) - 1)
+    years[stop] += years[:stop].sum()
     for side in range(2):
-        if positions[side] >= 0 and share:
-            line, scale = target[positions[side]], share * (older if side else 1 - older)
-            for node in range(len(nodes)):
-                line[node] += scale * nodes[node]
+        for rung in range(3):
+            if slots[side, rung] >= 0:
+                share = shares[rung] * (older if side else 1 - older) * start / stop
+                _add_multiple(weights[slots[side, rung], stop:], share, years[stop:])
 
 
-@inline
-def _fill_income(contract: Any, horizon: int, discount: Floats, income: Floats) -> None:
-    """An income of 1 a year, discounted, by node: the instalments that depend on survival, then the guaranteed ones."""
-    count, guaranteed = schedule(contract, horizon)
-    first, step, lateness = calendar(contract)
-    income[:] = 0
-    for j in range(count):
-        instalment = (1 + contract.escalation) ** (j * step // 12) / contract.frequency
-        value = instalment * discount_after(discount, first + j * step, lateness)
-        _share_out(income[_VESTED if j < guaranteed else _ANNUITANT], (first + j * step + lateness) / 12, value)
-
-
-@kernel(reads(1, CONTRACT), reads(3, np.int32), reads(2), reads(4, np.int64), INT, reads(1), writes(3), writes(2))
+@kernel(
+    *(*LEGS, reads(2), reads(2, LIFE), reads(1, np.bool_)),
+    *(reads(4), INT, *COURSES),
+    *(BOOL, FLOAT, BOOL),
+    *(reads(4, np.int32), reads(3), reads(2, np.int32)),
+    *(writes(2), writes(2), writes(2), writes(2)),
+)
 def _add_weights(
-    contracts: Contracts,
+    legs: NDArray[Any],
+    times: Floats,
+    amounts: Floats,
+    found: Floats,
+    lives: Lives,
+    included: Bools,
+    rates: Floats,
+    year: int,
+    followed: Ints,
+    changes: Ints,
+    constant_force: bool,
+    theta: float,
+    is_exact: bool,
     slots: Slots,
-    older: Floats,
-    pair_slots: Ints,
-    horizon: int,
-    discount: Floats,
-    weights: Floats,
+    rung_shares: Floats,
+    pair_slots: Slots,
+    stakes: Floats,
+    on_survival: Floats,
+    on_previous: Floats,
     on_both: Floats,
 ) -> None:
-    # Most policies share their terms with many others, so recent incomes are kept, in a table indexed by hash.
-    incomes, kept = np.empty((_KEPT, 2, weights.shape[2])), [(-1.0, 0.0, 0.0, 0.0, 0.0, 0.0)] * _KEPT
-    lump, couple = np.empty(weights.shape[2]), -1
-    for i in range(len(contracts)):
-        c, married = contracts[i], slots[i, _SPOUSE, 0] >= 0
-        couple += married
-        terms = (
-            c.frequency,
-            c.timing,
-            c.deferral_years,
-            np.fmin(c.term_years, _NEVER),
-            c.guarantee_years,
-            c.escalation,
-        )
-        place = (
-            int(terms[0] + 13 * terms[1] + 311 * terms[2] + 59 * terms[3] + 29 * terms[4] + 30_700 * terms[5]) % _KEPT
-        )
-        income = incomes[place]
-        if kept[place] != terms:
-            kept[place] = terms
-            _fill_income(c, horizon, discount, income)
-        for role in range(2):
-            if slots[i, role, 0] >= 0:
-                for_x, for_y, for_both = shares(c, role == _VESTED)
-                _scatter(weights[0], slots[i, role], older[i, role], c.amount * for_x, income[role])
-                if married:
-                    _scatter(weights[0], slots[i, _SPOUSE], older[i, _SPOUSE], c.amount * for_y, income[role])
-                    for side in range(2):
-                        both = c.amount * for_both * (older[i, role] if side else 1 - older[i, role])
-                        _scatter(on_both, pair_slots[couple, role, side], older[i, _SPOUSE], both, income[role])
+    nodes, stop_leg = on_survival.shape[1], 0
+    room, no_deaths, q, forces = np.empty(nodes), np.zeros(nodes), np.zeros((2, nodes)), np.ones((2, nodes))
+    x = np.copy(stakes[_ONES, : len(times)] if is_exact else found[ANNUITANT_ALIVE, : len(times)])
+    y = np.copy(stakes[_ONES, : len(times)] if is_exact else found[SPOUSE_ALIVE, : len(times)])
+    theta = 0.0 if is_exact else theta
+    while stop_leg < len(legs):
+        first_leg, contract = stop_leg, legs[stop_leg].contract
+        stop_leg, first, stop = next_contract(legs, first_leg, contract)
+        if not included[contract]:
+            continue
+        run, spouse, start = slice(first, stop), lives[contract, SPOUSE], lives[contract, ANNUITANT].start
+        couple = spouse.alive > 0
 
-        if c.endowment and c.deferral_years + c.term_years < horizon:
-            lump[:] = 0
-            t = c.deferral_years + c.term_years
-            _share_out(lump, t, discount_at(discount, t))
-            _scatter(weights[0], slots[i, _ANNUITANT], older[i, _ANNUITANT], c.endowment, lump)
-        if c.death_benefit:
-            lump[:] = 0
-            for j in range(cover_periods(c, horizon)):
-                start, t = cover_time(c, j), cover_time(c, j + 1)
-                node = split(start)[0] + 1
-                lump[node] += (min(t, node) - start) * discount_at(discount, t)
-                lump[node + 1] += max(t - node, 0.0) * discount_at(discount, t)
-            _scatter(weights[1], slots[i, _ANNUITANT], older[i, _ANNUITANT], c.death_benefit, lump)
+        # What rests on whom, payment by payment.
+        stakes[_X, run], stakes[_LATE_X, run] = 0, 0
+        if couple:
+            stakes[_Y, run], stakes[_XY, run] = 0, 0
+        has_vested = has_late = False
+        last_time = 0.0
+        for leg in legs[first_leg:stop_leg]:
+            own = slice(leg.first, leg.stop)
+            worth, last_time = stakes[_WORTH, own], max(last_time, times[leg.stop - 1])
+            has_late |= _fill_worth(leg, times[own], amounts[own], found[DISCOUNT, own], worth, stakes[_LATE_X, own])
+            if not leg.vested:
+                _add_multiple(stakes[_X, own], leg.on_annuitant, worth)
+                _add_multiple(stakes[_Y, own], couple * spouse.exists * leg.on_spouse, worth)
+                _add_multiple(stakes[_XY, own], couple * spouse.exists * leg.on_both, worth)
+                continue
+            if not has_vested:
+                stakes[_VESTED_X, run], stakes[_VESTED_XY, run], has_vested = 0, 0, True
+            reached = 1.0 if is_exact else found[REACHED_START, leg.first]
+            _add_vested(leg, reached, y, couple * spouse.exists, theta, stakes)
+        if couple:
+            _couple_stakes(x[run], y[run], theta, stakes, run)
+        else:
+            _multiply(stakes[_X, run], x[run])
+
+        # The same by birthday, on each life's rows.
+        years = room[: min(int(last_time) + 3, nodes)]
+        for who in range(1 + couple):
+            life, own_slots, shares = lives[contract, who], slots[contract, who], rung_shares[contract, who]
+            if not life.alive:
+                continue
+            past, own_q = life.age - int(life.age), q[who, : len(years)]
+            if not is_exact:
+                _fill_rates(life, rates, year, followed, changes, own_q)
+            sharing = no_deaths if constant_force else own_q
+            older = past * (1 - sharing[0]) / (1 - past * sharing[0])
+            _share_out(times[run], stakes[_X + who, run], past, sharing, years)
+            _spread(years, own_slots, shares, older, 0, on_survival, on_survival)
+            if who == ANNUITANT and has_late:
+                _multiply(stakes[_LATE_X, run], x[run])
+                _share_out(times[run], stakes[_LATE_X, run], past, sharing, years)
+                _spread(years, own_slots, shares, older, 1, on_previous, on_survival)
+            if who == ANNUITANT and has_vested and start > SLACK:
+                _share_out(times[run], stakes[_VESTED_X, run], 0.0, no_deaths, years)
+                _spread_vested(years, start, slots[contract, VESTED], shares, older, on_survival)
+            if couple and not is_exact:
+                _fill_forces(own_q, past, forces[who, : len(years)])
+
+        # The products, in the order of PAIRINGS.
+        for pairing, product in enumerate((_XY, _VESTED_XY, _XX, _YY)):
+            pair = pair_slots[contract, pairing]
+            if pair < 0 or (product == _VESTED_XY and not has_vested):
+                continue
+            _share_out(times[run], stakes[product, run], 0.0, no_deaths, years)
+            node, fraction = split(min(max(start, 0.0), len(years) - 2))
+            to_start = (1 - fraction) * forces[ANNUITANT, node] + fraction * forces[ANNUITANT, node + 1]
+            one, other = (
+                forces[SPOUSE if product == _YY else ANNUITANT],
+                forces[ANNUITANT if product == _XX else SPOUSE],
+            )
+            for k in range(len(years)):
+                on_both[pair, k] += years[k] * (to_start if product == _VESTED_XY else one[k]) * other[k]

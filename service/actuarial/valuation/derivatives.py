@@ -137,7 +137,7 @@ def read(derivative: Derivative, scenarios: Scenarios) -> dict[str, Floats]:
 
 
 def draw(derivative: Derivative, basis: Basis, simulation: Simulation, progress: Progress) -> Sample:
-    years, youngest = ceil(derivative.times[-1]), basis.valuation_date.year - derivative.index.last_birth_year
+    years, youngest = ceil(derivative.times[-1]), basis.year - derivative.index.last_birth_year
 
     def redraw(price_of_risk: tuple[float, ...]) -> Floats:
         priced = replace(simulation, price_of_risk=price_of_risk, risks=simulation.risks - {"interest"})

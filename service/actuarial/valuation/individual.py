@@ -1,25 +1,149 @@
 """The risk of individual deaths: how far a path's payments fall from what its mortality implies."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+import pandas as pd
 
 from service.actuarial.draws import BLOCK_PATHS, Draws, Stream
 from service.actuarial.mortality.surface import Surface
-from service.actuarial.products.contracts import Contracts
-from service.actuarial.products.lives import Lives
+from service.actuarial.products.in_force import InForce
+from service.actuarial.products.lives import ANNUITANT, SPOUSE
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
-from service.actuarial.valuation.deaths import add_payments, death_times
-from service.actuarial.valuation.policy_sizes import policy_sizes, sample_by_size
+from service.actuarial.valuation.deaths import Fates, add_payments
+from service.actuarial.valuation.sizes import policy_sizes, sample_by_size
 
 IndividualMethod = Literal["auto", "exact", "translated_gamma"]
+# Some rows of a portfolio, in the order asked.
+Fetch = Callable[[Ints], InForce]
 
-SMALL_SCHEME = 2_000  # policies; `auto` draws them all exactly
-_DISPERSION = 400  # no approximated policy carries more than 1 / 400 of the approximated variance...
+SMALL_SCHEME = 2_000  # lives; `auto` draws them all exactly
+_DISPERSION = 400  # no approximated life carries more than 1 / 400 of the approximated variance...
 _MOST_EXACT = 2_000  # ...unless that would take more exact ones than this
-_SAMPLED_POLICIES, _SAMPLED_PATHS, _AT_ONCE = 4_096, 64, 512
+_SAMPLED_PEOPLE, _SAMPLED_PATHS = 4_096, 64
+_PEOPLE_AT_ONCE = 512
+_SAMPLE_DEATHS, _MARRIAGES, _SAMPLE_MARRIAGES = 1, 2, 3  # users of Stream.RESIDUAL_DEATHS
+
+# What is kept of each row of a portfolio, to choose among them without holding them all.
+ROSTER = np.dtype(
+    [
+        ("size", np.float64),
+        ("count", np.float64),
+        ("life_id", np.float64),
+        ("start", np.float64),
+        ("age", np.float64),
+        ("sex", np.int8),
+        ("spouse_sex", np.int8),
+        ("frequency", np.int8),
+    ]
+)
+
+
+def roster_of(book: InForce) -> np.ndarray:
+    roster, annuitants = np.empty(len(book), ROSTER), book.lives[:, ANNUITANT]
+    roster["size"], roster["spouse_sex"] = policy_sizes(book.contracts), book.lives["sex"][:, SPOUSE]
+    for name in ("count", "life_id", "frequency"):
+        roster[name] = book.contracts[name]
+    for name in ("start", "age", "sex"):
+        roster[name] = annuitants[name]
+    return roster
+
+
+@dataclass(frozen=True)
+class People:
+    """A portfolio's rows by person, in the order in which they first appear. One may stand for several lives."""
+
+    person_of_row: Ints
+    roster: np.ndarray  # of each person's first row, with the size of them all
+
+    @classmethod
+    def of(cls, roster: np.ndarray) -> Self:
+        rows = np.arange(len(roster))
+        if np.isnan(roster["life_id"]).all():
+            return cls(rows, roster)
+        person_of_row = pd.factorize(np.where(np.isnan(roster["life_id"]), -1 - rows, roster["life_id"]))[0]
+        own = roster[np.unique(person_of_row, return_index=True)[1]]
+        own["size"] = np.bincount(person_of_row, roster["size"])
+        return cls(person_of_row, own)
+
+    def drawn_exactly(self, method: IndividualMethod) -> Ints:
+        """The people whose deaths are drawn one by one."""
+        lives = np.ceil(self.roster["count"])
+        if method == "exact" or (method == "auto" and lives.sum() <= SMALL_SCHEME):
+            return np.arange(len(lives))
+        variances = self.roster["size"] ** 2
+        order = np.argsort(-variances, kind="stable")
+        from_here_on = np.cumsum((variances * self.roster["count"])[order][::-1])[::-1]
+        enough = (variances[order] * _DISPERSION <= from_here_on) | (np.cumsum(lives[order]) > _MOST_EXACT)
+        return np.sort(order[: int(enough.argmax()) if enough.any() else len(order)])
+
+    def lives_in(self, people: Ints) -> float:
+        return float(np.ceil(self.roster["count"][people]).sum())
+
+    def work(self, people: Ints) -> float:
+        """Of drawing their deaths on one path, in survival steps."""
+        rows = np.bincount(self.person_of_row)[people]
+        return float(np.ceil(self.roster["count"][people]) @ rows * 150)
+
+    def rows_of(self, people: Ints) -> tuple[Ints, Ints]:
+        """Their rows, person by person, and for each row its person's position in `people`. One may come twice."""
+        if len(self.roster) == len(self.person_of_row):
+            return people, np.arange(len(people))
+        order, counts = np.argsort(self.person_of_row, kind="stable"), np.bincount(self.person_of_row)
+        positions = np.repeat(np.arange(len(people)), counts[people])
+        within = np.arange(len(positions)) - (np.cumsum(counts[people]) - counts[people])[positions]
+        return order[(np.cumsum(counts) - counts)[people][positions] + within], positions
+
+
+@dataclass(frozen=True)
+class Lifetimes:
+    """Rows whose deaths are drawn. The rows of one life stand together."""
+
+    book: InForce
+    life_of_row: Ints
+
+    @classmethod
+    def of(cls, people: People, chosen: Ints, fetch: Fetch) -> Self:
+        """A person who stands for several lives comes once for each, the last at a part of its size if need be."""
+        counts = people.roster["count"][chosen]
+        copies = np.ceil(counts).astype(np.int64)
+        earlier_copies = np.arange(copies.sum()) - np.repeat(np.cumsum(copies) - copies, copies)
+        shares = np.minimum(np.repeat(counts, copies) - earlier_copies, 1)
+        rows, life_of_row = people.rows_of(np.repeat(chosen, copies))
+        return cls(fetch(rows).with_terms(count=shares[life_of_row]), life_of_row)
+
+    @property
+    def count(self) -> int:
+        return int(self.life_of_row[-1]) + 1
+
+    def work_per_path(self) -> float:
+        return 150.0 * len(self.book)
+
+    def realised_values(self, basis: Basis, surfaces: Sequence[Surface], years: int, draws: Draws) -> Floats:
+        """Discounted payments by node, (years + 1, paths)."""
+        values = np.zeros((1, years + 1, BLOCK_PATHS))
+        generators = draws.generator(Stream.DEATHS), draws.generator(Stream.RESIDUAL_DEATHS, _MARRIAGES)
+        for first in range(0, self.count, _PEOPLE_AT_ONCE):
+            self.add_some(first, generators, basis, surfaces, values)
+        return np.asarray(values[0])
+
+    def add_some(
+        self,
+        first: int,
+        generators: tuple[np.random.Generator, np.random.Generator],
+        basis: Basis,
+        surfaces: Sequence[Surface],
+        values: Floats,
+    ) -> None:
+        """The payments of the next few lives, from life `first` on."""
+        count, paths = min(_PEOPLE_AT_ONCE, self.count - first), values.shape[2]
+        rows = slice(*np.searchsorted(self.life_of_row, [first, first + count]))
+        for_deaths, for_marriages = generators
+        fates = Fates(for_deaths.random((count, 2, paths)), for_marriages.random((count * bool(basis.spouses), paths)))
+        add_payments(self.book[rows], self.life_of_row[rows] - first, fates, basis, surfaces, values)
 
 
 @dataclass(frozen=True)
@@ -27,11 +151,11 @@ class Remainder:
     """The many small policies' departures, summed: a translated gamma with their covariance and skewness."""
 
     covariance: Floats  # (nodes, nodes), on the central scenario
-    skewness: Floats  # (1,)
+    skewness: float
 
     def draw(self, draws: Draws) -> Floats:
         """(paths,), with mean 0 and variance 1."""
-        skewness = np.copysign(max(abs(self.skewness[0]), 1e-3), self.skewness[0])
+        skewness = np.copysign(max(abs(self.skewness), 1e-3), self.skewness)
         shape = 4 / skewness**2
         gammas = draws.generator(Stream.RESIDUAL_DEATHS).standard_gamma(shape, BLOCK_PATHS)
         return np.asarray((gammas - shape) * skewness / 2)
@@ -40,49 +164,38 @@ class Remainder:
         return np.asarray(np.sqrt(np.maximum(np.einsum("kp,kp->p", deflator, self.covariance @ deflator), 0)))
 
 
-def drawn_exactly(contracts: Contracts, method: IndividualMethod) -> Ints:
-    """The positions of the policies whose deaths are drawn one by one."""
-    if method == "exact" or (method == "auto" and len(contracts) <= SMALL_SCHEME):
-        return np.arange(len(contracts))
-    sizes = policy_sizes(contracts) ** 2
-    order = np.argsort(-sizes, kind="stable")
-    small = sizes[order] * _DISPERSION <= np.cumsum(sizes[order][::-1])[::-1]
-    return np.sort(order[: min(int(small.argmax()) if small.any() else len(order), _MOST_EXACT)])
+@dataclass(frozen=True)
+class RemainderSample:
+    """A systematic sample of the people who are not drawn exactly, in proportion to variance."""
 
+    lifetimes: Lifetimes
+    weights: Floats  # how many lives each stands for
 
-def exact_work(contracts: Contracts) -> float:
-    """Of drawing these contracts' deaths on one path, in survival steps."""
-    return float((25 + 15 * contracts["frequency"]).sum())
+    @classmethod
+    def of(cls, people: People, rest: Ints, fetch: Fetch) -> Self:
+        roster = people.roster[rest]
+        order = np.lexsort((roster["start"], roster["age"], roster["spouse_sex"], roster["sex"]))
+        roster = roster[order]
+        hits, weights = sample_by_size(roster["size"] ** 2 * roster["count"], _SAMPLED_PEOPLE)
+        rows, life_of_row = people.rows_of(rest[order[hits]])
+        return cls(Lifetimes(fetch(rows).with_terms(count=1), life_of_row), weights * roster["count"][hits])
 
-
-def realised_values(
-    contracts: Contracts, lives: Lives, basis: Basis, surface: Surface, years: int, draws: Draws
-) -> Floats:
-    """Discounted payments by node, (years + 1, paths), with every death drawn."""
-    generator, values = draws.generator(Stream.DEATHS), np.zeros((1, years + 1, BLOCK_PATHS))
-    for start in range(0, len(contracts), SMALL_SCHEME):
-        some = slice(start, start + SMALL_SCHEME)
-        uniforms = generator.random((*lives[some].shape, BLOCK_PATHS))
-        add_payments(contracts[some], death_times(lives[some], basis, surface, years, uniforms), basis, values)
-    return np.asarray(values[0])
-
-
-def remainder(contracts: Contracts, lives: Lives, basis: Basis, years: int) -> Remainder:
-    """Estimate the moments by drawing deaths for a systematic sample of the policies, in proportion to variance."""
-    order = np.lexsort((contracts["deferral_years"], lives["age"][:, 0], lives["sex"][:, 1], lives["sex"][:, 0]))
-    hits, weights = sample_by_size(policy_sizes(contracts)[order] ** 2, _SAMPLED_POLICIES)
-    chosen = order[hits]
-
-    # A fixed seed: the moments belong to the portfolio, not to one run.
-    generator, surface = Draws(0, 0).generator(Stream.RESIDUAL_DEATHS, 1), basis.mortality.central()
-    n, covariance, third_moment = _SAMPLED_PATHS, np.zeros((years + 1, years + 1)), 0.0
-    times = death_times(lives[chosen], basis, surface, years, generator.random((len(chosen), 2, n)))
-    for start in range(0, len(chosen), _AT_ONCE):
-        some = slice(start, start + _AT_ONCE)
-        values = np.zeros((_AT_ONCE, years + 1, n))
-        add_payments(contracts[chosen[some]], times[some], basis, values)
-        values -= values.mean(axis=2, keepdims=True)
-        third_moment += weights[some] @ (values.sum(axis=1) ** 3).sum(axis=1) * n / ((n - 1) * (n - 2))
-        covariance += np.tensordot(weights[some], values @ values.transpose(0, 2, 1), 1) / (n - 1)
-    variance = covariance.sum()
-    return Remainder(covariance, np.array([third_moment / variance**1.5 if variance > 1e-100 else 0.0]))
+    def remainders(self, basis: Basis, node_scales: Floats) -> list[Remainder]:
+        """Estimate the moments by drawing the sample's deaths. Each row of `node_scales` stands for another curve."""
+        # A fixed seed: the moments belong to the portfolio, not to one run.
+        draws, n, nodes = Draws(0, 0), _SAMPLED_PATHS, node_scales.shape[1]
+        deaths, marriages = (draws.generator(Stream.RESIDUAL_DEATHS, at) for at in (_SAMPLE_DEATHS, _SAMPLE_MARRIAGES))
+        surfaces = [mortality.central() for mortality in basis.tables.mortalities]
+        covariance, third_moments = np.zeros((nodes, nodes)), np.zeros(len(node_scales))
+        for first in range(0, self.lifetimes.count, _PEOPLE_AT_ONCE):
+            weights, values = self.weights[first : first + _PEOPLE_AT_ONCE], np.zeros((_PEOPLE_AT_ONCE, nodes, n))
+            self.lifetimes.add_some(first, (deaths, marriages), basis, surfaces, values)
+            values -= values.mean(axis=2, keepdims=True)
+            totals = node_scales @ values
+            third_moments += weights @ (totals * totals * totals).sum(axis=2) * n / ((n - 1) * (n - 2))
+            covariance += np.tensordot(weights, values @ values.transpose(0, 2, 1), 1) / (n - 1)
+        covariances = [covariance * np.outer(scales, scales) for scales in node_scales]
+        return [
+            Remainder(each, float(third / each.sum() ** 1.5) if each.sum() > 1e-100 else 0.0)
+            for each, third in zip(covariances, third_moments, strict=True)
+        ]

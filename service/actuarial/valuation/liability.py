@@ -1,34 +1,29 @@
 """Contracts made ready for simulation, and their value on a block of scenarios."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from service.actuarial.draws import BLOCK_PATHS
-from service.actuarial.products.contracts import Contracts
-from service.actuarial.products.lives import Lives
+from service.actuarial.products.in_force import InForce
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.types import Floats
-from service.actuarial.valuation.book import Book
+from service.actuarial.valuation.accuracy import MOST_SERIATIM, PathGauge, choose_method
+from service.actuarial.valuation.expected import Expected, Method, Walks, appraise
 from service.actuarial.valuation.individual import (
+    Fetch,
     IndividualMethod,
+    Lifetimes,
+    People,
     Remainder,
-    drawn_exactly,
-    exact_work,
-    realised_values,
-    remainder,
+    RemainderSample,
+    roster_of,
 )
-from service.actuarial.valuation.interpolation import book_of, is_seriatim
-from service.actuarial.valuation.seriatim import Seriatim
-
-
-@dataclass(frozen=True)
-class ExactLives:
-    contracts: Contracts
-    lives: Lives
-    book: Book | Seriatim | None  # their expected payments; None when they are the whole portfolio
+from service.actuarial.valuation.rows import layout_of
 
 
 @dataclass(frozen=True)
@@ -44,23 +39,26 @@ class PathValues:
 
 @dataclass(frozen=True)
 class Liability:
-    book: Book | Seriatim
-    exact: ExactLives | None = None
-    remainder: Remainder | None = None
+    expected: Expected
+    drawn: Lifetimes | None = None  # whose deaths are drawn one by one
+    drawn_expected: Expected | None = None  # their expected payments; None when they are the whole portfolio
+    remainder: Remainder | None = None  # the deaths of the rest
 
     def work_per_path(self, basis: Basis) -> float:
-        return self.book.work_per_path(basis) + (exact_work(self.exact.contracts) if self.exact else 0)
+        parts = (self.expected, self.drawn_expected)
+        return sum(part.work_per_path(basis) for part in parts if part) + (
+            self.drawn.work_per_path() if self.drawn else 0
+        )
 
-    def value(self, scenarios: Scenarios) -> PathValues:
-        nodes = _expected(self.book, scenarios)
+    def value(self, scenarios: Scenarios, walks: Walks | None = None) -> PathValues:
+        nodes = _node_values(self.expected, scenarios, walks)
         deflator = scenarios.rates.deflator[: len(nodes)]
         insurance = mortality = np.broadcast_to(nodes.sum(axis=0), BLOCK_PATHS)
         total = systematic = mortality if deflator.shape[1] == 1 else _deflated(nodes, deflator)
-        if self.exact:
-            basis, surface, draws = scenarios.basis, scenarios.mortality, scenarios.draws
-            noise = realised_values(self.exact.contracts, self.exact.lives, basis, surface, self.book.years, draws)
-            expected = (nodes if self.exact.book is None else _expected(self.exact.book, scenarios))[: len(nodes)]
-            noise[: len(expected)] -= expected
+        if self.drawn:
+            noise = self.drawn.realised_values(scenarios.basis, scenarios.surfaces, len(nodes) - 1, scenarios.draws)
+            expected = nodes if self.drawn_expected is None else _node_values(self.drawn_expected, scenarios, walks)
+            noise[: len(expected)] -= expected[: len(nodes)]
             total, insurance, nodes = total + _deflated(noise, deflator), insurance + noise.sum(axis=0), nodes + noise
         if self.remainder:
             noise = self.remainder.draw(scenarios.draws)
@@ -70,39 +68,77 @@ class Liability:
         return PathValues(mortality, systematic, total, insurance, np.broadcast_to(nodes, (len(nodes), BLOCK_PATHS)))
 
 
-def liability(
-    contracts: Contracts,
-    lives: Lives,
-    basis: Basis,
-    simulation: Simulation,
-    method: IndividualMethod = "auto",
-    discounted: Floats | None = None,
-    seriatim: bool = False,
-) -> Liability:
-    """`discounted` is as for `book_of`. A few contracts are valued `seriatim` without asking."""
-    seriatim = is_seriatim(contracts, lives, seriatim)
-    book = book_of(contracts, lives, basis, seriatim, discounted)
-    if "individual" not in simulation.risks:
-        return Liability(book)
+@dataclass(frozen=True)
+class DeathDraws:
+    """Whose deaths are drawn, and who stands for the rest. It is the same for every run of one portfolio."""
+
+    drawn: Lifetimes | None = None
+    sample: RemainderSample | None = None
+
+    @classmethod
+    def of(cls, roster: np.ndarray, fetch: Fetch, method: IndividualMethod) -> Self:
+        people = People.of(roster)
+        chosen = people.drawn_exactly(method)
+        rest = np.delete(np.arange(len(people.roster)), chosen)
+        drawn = Lifetimes.of(people, chosen, fetch) if len(chosen) else None
+        return cls(drawn, RemainderSample.of(people, rest, fetch) if len(rest) else None)
+
+
+def liabilities(
+    expected: Expected, deaths: DeathDraws, basis: Basis, simulation: Simulation, other_curves: Sequence[Basis] = ()
+) -> list[Liability]:
+    """On a basis, and then on each of the others, which differ from it in their curve alone."""
+    on_curves = [expected, *(expected.rediscounted(basis, other) for other in other_curves)]
     # Several models without mortality risk: deaths are drawn on their mean table, and measured from it.
-    blended = "mortality" not in simulation.risks and len(basis.mortality.weights) > 1
-    if blended:
-        basis = replace(basis, mortality=Mortality((basis.mortality.central(),)))
-    large = np.zeros(len(contracts), bool)
-    large[drawn_exactly(contracts, method)] = True
-    exact = rest = None
-    if large.any():
-        own_book = None if large.all() and not blended else book_of(contracts[large], lives[large], basis, seriatim)
-        exact = ExactLives(contracts[large], lives[large], own_book)
-    if not large.all():
-        rest = remainder(contracts[~large], lives[~large], basis, book.years)
-    return Liability(book, exact, rest)
+    blended = "mortality" not in simulation.risks and len(basis.tables.forecasts) > 1
+    own: list[Expected | None] = [None] * len(on_curves)
+    if deaths.drawn and (deaths.sample or blended):
+        first = _expected_of_drawn(deaths.drawn.book, expected, _on_mean_table(basis) if blended else basis, simulation)
+        own = [first, *(first.rediscounted(basis, other) for other in other_curves)]
+    remainders: Sequence[Remainder | None] = [None] * len(on_curves)
+    if deaths.sample:
+        scales = [np.ones(expected.years + 1) if each.node_scale is None else each.node_scale for each in on_curves]
+        remainders = deaths.sample.remainders(basis, np.array(scales))
+    return [Liability(each, deaths.drawn, *rest) for each, *rest in zip(on_curves, own, remainders, strict=True)]
 
 
-def _expected(book: Book | Seriatim, scenarios: Scenarios) -> Floats:
+def path_method(book: InForce, basis: Basis, simulation: Simulation, seriatim: bool = False) -> Method | None:
+    """A few contracts are valued `seriatim` without asking."""
+    if "mortality" not in simulation.risks:
+        return None
+    if seriatim or len(book) <= MOST_SERIATIM:
+        return Method.seriatim(book)
+    return choose_method(book, basis, layout_of(book, basis), PathGauge.of(book, basis, simulation))
+
+
+def liability(
+    book: InForce, basis: Basis, simulation: Simulation, method: IndividualMethod = "auto", seriatim: bool = False
+) -> Liability:
+    """Of a book that is held whole."""
+    expected = appraise(book, basis, path_method(book, basis, simulation, seriatim))[1]
+    if "individual" not in simulation.risks:
+        return Liability(expected)
+    return liabilities(expected, DeathDraws.of(roster_of(book), book.__getitem__, method), basis, simulation)[0]
+
+
+def _expected_of_drawn(book: InForce, whole: Expected, basis: Basis, simulation: Simulation) -> Expected:
+    """It is taken away from the whole portfolio's, so it is best collapsed if that is: their errors cancel."""
+    if whole.weights and not whole.seriatim:
+        return appraise(book, basis, Method(layout_of(book, basis), np.zeros(len(book), bool)))[1]
+    return appraise(book, basis, path_method(book, basis, simulation, seriatim=whole.weights is None))[1]
+
+
+def _on_mean_table(basis: Basis) -> Basis:
+    def mean_table(part: Mortality) -> Mortality:
+        return replace(part, forecasts=(part.central(),), weights=(1.0,), models=(), adjustments=(), age_shift=0)
+
+    return basis.with_mortality(lambda mortality: mortality.each(mean_table))
+
+
+def _node_values(expected: Expected, scenarios: Scenarios, walks: Walks | None) -> Floats:
     if "mortality" not in scenarios.simulation.risks:
-        return book.central[:, None]
-    return book.node_values(scenarios.mortality, BLOCK_PATHS, scenarios.basis)
+        return expected.central[:, None]
+    return expected.node_values(scenarios.surfaces, scenarios.basis, BLOCK_PATHS, walks=walks)
 
 
 def _deflated(nodes: Floats, deflator: Floats) -> Floats:

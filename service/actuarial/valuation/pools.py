@@ -79,7 +79,7 @@ class Pool:
 
     def _alive(self, scenarios: Scenarios) -> Floats:
         """(years + 1, cohorts, paths). At the reference's last age a member takes their whole reserve, and goes."""
-        alive, year = np.zeros((self.years + 1, len(self.cohorts), BLOCK_PATHS)), scenarios.basis.valuation_date.year
+        alive, year = np.zeros((self.years + 1, len(self.cohorts), BLOCK_PATHS)), scenarios.basis.year_of_ages
         for number, (cohort, expected) in enumerate(zip(self.cohorts, self.expected, strict=True)):
             ages = range(cohort.age, cohort.age + len(expected) - 1)
             q = cohort_q(scenarios.mortality, cohort.sex, year + cohort.entry - cohort.age, ages)

@@ -3,56 +3,149 @@
 premium (1 - commission share - margin) = net value + longevity loading + expenses.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from service.actuarial.products.contracts import Contracts
-from service.actuarial.products.lives import Lives
+from service.actuarial.compiled import FLOAT, kernel, reads, writes
+from service.actuarial.products.contracts import CONTRACT, Contracts
+from service.actuarial.products.in_force import InForce
+from service.actuarial.products.legs import Outgo
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.types import Floats
-from service.actuarial.valuation.central import central_values
+from service.actuarial.types import Bools, Floats
+from service.actuarial.valuation.central import CentralValues, central_values
+
+_MOST_STEPS = 100
+_TOLERANCE = 1e-13
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Prices:
-    """(contracts,) each. The premium is the present value, the loading, the expenses and the margin."""
+    """(contracts,) each. The premium is the present value, the loading, the expenses and the margin.
 
-    annuity_factors: Floats
-    amounts: Floats  # below 0, or not finite, where a premium cannot buy the contract
+    The amount and its factor are those of one life; the rest is for all that the row stands for.
+    """
+
+    book: InForce  # with every amount, and every premium that a refund needs; NaN where none can be found
+    central: CentralValues
     present_values: Floats
     expenses: Floats
     margins: Floats
     premiums: Floats
 
+    @property
+    def amounts(self) -> Floats:
+        return self.book.contracts["amount"]
 
-def running_expenses(contracts: Contracts, lives: Lives, basis: Basis) -> Floats | float:
-    """The value of the yearly expense: an annuity in advance, for as long as the contract may still pay anyone."""
-    if not basis.expenses.per_year:
-        return 0.0
-    fees = contracts.copy()
-    fees["term_years"] += fees["deferral_years"]
-    fees["guarantee_years"] *= fees["deferral_years"] == 0
-    fees["reversion"], fees["continuation"] = np.ceil(fees["reversion"]), np.ceil(fees["continuation"])
-    fees["frequency"], fees["timing"], fees["escalation"] = 1, 1, basis.expenses.inflation
-    fees["deferral_years"] = fees["death_benefit"] = fees["endowment"] = 0
-    return basis.expenses.per_year * central_values(fees, lives, basis).annuity_factors
+    @property
+    def annuity_factors(self) -> Floats:
+        return self.central.annuity_factors
 
 
-def price(contracts: Contracts, lives: Lives, basis: Basis, loading: float = 0.0) -> Prices:
+def running_expenses(book: InForce, basis: Basis, *, cash_flows: bool = False) -> CentralValues:
+    """Of the yearly expense alone."""
+    return central_values(book, basis, Outgo(0.0, basis.expenses.per_year), cash_flows=cash_flows)
+
+
+def with_expenses(basis: Basis) -> Outgo:
+    """The benefits, and the expenses of running them."""
+    return Outgo(1 + basis.expenses.benefit_share, basis.expenses.per_year)
+
+
+def is_incomplete(contracts: Contracts) -> Bools:
+    """Which contracts must be priced before they can be valued: for the income, or for the premium to refund."""
+    return np.asarray(
+        np.isnan(contracts["amount"]) | ((contracts["refund_share"] > 0) & np.isnan(contracts["premium"]))
+    )
+
+
+def price(book: InForce, basis: Basis, loading: float = 0.0) -> Prices:
     """Premiums for the contracts that state an income, and incomes for those that state a premium."""
-    central, costs = central_values(contracts, lives, basis), basis.expenses
-    fixed = costs.initial + running_expenses(contracts, lives, basis)
-    kept = 1 - costs.premium_share - basis.margin
-    amounts, stated = contracts["amount"], contracts["premium"]
-    solved = np.isnan(amounts)
-    if solved.any():
-        affordable = (stated * kept - fixed - loading) / (1 + costs.benefit_share)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            amounts = np.where(solved, (affordable - central.lump_sums) / central.annuity_factors, amounts)
-        amounts[np.isinf(amounts)] = np.nan
-    net = amounts * central.annuity_factors + central.lump_sums
-    expenses = fixed + costs.benefit_share * net
-    premiums = np.where(solved, stated, (net + loading + expenses) / kept)
-    expenses += costs.premium_share * premiums
-    return Prices(central.annuity_factors, amounts, net, expenses, basis.margin * premiums, premiums)
+    costs, stated = basis.expenses, book.contracts
+    yearly = running_expenses(book, basis).present_values if costs.per_year else np.zeros(len(stated))
+    if _any_incomplete(stated):
+        book = _completed(book, basis, costs.initial + (yearly + loading) / stated["count"])
+    central, figures = central_values(book, basis), np.empty((4, len(stated)))
+    if book.contracts is not stated:
+        central.benefits[is_incomplete(book.contracts)] = np.nan
+    shares = (costs.benefit_share, costs.premium_share, basis.margin)
+    _add_up(stated, central.benefits, yearly, costs.initial, loading, *shares, figures)
+    return Prices(book, central, figures[0], figures[1], figures[2], figures[3])
+
+
+def _completed(book: InForce, basis: Basis, fixed: Floats) -> InForce:
+    """`fixed` is what one life's premium must cover beside the benefits and their share of expenses."""
+    kept, load = 1 - basis.expenses.premium_share - basis.margin, 1 + basis.expenses.benefit_share
+    amounts, premiums = book.contracts["amount"].copy(), book.contracts["premium"].copy()
+
+    def shortfall(rows: Bools, amount: Floats, premium: Floats) -> Floats:
+        trial = book[rows].with_terms(amount=amount, premium=premium, count=1)
+        return np.asarray(load * central_values(trial, basis).present_values + fixed[rows] - kept * premium)
+
+    refunds = (book.contracts["refund_amount"] > 0) | (book.contracts["refund_share"] > 0)
+    bought = np.isnan(amounts)
+    plain = central_values(
+        book.with_terms(amount=np.nan_to_num(amounts), refund_amount=0, refund_share=0, count=1), basis
+    )
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        affordable = ((premiums * kept - fixed) / load - plain.present_values) / plain.annuity_factors
+        amounts = np.where(bought, np.where(np.isinf(affordable), np.nan, affordable), amounts)
+        # A refund's worth depends on the income, and on the premium if it is a share of that.
+        if (rows := bought & refunds & (amounts >= 0)).any():
+            amounts[rows] = _root(lambda amount: shortfall(rows, amount, premiums[rows]), amounts[rows])
+        if (rows := is_incomplete(book.contracts) & ~bought).any():
+            least = (load * plain.present_values[rows] + fixed[rows]) / kept
+            premiums[rows] = _root(lambda premium: shortfall(rows, amounts[rows], premium), least)
+    return book.with_terms(amount=np.where(amounts >= 0, amounts, np.nan), premium=premiums)
+
+
+def _root(shortfall: Callable[[Floats], Floats], start: Floats) -> Floats:
+    """The nearest zero of each convex function, by secants from where it has no refund to pay for; NaN if none.
+
+    The shortfall is positive at the start, and a secant of a convex function never oversteps its zero.
+    """
+    before, x = start * (1 + 1e-4), start
+    at_before, at_x = shortfall(before), shortfall(x)
+    for _ in range(_MOST_STEPS):
+        step = np.where(at_x == at_before, 0, at_x * (x - before) / (at_x - at_before))
+        step = np.where(np.abs(step) > _TOLERANCE * start, step, 0)
+        if not step.any():
+            break
+        moving = step != 0
+        before, at_before = np.where(moving, x, before), np.where(moving, at_x, at_before)
+        x = np.maximum(x - step, x / 4)
+        at_x = shortfall(x)
+    scale = np.abs(shortfall(start * (1 + 1e-4)) - shortfall(start)) * 1e4
+    return np.where(np.abs(at_x) <= 1e-9 * scale, x, np.nan)
+
+
+@kernel(reads(1, CONTRACT))
+def _any_incomplete(contracts: Contracts) -> bool:
+    for c in contracts:  # noqa: SIM110  Numba has no generator expressions.
+        if np.isnan(c.amount) or (c.refund_share > 0 and np.isnan(c.premium)):
+            return True
+    return False
+
+
+@kernel(reads(1, CONTRACT), reads(2), reads(1), *[FLOAT] * 5, writes(2))
+def _add_up(
+    stated: Contracts,
+    benefits: Floats,
+    yearly: Floats,
+    initial: float,
+    loading: float,
+    benefit_share: float,
+    premium_share: float,
+    margin: float,
+    figures: Floats,
+) -> None:
+    """Fill the rows of present values, expenses, margins and premiums. NumPy would take longer than a quote does."""
+    for i in range(len(stated)):
+        c, net = stated[i], benefits[i].sum()
+        expenses = c.count * initial + yearly[i] + benefit_share * net
+        premium = (
+            c.count * c.premium if np.isnan(c.amount) else (net + loading + expenses) / (1 - premium_share - margin)
+        )
+        figures[0, i], figures[1, i] = net, expenses + premium_share * premium
+        figures[2, i], figures[3, i] = margin * premium, premium

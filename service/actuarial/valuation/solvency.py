@@ -3,24 +3,19 @@
 import numpy as np
 
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.types import Floats, Ints
-from service.actuarial.valuation.book import Book
-from service.actuarial.valuation.seriatim import Seriatim
+from service.actuarial.types import Floats
+from service.actuarial.valuation.expected import Expected
 
 
-def longevity_capital(book: Book | Seriatim, basis: Basis, shock: float) -> Floats:
+def longevity_capital(expected: Expected, basis: Basis, shock: float) -> Floats:
     """SCR(t) at whole years: the rise in the reserve at t if q falls by `shock` from t on, for the lives expected then.
 
     Path t of one pass over the book is the shock that starts at t.
     """
-    starts = np.arange(book.years + 1)
-
-    def lighter(nodes: Ints, q: Floats) -> Floats:
-        return np.where((starts < nodes[:, None]) & (q < 1), q * (1 - shock), q)
-
+    starts = np.arange(expected.years + 1)
     rises = np.zeros(len(starts))
-    for weight, surface in zip(basis.mortality.weights, basis.mortality.centrals(), strict=True):
-        values = book.node_values(surface, len(starts), basis, lighter).sum(axis=0)
+    for weight, surfaces in basis.tables.forecasts:
+        values = expected.node_values(surfaces, basis, len(starts), shock).sum(axis=0)
         rises += weight * (values - values[-1])
     return np.asarray(np.maximum(rises, 0) / basis.monthly_discount[12 * starts])
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
+from service.actuarial.products.calendar import day_number
 from service.actuarial.products.contracts import BLANK, COLUMNS, CONTRACT, Contracts
-from service.actuarial.products.lives import day_number
 from service.actuarial.products.terms import LIFE_TERMS, POLICY_TERMS, SHARE_TERMS, SPOUSE_TERMS, TERMS, Term
 from service.features.common.schema import Schema
 
@@ -64,7 +64,6 @@ class Policy(_PolicyTerms):  # type: ignore[valid-type, misc]
     reversion: float | None = Field(
         None, description="In place of `spouse`: the share paid to a spouse whom the basis's `spouses` describes"
     )
-    continuation: float = Field(1, description="With such a spouse, the share paid while only the annuitant lives")
     groups: dict[Annotated[str, Field(min_length=1, max_length=100)], Text] = Field(
         default_factory=dict,
         max_length=20,
@@ -88,12 +87,15 @@ def _place_spouse(data: dict[str, Any]) -> dict[str, Any]:
     spouse = data.get("spouse")
     if spouse is None:
         spouse = flat
-        if "sex" not in spouse and not spouse.keys() <= _SHARES:
-            raise ValueError("spouse_sex is missing, though the policy has other terms for a spouse")
-    elif not flat.items() <= {"continuation": 1}.items():
+    elif flat:
         raise ValueError("Give the spouse's terms either inside `spouse` or beside it, not in both places")
-    assumed = type(spouse) is dict and spouse.keys() <= _SHARES and (spouse is flat or "reversion" in spouse)
-    return rest | spouse if assumed else rest | {"spouse": spouse}
+    if type(spouse) is not dict or "sex" in spouse:
+        return rest | {"spouse": spouse}
+    if {name: value for name, value in spouse.items() if name != "reversion"} in ({}, {"continuation": 1}):
+        return rest | {"reversion": spouse.get("reversion")} if spouse is flat or "reversion" in spouse else data
+    if spouse is flat:
+        raise ValueError("spouse_sex is missing, though the policy has other terms for a spouse")
+    return data
 
 
 @dataclass(frozen=True)
@@ -146,3 +148,14 @@ def _fill(row: Any, given: Schema, columns: dict[str, Any], labels: Labels) -> N
 def field_of(column: str) -> str:
     """Where a contract's column stands in a policy: `spouse_age` is `spouse.age`."""
     return f"spouse.{column}" if column in _SHARES else column.replace("spouse_", "spouse.")
+
+
+def with_suggestion(message: str, column: str, contract: Any) -> str:
+    """A broken rule's message, which gives the decimal where a percent was probably meant."""
+    term, value = TERMS[column], contract[column]
+    bounds = term.bounds
+    if term.unit not in ("rate", "share", "factor") or message != bounds.message or not abs(value) >= 1:
+        return message
+    if bounds.least <= value <= bounds.most or not bounds.least <= value / 100 <= bounds.most:
+        return message
+    return f"{message.partition(';')[0]}; {value:g}% is {value / 100:g}"

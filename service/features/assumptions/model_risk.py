@@ -1,14 +1,11 @@
 """What each of a basis's weighted models says alone."""
 
-from dataclasses import replace
-
 import numpy as np
 from pydantic import Field
 
-from service.actuarial.products.contracts import Contracts
-from service.actuarial.products.lives import Lives
+from service.actuarial.products.in_force import InForce
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.scenarios.mortality import Mortality
+from service.actuarial.types import Floats
 from service.actuarial.valuation.central import central_values
 from service.features.assumptions.bases.assumptions import Assumptions
 from service.features.common.schema import Schema
@@ -26,12 +23,16 @@ class ModelRisk(Schema):
     standard_deviation: float = Field(description="Money: of the values, by weight")
 
 
-def model_risk(contracts: Contracts, lives: Lives, assumptions: Assumptions, basis: Basis) -> ModelRisk | None:
-    chosen, weights = assumptions.spec.mortality.models, np.array(basis.mortality.weights)
+def values_by_model(book: InForce, assumptions: Assumptions, basis: Basis) -> Floats:
+    """Empty unless the basis has weighted `models`."""
+    alone = basis.by_model() if assumptions.spec.mortality.models else []
+    return np.array([central_values(book, each).present_values.sum() for each in alone])
+
+
+def model_risk(values: Floats, assumptions: Assumptions) -> ModelRisk | None:
+    chosen, weights = assumptions.spec.mortality.models, np.array(assumptions.mortality.mortality.weights)
     if not chosen:
         return None
-    alone = (replace(basis, mortality=Mortality((surface,))) for surface in basis.mortality.centrals())
-    values = np.array([central_values(contracts, lives, each).present_values(contracts).sum() for each in alone])
     models = [ModelValue(model=c.model, weight=c.weight, present_value=v) for c, v in zip(chosen, values, strict=True)]
     deviation = np.sqrt(weights @ (values - weights @ values) ** 2)
     return ModelRisk(models=models, spread=float(np.ptp(values)), standard_deviation=deviation)

@@ -18,6 +18,7 @@ from service.features.common.schema import Schema, Seed
 MAX_PATHS = 5_000_000
 MAX_QUOTE_PATHS = 500_000
 RISKS: tuple[Risk, ...] = ("mortality", "individual", "interest")
+INFLATION_NOT_SIMULATED = "Inflation is not simulated: every path has the expected increases of the central scenario."
 
 Level = Annotated[float, Field(ge=1e-9, le=1 - 1e-9, description="A probability: 0.995 is 99.5%")]
 CostOfCapital = Annotated[float, Field(ge=0, le=0.5, description="A yearly rate: 0.06 is 6%")]
@@ -76,8 +77,8 @@ def resolve_simulation(
 ) -> tuple[Spec, list[str]]:
     """Fill in the risks, refuse what the basis cannot simulate, and give any warnings."""
     lacking: dict[Risk, str] = {}
-    if not assumptions.mortality.models:
-        lacking["mortality"] = "the basis has a table, and that needs a model"
+    if not assumptions.all_models:
+        lacking["mortality"] = "the basis has a table, and that needs a model, or a `risk_model` for the table"
     if not isinstance(assumptions.interest, ShortRateModel):
         lacking["interest"] = "the basis has fixed rates, and that needs `vasicek` or `rate_model`"
     lacking |= {risk: "it has no part in this calculation" for risk in RISKS if risk not in allowed}
@@ -91,7 +92,7 @@ def resolve_simulation(
         raise InputError(
             "Parameter uncertainty needs the mortality risk, and a model.", field="simulation.parameter_uncertainty"
         )
-    for model in assumptions.mortality.models:
+    for model in assumptions.all_models:
         model.check(spec.parameter_uncertainty)
     warnings = [] if risks else ["No risk is simulated, so every path has the central value."]
     if risks and (thinnest := min(min(level, 1 - level) for level in spec.confidence)) * spec.paths < 9.99:

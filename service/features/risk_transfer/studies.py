@@ -8,13 +8,11 @@ from pydantic import Field
 
 from service.actuarial.interest.short_rate import integral_variance
 from service.actuarial.mortality.surface import Surface
-from service.actuarial.products.lives import LIFE
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import Floats, Sex
 from service.actuarial.valuation.distribution import distribution, standard_error
 from service.errors import InputError
-from service.features.assumptions.bases.assumptions import Assumptions
 from service.features.assumptions.simulation import ONE_OR_MORE, Level, SimulationSpec
 from service.features.common.schema import Schema
 
@@ -57,7 +55,7 @@ def central_reading(
     mortality: Mortality, sex: Sex, ages: range, read: Callable[[Surface], Floats], field: str, whose: str = "The basis"
 ) -> Floats:
     """The weighted mean of `read` on the central forecasts, once they are known to cover these ages."""
-    covered = mortality.central().ages(sex)
+    covered = mortality.unextended().central().ages(sex)
     if not covered:
         raise InputError(f"{whose} has no {sex} mortality.", field=field)
     if ages.start < covered.start:
@@ -72,11 +70,6 @@ def central_reading(
     if not np.isfinite(values).all():
         raise InputError(f"{whose} lacks usable rates for some of the years or ages that this needs.", field=field)
     return np.asarray(values)
-
-
-def basis_warnings(assumptions: Assumptions, youngest: int) -> list[str]:
-    """`youngest` is the least age whose rates are read."""
-    return assumptions.warnings_for(np.array([(0, 0, youngest, 1)], LIFE))
 
 
 def check_rates(basis: Basis, simulation: SimulationSpec | None, years: int) -> None:

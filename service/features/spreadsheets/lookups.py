@@ -5,7 +5,8 @@ from fastapi import APIRouter, Request, Response
 
 from service.actuarial.mortality.remaining_life import complete_expectancy, rated_q
 from service.actuarial.mortality.surface import Surface, cohort_q, period_q
-from service.actuarial.products.lives import lives_on
+from service.actuarial.products.in_force import in_force
+from service.actuarial.products.lives import ANNUITANT
 from service.actuarial.products.rules import broken_rules
 from service.actuarial.products.terms import MAX_AGE, MAX_MULTIPLIER
 from service.actuarial.types import SEXES, Floats, Sex
@@ -41,18 +42,19 @@ async def get_life_expectancy(request: Request) -> Response:
     kind, day, contract = query.choice("type", _TYPES), query.valuation_date(), query.contract()
     for column, message, _ in broken_rules(contract):
         raise refusal(column, message)
-    lives = lives_on(contract, day)
-    position, born, age, multiplier = lives[0, 0].item()
+    assumptions = await load_basis.get(query.text("basis"), "basis")
+    basis, years = assumptions.on(day), 0.0
+    life = in_force(contract, basis).lives[0, ANNUITANT]
+    sex, (born, age, multiplier) = SEXES[life["sex"]], life[["birth_year", "age", "multiplier"]].item()
     if age < 0:
         raise refusal("birth_date", f"born after the valuation date, {day}")
-    assumptions, sex = await load_basis.get(query.text("basis"), "basis"), SEXES[position]
-    basis, years = assumptions.on(day), 0.0
-    for surface, weight in zip(basis.mortality.centrals(), basis.mortality.weights, strict=True):
+    for surface, weight in zip(basis.mortality.unextended().centrals(), basis.mortality.weights, strict=True):
         ages = _ages_from(surface, sex, int(age))
-        q = cohort_q(surface, sex, born, ages) if kind == "cohort" else period_q(surface, sex, day.year, ages)
+        q = cohort_q(surface, sex, born, ages) if kind == "cohort" else period_q(surface, sex, basis.year, ages)
         q = rated_q(_covered(q[:, 0], ages, "valuation_date"), multiplier)
         years += weight * complete_expectancy(q, age % 1, basis.constant_force)
-    row = {"life_expectancy": years, "type": kind, "sex": sex, "age": age, **context(assumptions, day, lives)}
+    row = {"life_expectancy": years, "type": kind, "sex": sex, "age": age}
+    row |= context(assumptions, day, assumptions.population_warnings(day, age))
     return cells.record(query, row, "life_expectancy")
 
 
@@ -75,7 +77,7 @@ async def get_death_probability(request: Request) -> Response:
     )
     multiplier = query.within("mortality_multiplier", 1e-9, MAX_MULTIPLIER, 1)
     assumptions = await load_basis.get(query.text("basis"), "basis")
-    mortality, q = assumptions.mortality.mortality, 0.0
+    mortality, q = assumptions.mortality.mortality.unextended(), 0.0
     for surface, weight in zip(mortality.centrals(), mortality.weights, strict=True):
         ages = _ages_from(surface, sex, age)[:1]
         q += weight * rated_q(_covered(period_q(surface, sex, year, ages)[:, 0], ages, "year"), multiplier)[0]

@@ -1,23 +1,22 @@
 """Query strings as a spreadsheet writes them. They are parsed by hand: a model would cost more than the quote."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from datetime import date, timedelta
-from math import nan
-from typing import Any
 from urllib.parse import unquote_plus
 
 import numpy as np
 from fastapi import Request
 
-from service.actuarial.products.contracts import COLUMNS, CONTRACT, DEFAULTS, Contracts
-from service.actuarial.products.lives import day_number
-from service.actuarial.products.terms import TIMINGS
+from service.actuarial.products.calendar import day_number
+from service.actuarial.products.contracts import BLANK, CONTRACT, Contracts
+from service.actuarial.products.terms import TERMS, Term
 from service.actuarial.types import SEXES
 from service.errors import InputError
 from service.features.assumptions.bases.schema import check_valuation_date, today
 from service.readers.values import parse_date, parse_number, parse_sex, shown
+from service.suggestions import near_match
 
 CHOICES = {
     "format": ("text", "csv", "xml"),
@@ -30,16 +29,18 @@ _ACCEPTED = {b"text/csv": "csv", b"application/xml": "xml", b"text/xml": "xml"}
 _PLAIN = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,2}|\.[0-9]{4,20})?").fullmatch
 _SERIAL = re.compile(r"\d{1,5}([.,]\d*)?").fullmatch
 _DAYS_TO_1904 = timedelta(1462)
+_FLAGS = dict.fromkeys(("true", "yes", "1", "vrai"), True) | dict.fromkeys(("false", "no", "0", "faux"), False)
 _SEXES = {spelling: position for position, sex in enumerate(SEXES) for spelling in (sex, sex[0].upper())}
 
 
 class Query:
     """The gateway has already refused unknown and repeated names. An empty value, from an empty cell, is left out."""
 
-    __slots__ = ("given",)
+    __slots__ = ("given", "index_names")
 
     def __init__(self, given: dict[str, str]) -> None:
         self.given = given
+        self.index_names: tuple[str, ...] = ()
         for name in CHOICES.keys() & given.keys():
             given[name] = self.choice(name, CHOICES[name])
 
@@ -69,7 +70,8 @@ class Query:
         """One of these words, and by default the first."""
         word = self.given[name].lower() if name in self.given else next(iter(choices))
         if word not in choices:
-            raise refusal(name, f"{shown(word)} is not one of {', '.join(choices)}")
+            meant = f"; perhaps {match} was meant" if (match := near_match(word, choices)) else ""
+            raise refusal(name, f"{shown(word)} is not one of {', '.join(choices)}{meant}")
         return word
 
     def number(self, name: str, *, small: bool = True) -> float:
@@ -122,16 +124,28 @@ class Query:
         except ValueError as error:
             raise refusal(name, error) from None
 
+    def flag(self, name: str) -> bool:
+        word = self.text(name).lower()
+        if word not in _FLAGS:
+            raise refusal(name, f"{shown(word)} is neither true nor false")
+        return _FLAGS[word]
+
+    def index(self, name: str) -> int:
+        """Its position in `index_names`."""
+        index = self.text(name).lower()
+        self.index_names += (index,) * (index not in self.index_names)
+        return self.index_names.index(index)
+
     def contract(self) -> Contracts:
         """The policy's terms as one contract, not yet checked."""
-        row, given = _BLANK.copy(), self.given
+        row, given = BLANK.copy(), self.given
         for name in given:
             if name in _COLUMNS:
                 position, read = _COLUMNS[name]
                 row[position] = read(self, name)
         if "amount" not in given and "premium" not in given:
             row[_COLUMNS["amount"][0]] = 1.0
-        if "spouse_mortality_multiplier" in given and "spouse_sex" not in given:
+        if "spouse_mortality_multiplier" in given and "spouse_sex" not in given and "reversion" not in given:
             raise refusal("spouse_sex", "is missing, though the policy has other terms for a spouse")
         return np.frombuffer(row, CONTRACT)
 
@@ -140,13 +154,19 @@ def refusal(name: str, why: object) -> InputError:
     return InputError(f"{name}: {why}.", field=name)
 
 
-_READERS: Mapping[str, Callable[[Query, str], Any]] = {
-    **dict.fromkeys(("sex", "spouse_sex"), Query.sex),
-    **dict.fromkeys(("birth_date", "spouse_birth_date"), lambda query, name: day_number(query.day(name))),
-    **dict.fromkeys(
-        ("amount", "premium", "death_benefit", "endowment"), lambda query, name: query.number(name, small=False)
-    ),
-    "timing": lambda query, name: TIMINGS.index(query.choice(name, TIMINGS)),
-}
-_COLUMNS = {name: (position, _READERS.get(name, Query.number)) for position, name in enumerate(COLUMNS)}
-_BLANK = np.array([DEFAULTS.get(name, nan) for name in COLUMNS])
+def _reader(term: Term) -> Callable[[Query, str], float]:
+    if term.choices == SEXES:
+        return Query.sex
+    if term.choices:
+        return lambda query, name: term.choices.index(query.choice(name, term.choices))
+    by_unit: dict[str, Callable[[Query, str], float]] = {
+        "date": lambda query, name: day_number(query.day(name)),
+        "money": lambda query, name: query.number(name, small=False),
+        "flag": Query.flag,
+        "index": Query.index,
+        "person": lambda query, name: 0,
+    }
+    return by_unit.get(term.unit, lambda query, name: query.number(name, small=name != "count"))
+
+
+_COLUMNS = {term.name: (position, _reader(term)) for position, term in enumerate(TERMS.values())}

@@ -7,12 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.actuarial.interest.curve import FlatCurve
-from service.actuarial.products.lives import day_number
+from service.actuarial.products.calendar import day_number
 from service.actuarial.scenarios.basis import MONTH_TIMES, Basis, Expenses
 from service.actuarial.scenarios.mortality import Mortality
-from service.actuarial.valuation.central import central_values, uncovered
+from service.actuarial.valuation.central import central_values
+from service.actuarial.valuation.coverage import unvalued
 from service.actuarial.valuation.premiums import price
-from tests.actuarial.plain import TODAY, StaticTable, contracts_of, plain_value, random_policies, toy_basis
+from tests.actuarial.plain import TODAY, StaticTable, book_of, plain_value, random_policies, toy_basis
 
 BASIS = toy_basis()
 quick = settings(max_examples=60, derandomize=True, deadline=None)
@@ -21,26 +22,26 @@ terms = st.fixed_dictionaries({"frequency": st.sampled_from([1, 2, 4, 12]), "tim
 
 
 def value(basis=BASIS, **policy):
-    contracts, lives = contracts_of([policy], basis.valuation_date)
-    return central_values(contracts, lives, basis).present_values(contracts)[0]
+    return central_values(book_of([policy], basis), basis).present_values[0]
 
 
 @pytest.mark.parametrize("options", [{}, {"constant_force": True}, {"spouse_dependence": 3.0}])
 def test_equals_the_plain_sum_for_every_kind_of_contract(options):
     basis = toy_basis(day=date(2026, 5, 17), **options)
-    contracts, lives = contracts_of(random_policies(40, 1), basis.valuation_date)
-    central = central_values(contracts, lives, basis, cash_flows=True)
+    book = book_of(random_policies(40, 1), basis)
+    central = central_values(book, basis, cash_flows=True)
     plain = [
-        plain_value(c, pair, basis, basis.mortality.central())[0] for c, pair in zip(contracts, lives, strict=True)
+        plain_value(c, pair, basis, basis.mortality.central())[0]
+        for c, pair in zip(book.contracts, book.lives, strict=True)
     ]
-    assert central.present_values(contracts) == pytest.approx(plain, rel=1e-9)
-    assert central.discounted.sum() == pytest.approx(sum(plain), rel=1e-9)
+    assert central.present_values == pytest.approx(plain, rel=1e-9)
+    assert central.flows.discounted.sum() == pytest.approx(sum(plain), rel=1e-9)
 
 
 def test_cash_flows_discount_to_the_value():
-    contracts, lives = contracts_of([{"age": 65.3, "frequency": 12, "death_benefit": 4}, {"age": 70, "timing": 1}])
-    central = central_values(contracts, lives, BASIS, cash_flows=True)
-    assert central.expected @ 1.03**-MONTH_TIMES == pytest.approx(central.present_values(contracts).sum(), rel=1e-12)
+    book = book_of([{"age": 65.3, "frequency": 12, "death_benefit": 4}, {"age": 70, "timing": 1}])
+    central = central_values(book, BASIS, cash_flows=True)
+    assert central.flows.expected @ 1.03**-MONTH_TIMES == pytest.approx(central.present_values.sum(), rel=1e-12)
 
 
 @quick
@@ -113,37 +114,36 @@ def test_a_birth_date_gives_the_exact_age(born, today):
 
     year = max(y for y in range(born.year, today.year + 1) if birthday(y) <= today)
     age = year - born.year + (today - birthday(year)) / (birthday(year + 1) - birthday(year))
-    life = contracts_of([{"birth_date": day_number(born)}], today)[1][0, 0]
+    life = book_of([{"birth_date": day_number(born)}], replace(BASIS, valuation_date=today)).lives[0, 0]
     assert (life["birth_year"], life["age"]) == (born.year, pytest.approx(age, abs=1e-12))
 
 
 def test_lives_that_cannot_be_valued_give_nan_and_a_reason():
     policies = [
         {"age": 65},
-        {"age": 19.9},
+        {"age": 65, "reversion": 0.5},
         {"age": 121},
         {"birth_date": day_number(date(2026, 1, 2))},
-        {"age": 65, "spouse_sex": 1, "spouse_age": 3, "reversion": 1},
+        {"age": 65, "spouse_sex": 1, "spouse_age": 130, "reversion": 1},
     ]
-    contracts, lives = contracts_of(policies)
-    assert np.isnan(central_values(contracts, lives, BASIS).annuity_factors).tolist() == [False, True, True, True, True]
-    faults = list(uncovered(contracts, lives, BASIS))
-    assert [fault[:2] for fault in faults] == [(1, "age"), (2, "age"), (3, "birth_date"), (4, "spouse_age")]
-    assert "20 to 120" in faults[0][2]
+    book = book_of(policies)
+    assert np.isnan(central_values(book, BASIS).annuity_factors).tolist() == [False, True, True, True, True]
+    faults = list(unvalued(book, BASIS))
+    assert [fault[:2] for fault in faults] == [(1, "spouse_sex"), (2, "age"), (3, "birth_date"), (4, "spouse_age")]
+    assert "0 to 120" in faults[1][2]
     assert "born after" in faults[2][2]
 
 
 def test_premium_and_income_are_inverses_and_the_lines_add_up():
     basis = replace(BASIS, expenses=Expenses(3, 0.1, 0.02, 0.01, 0.02), margin=0.03)
-    contracts, lives = contracts_of(random_policies(30, 2))
-    prices = price(contracts, lives, basis, loading=0.5)
+    book = book_of(random_policies(30, 2))
+    prices = price(book, basis, loading=0.5)
     assert prices.premiums == pytest.approx(prices.present_values + 0.5 + prices.expenses + prices.margins)
-    bought = contracts.copy()
-    bought["amount"], bought["premium"] = np.nan, prices.premiums
-    assert price(bought, lives, basis, loading=0.5).amounts == pytest.approx(contracts["amount"], rel=1e-8)
+    bought = book.with_terms(amount=np.nan, premium=prices.premiums)
+    assert price(bought, basis, loading=0.5).amounts == pytest.approx(book.contracts["amount"], rel=1e-8)
 
 
 def test_the_yearly_expense_runs_through_the_deferral():
     basis = replace(BASIS, expenses=Expenses(per_year=50))
-    prices = price(*contracts_of([{"age": 55, "deferral_years": 10, "term_years": 5, "frequency": 12}]), basis)
+    prices = price(book_of([{"age": 55, "deferral_years": 10, "term_years": 5, "frequency": 12}]), basis)
     assert prices.expenses[0] == pytest.approx(50 * value(age=55, term_years=15, timing=1))

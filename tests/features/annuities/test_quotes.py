@@ -128,7 +128,7 @@ def test_adjustments_to_a_basis_match_their_equivalents(service):
         ({"basis": TABLE, "longevity_loading": {"type": "quantile"}}, 422, "longevity_loading", "model"),
         ({"simulation": {"parameter_uncertainty": "bootstrap"}}, 422, "simulation.parameter_uncertainty", "bootstrap"),
         ({"simulation": {"paths": 600_000}}, 422, "simulation.paths", "/v1/valuations"),
-        ({"simulation": {"confidence": [5e-324]}}, 422, "simulation.confidence.0", "greater than"),
+        ({"simulation": {"confidence": [5e-324]}}, 422, "simulation.confidence.0", "at least"),
         ({"simulation": {"paths": 10**9}}, 422, "simulation.paths", "/v1/valuations"),
     ],
 )

@@ -56,21 +56,19 @@ def test_the_central_value_is_the_sum_of_the_quotes_however_it_is_cut(service):
     assert {row["policy_id"]: float(row["present_value"]) for row in rows} == {f"P{i}": v for i, v in enumerate(quotes)}
 
 
-def test_a_large_portfolio_states_its_interpolation_error_and_can_do_without(service, value):
-    policy, simulation = {"sex": "male", "age": 95.5, "deferral_years": 10.5}, PATHS | {"risks": ["mortality"]}
+def test_policies_that_the_fast_method_would_get_wrong_are_valued_exactly_unasked(service, value):
+    policy, simulation = {"sex": "male", "age": 104.5, "mortality_multiplier": 1.7}, PATHS | {"risks": ["mortality"]}
     request = {"basis": "demo", "valuation_date": DAY, "policy": policy, "simulation": simulation}
     one = service.create("/v1/quotes", request)["distribution"]["standard_deviation"]
 
     def copies(count, **more):
         result = value(portfolio=store(service, [policy] * count), simulation=simulation, **more)
-        warned = any("seriatim" in warning for warning in result["warnings"])
+        warned = any("one by one" in warning for warning in result["warnings"])
         return result["distribution"]["standard_deviation"] / count / one - 1, result["interpolation"], warned
 
     assert [copies(100), copies(101, seriatim=True)] == [(pytest.approx(0, abs=1e-11), None, False)] * 2
-    error, stated, warned = copies(101)
-    assert warned
-    # The estimate has 1,024 of the 3,000 paths.
-    assert stated == {"policies": 101, "error": pytest.approx(error, rel=3 / np.sqrt(1024))}
+    stated = {"policies": 0, "error": 0, "exact_policies": 101}
+    assert copies(101) == (pytest.approx(0, abs=1e-11), stated, True)
 
 
 def test_an_ordinary_portfolio_is_interpolated_well_within_its_monte_carlo_error(service, value):
@@ -239,8 +237,9 @@ def test_solvency_shocks_and_risk_margin(value, flat, service):
             losses, abs=1e-12
         )
     later = value(valuation_date="2027-06-30", solvency={})
-    assert (later["request"]["solvency"]["cost_of_capital"], later["solvency"]["interest"]) == (0.0475, None)
-    assert "without interest shocks" in later["warnings"][-1]
+    assert later["request"]["solvency"]["cost_of_capital"] == 0.0475
+    assert later["solvency"]["interest"] > 0
+    assert "shocked at every maturity" in " ".join(later["warnings"])
 
 
 def test_one_year_var_lies_below_the_run_off_and_the_risk_adjustment_ignores_rates(value):
@@ -315,12 +314,24 @@ def test_a_stress_brings_the_warnings_of_its_mortality(value, service):
     assert set(notes) <= set(result["warnings"])
 
 
-def test_stresses_that_would_not_fit_in_memory_end_the_job(service):
-    rows = "policy_id,sex,age,amount,term_years\n" + "".join(f"{n},male,65,1,1\n" for n in range(120_000))
-    request = {
-        "basis": "demo",
-        "portfolio": service.upload("/v1/portfolios", ("many.csv", rows.encode()))["id"],
-        "simulation": {"paths": 100, "individual_method": "exact"},
-        "stresses": [{"name": f"s{n}", "rate_shift": 0.01} for n in range(20)],
-    }
-    assert "at most 17 stresses" in service.finish("/v1/valuations", request)["error"]["detail"]
+def test_a_portfolio_in_several_slices_takes_twenty_stresses_and_is_the_sum_of_its_policies(service, value):
+    rows = "".join(f"{n},male,{60 + n % 2}.5,{1 + n // 100_000},3,{'AB'[n % 2]}\n" for n in range(120_000))
+    large = service.upload(
+        "/v1/portfolios", ("many.csv", f"policy_id,sex,age,amount,term_years,scheme\n{rows}".encode())
+    )
+    small = [{"sex": "male", "age": age, "amount": 70_000, "term_years": 3} for age in (60.5, 61.5)]
+    stresses = [
+        {"name": "q", "mortality_multiplier": 0.9},
+        *({"name": f"s{n}", "rate_shift": n / 1e3} for n in range(19)),
+    ]
+    asked = {"simulation": PATHS | {"risks": ["mortality", "interest"]}, "stresses": stresses, "solvency": {}}
+    request = {"basis": "demo", "valuation_date": DAY, "portfolio": large["id"], "policy_values": True}
+    job = service.finish("/v1/valuations", request | asked | {"group_by": ["scheme"]})
+    sliced, whole = job["result"], value(portfolio=store(service, small), **asked)
+    assert sliced["present_value"] == pytest.approx(whole["present_value"], rel=1e-11)
+    assert sliced["solvency"]["risk_margin"] == pytest.approx(whole["solvency"]["risk_margin"], rel=0.0025)
+    for ours, exact in zip([sliced, *sliced["stresses"]], [whole, *whole["stresses"]], strict=True):
+        assert ours["distribution"]["mean"] == pytest.approx(exact["distribution"]["mean"], rel=1e-5)
+    assert [row["policies"] for row in sliced["subtotals"]] == [60_000, 60_000]
+    last = service.get(f"/v1/jobs/{job['id']}/tables/policies").text.splitlines()[-1].split(",")
+    assert (last[0], float(last[2]), last[-1]) == ("119999", 2, "B")

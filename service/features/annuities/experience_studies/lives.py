@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 from service.actuarial.experience_studies.calendar import Dates, moments, years_later
 from service.actuarial.experience_studies.exposure import ObservedLives
 from service.actuarial.experience_studies.spells import Histories, Spells, spells_within
-from service.actuarial.products.lives import day_number
+from service.actuarial.products.calendar import day_number
 from service.actuarial.products.terms import STATUSES, TERMS
 from service.actuarial.types import Bools, Floats, Ints
 from service.errors import Fault, InputError

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from service.actuarial.products.lives import lives_on
+from service.actuarial.checkpoints import checking
 from service.actuarial.products.rules import broken_rules
-from service.actuarial.valuation.premiums import price
-from service.features.annuities.policy import field_of, to_contracts
-from service.features.annuities.quotes.pricing import unpriced
+from service.features.annuities.extracts import Extract, price_extract, quote_warnings, refusals
+from service.features.annuities.policy import field_of, with_suggestion
 from service.features.annuities.quotes.schema import BatchPolicy, BatchRequest, BatchTerms, Price
 from service.features.assumptions.bases.assumptions import Assumptions
+from service.features.common.calculations import stop_if_abandoned
+from service.features.common.messages import plain_message
 
 _STAND_IN = BatchPolicy.model_validate({"sex": "male", "age": 0})
 
@@ -27,20 +28,24 @@ def batch(request: BatchRequest, assumptions: Assumptions) -> dict[str, Any]:
             policy = BatchPolicy.model_validate(given)
             policy_id = policy.policy_id
         except ValidationError as error:
-            errors[row] = [{"field": _text(".".join(map(str, e["loc"]))), "message": e["msg"]} for e in error.errors()]
+            errors[row] = [
+                {"field": _text(".".join(map(str, e["loc"]))), "message": plain_message(e)} for e in error.errors()
+            ]
             policy, policy_id = _STAND_IN, _text(given.get("policy_id") if isinstance(given, dict) else None)
         policies.append(policy)
         ids.append(policy_id)
 
-    contracts = to_contracts(policies)
-    for column, message, positions in broken_rules(contracts):
+    everyone = Extract.of(policies)
+    for column, message, positions in broken_rules(everyone.contracts):
         for row in positions.tolist():
-            errors[row].append({"field": field_of(column), "message": message})
-    sound = np.setdiff1d(np.arange(len(contracts)), list(errors))
-    contracts, basis = contracts[sound], assumptions.on(request.valuation_date)
-    lives = lives_on(contracts, request.valuation_date)
-    prices = price(contracts, lives, basis)
-    for position, column, message in unpriced(contracts, lives, basis, prices):
+            reason = with_suggestion(message, column, everyone.contracts[row])
+            errors[row].append({"field": field_of(column), "message": reason})
+    sound = np.setdiff1d(np.arange(len(policies)), list(errors))
+    extract = Extract.of([policies[row] for row in sound]) if errors else everyone
+    basis = assumptions.on(request.valuation_date)
+    with checking(stop_if_abandoned):
+        prices = price_extract(extract, assumptions, basis)
+    for position, column, message in refusals(prices.book, basis) if np.isnan(prices.present_values).any() else ():
         errors[int(sound[position])].append({"field": field_of(column), "message": message})
 
     figures = np.zeros((len(policies), 6))
@@ -54,7 +59,7 @@ def batch(request: BatchRequest, assumptions: Assumptions) -> dict[str, Any]:
         for row, line in enumerate(figures.tolist())
     ]
     terms = BatchTerms(basis=assumptions.echo, valuation_date=request.valuation_date)
-    warnings = assumptions.warnings_for(lives[~np.isnan(prices.annuity_factors)])
+    warnings = quote_warnings(extract, prices, assumptions, basis)
     return {"quotes": rows, "failed": len(errors), "request": terms, "warnings": warnings}
 
 

@@ -1,8 +1,10 @@
+import datetime as dates
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, SkipValidation
 
+from service.features.annuities.benefits import Benefits
 from service.features.annuities.policy import Policy
 from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
 from service.features.assumptions.model_risk import ModelRisk
@@ -59,14 +61,20 @@ class QuoteRequest(Schema):
 
 
 class ExpectedPayment(Schema):
-    time: float = Field(description="Years from the valuation date; a payment between two months stands at the later")
+    time: float = Field(
+        description="Years from the valuation date. Without a dated start, a payment between two months is at the later"
+    )
+    date: dates.date | None = Field(None, description="When it is due")
     amount: float = Field(description="Money, times the chance that it is paid")
     discount_factor: float = Field(description="present_value / amount")
     present_value: float = Field(description="Money")
 
 
 class Price(Schema):
-    """premium = present_value + longevity_loading + expenses + margin."""
+    """premium = present_value + longevity_loading + expenses + margin.
+
+    With a `count`, these are for all its lives; `amount` and `annuity_factor` are for one.
+    """
 
     present_value: float = Field(description="Money: the net value of the benefits, on the central scenario")
     annuity_factor: float = Field(description="The value of an income of 1 a year on these terms, without lump sums")
@@ -79,6 +87,7 @@ class Price(Schema):
 class Quote(Answer, Price):
     longevity_loading: float = Field(description="Money; 0 unless asked for")
     age: float = Field(description="The annuitant's exact age at the valuation date, in years")
+    benefits: Benefits | None = Field(None, description="The present value by benefit")
     distribution: Distribution | None = Field(None, description="Of the present value, with `simulation`")
     model_risk: ModelRisk | None = Field(None, description="With a basis of weighted models")
     cash_flows: list[ExpectedPayment] | None = Field(None, description="If asked for")

@@ -6,6 +6,7 @@ Of several instances one succeeds, and a crash undoes both.
 
 import logging
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, date, datetime
 
 from sqlalchemy import select, update
@@ -13,6 +14,7 @@ from sqlalchemy.orm import Session
 
 from service import logs
 from service.errors import ConflictError, NotFoundError, ViagerError
+from service.features.annuities.portfolios.stored import as_at_of
 from service.features.annuities.schedules.schema import ScheduleTerms
 from service.features.annuities.schedules.timetable import due_times, valuation_date
 from service.features.annuities.valuations.job import VALUATION
@@ -25,6 +27,10 @@ from service.storage.tables import JobRow, RunRow, ScheduleRow, now
 from service.storage.things import ID, lookup
 
 log = logging.getLogger(__name__)
+_NEVER_AGES = (
+    "The portfolio has no `as_at`, so it does not age from one date to the next: no guarantee, term or deferral runs "
+    "down, no increase is made, and nobody given by `age` grows older. Upload it with `as_at`, the date of the extract."
+)
 
 
 def find_schedule(session: Session, reference: str) -> ScheduleRow:
@@ -55,12 +61,23 @@ def add_run(
     due: datetime | None = None,
     missed: int = 0,
 ) -> JobRow:
-    job, day = submit_resolved(session, VALUATION, resolved), resolved.request.valuation_date.isoformat()
+    day = resolved.request.valuation_date.isoformat()
+    if _repeats_undated(session, schedule, resolved, day):
+        resolved = replace(resolved, warnings=[*resolved.warnings, _NEVER_AGES])
+    job = submit_resolved(session, VALUATION, resolved, schedule.name)
     session.add(
         RunRow(schedule_id=schedule.id, job_id=job.id, due_at=due, created_at=now(), valuation_date=day, missed=missed)
     )
     webhooks.register(session, job, terms_of(schedule).webhook)
     return job
+
+
+def _repeats_undated(session: Session, schedule: ScheduleRow, resolved: Resolved[ValuationRequest], day: str) -> bool:
+    """Whether the portfolio has no date of its own, and the schedule has already valued on another."""
+    if any(thing.kind == "portfolio" and as_at_of(thing) for thing in resolved.inputs):
+        return False
+    other_dates = (RunRow.schedule_id == schedule.id, RunRow.valuation_date != day, RunRow.job_id.is_not(None))
+    return session.scalar(select(RunRow.serial).where(*other_dates).limit(1)) is not None
 
 
 def date_of(terms: ScheduleTerms, due: datetime) -> date:

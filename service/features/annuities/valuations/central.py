@@ -1,40 +1,99 @@
 """A valuation's figures on the central scenario."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from service.actuarial.products.calendar import months_after
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.types import Floats, Ints
-from service.actuarial.valuation.central import CentralValues
-from service.actuarial.valuation.sensitivities import by_month, rate_sensitivity, run_off
+from service.actuarial.types import Floats
+from service.actuarial.valuation.flows import Flows
+from service.actuarial.valuation.sensitivities import rate_sensitivity, run_off
+from service.actuarial.valuation.solvency import risk_margin
+from service.features.annuities.benefits import Benefits
+from service.features.annuities.valuations.appraisal import BASIS_POINT, Appraisal, PolicyValues, Totals
+from service.features.annuities.valuations.assets import asset_values
+from service.features.annuities.valuations.holdings import Holdings
 from service.features.annuities.valuations.result import (
     CashFlow,
     Funding,
+    InflationSensitivity,
     InterestSensitivity,
+    Interpolation,
     KeyRate,
+    LongevityCapital,
     RunOffReserve,
+    SegmentTotal,
+    Solvency,
+    StressResult,
     Subtotal,
+    Valuation,
 )
-from service.features.annuities.valuations.schema import AssetsSpec, ValuationRequest
+from service.features.annuities.valuations.schema import ValuationRequest
+from service.features.annuities.valuations.study import Study
+from service.features.assumptions.bases.assumptions import extension_warning
+from service.features.assumptions.model_risk import model_risk
+
+
+def central_result(study: Study, holdings: Holdings, appraisal: Appraisal) -> Valuation:
+    request, basis = study.request, study.basis
+    flows, policies, totals = appraisal.runs[0].flows, appraisal.policies, appraisal.totals
+    present_value, outgo = float(policies.present_value.sum()), _with_expenses(appraisal, 0, basis)
+    yearly_expenses = appraisal.expenses[0].flows.present_value if appraisal.expenses else 0
+    expenses = yearly_expenses + basis.expenses.benefit_share * present_value
+    segments = _segments(study, policies)
+    return Valuation(
+        present_value=present_value,
+        expenses=expenses,
+        policies=study.policies,
+        amount=policies.income.sum(),
+        as_at=holdings.as_at,
+        benefits=Benefits.of(totals.benefits),
+        segments=segments,
+        interpolation=_interpolation(totals, present_value),
+        cash_flows=_cash_flows(flows, basis, months_in_period(request)),
+        run_off=_reserves(flows, basis),
+        sensitivity=_sensitivity(flows.discounted, basis, request.key_rates),
+        inflation_sensitivity=_inflation_sensitivity(totals, present_value),
+        subtotals=list(_subtotals(request, holdings, policies)),
+        stresses=list(_stresses(study, appraisal)),
+        model_risk=model_risk(totals.model_values, study.assumptions),
+        solvency=_solvency(study, outgo, present_value + expenses, totals.capital) if study.solvency else None,
+        assets=_funding(study, outgo.discounted) if request.assets else None,
+        warnings=list(_warnings(appraisal, present_value, segments)),
+    )
 
 
 def months_in_period(request: ValuationRequest) -> int:
     return 12 if request.cash_flow_period == "year" else 1
 
 
-def cash_flows(central: CentralValues, months: int) -> list[CashFlow]:
+def _with_expenses(appraisal: Appraisal, run: int, basis: Basis) -> Flows:
+    flows = appraisal.runs[run].flows * (1 + basis.expenses.benefit_share)
+    return flows + appraisal.expenses[run].flows if appraisal.expenses else flows
+
+
+def _cash_flows(flows: Flows, basis: Basis, months: int) -> list[CashFlow]:
     """The valuation date itself has a row only if something is due then."""
-    paid = np.arange(np.flatnonzero(central.expected).max(initial=0) + 1)
-    amounts, values = (np.bincount(-(-paid // months), flows[paid]) for flows in (central.expected, central.due))
-    periods = range(0 if amounts[0] else 1, len(amounts))
-    return [CashFlow(time=n * months / 12, amount=amounts[n], present_value=values[n]) for n in periods]
+    paid = np.arange(np.flatnonzero(flows.expected).max(initial=0) + 1)
+    amounts, values = (np.bincount(-(-paid // months), each[paid]) for each in (flows.expected, flows.due))
+    return [
+        CashFlow(
+            time=period * months / 12,
+            date=months_after(basis.valuation_date, period * months),
+            amount=amounts[period],
+            present_value=values[period],
+        )
+        for period in range(0 if amounts[0] else 1, len(amounts))
+    ]
 
 
-def reserves(central: CentralValues, basis: Basis) -> list[RunOffReserve]:
-    years = -(-np.flatnonzero(central.discounted).max(initial=0) // 12)
-    return [RunOffReserve(time=t, reserve=value) for t, value in enumerate(run_off(central.discounted, basis, years))]
+def _reserves(flows: Flows, basis: Basis) -> list[RunOffReserve]:
+    years = -(-np.flatnonzero(flows.discounted).max(initial=0) // 12)
+    return [RunOffReserve(time=t, reserve=value) for t, value in enumerate(run_off(flows.discounted, basis, years))]
 
 
-def sensitivity(discounted: Floats, basis: Basis, key_rates: list[float]) -> InterestSensitivity:
+def _sensitivity(discounted: Floats, basis: Basis, key_rates: list[float]) -> InterestSensitivity:
     found, value = rate_sensitivity(discounted, basis, key_rates), discounted.sum()
     return InterestSensitivity(
         macaulay_duration=found.macaulay_duration,
@@ -47,32 +106,111 @@ def sensitivity(discounted: Floats, basis: Basis, key_rates: list[float]) -> Int
     )
 
 
-def subtotals(column: str, codes: Ints, labels: list[str], amounts: Floats, values: Floats) -> list[Subtotal]:
-    counts, incomes, totals = np.bincount(codes), np.bincount(codes, amounts), np.bincount(codes, values)
+def _inflation_sensitivity(totals: Totals, present_value: float) -> InflationSensitivity | None:
+    if not totals.linked_value:
+        return None
+    return InflationSensitivity(
+        basis_point_value=totals.inflation_rise,
+        duration=totals.inflation_rise / BASIS_POINT / present_value,
+        linked_share=totals.linked_value / present_value,
+    )
+
+
+def _interpolation(totals: Totals, present_value: float) -> Interpolation | None:
+    if not (totals.approximated or totals.fell_back):
+        return None
+    error = totals.interpolation_error / (present_value or 1)
+    return Interpolation(policies=totals.approximated, error=error, exact_policies=totals.fell_back)
+
+
+def _subtotals(request: ValuationRequest, holdings: Holdings, policies: PolicyValues) -> Iterator[Subtotal]:
+    for name in request.group_by:
+        known = {"age": np.floor(policies.age), "birth_year": policies.birth_year * 1.0, "amount": policies.amount}
+        column = holdings.columns(known).groups(name)
+        counts = np.bincount(column.codes)
+        incomes, values = np.bincount(column.codes, policies.income), np.bincount(column.codes, policies.present_value)
+        for i in np.flatnonzero(counts):
+            figures = {"policies": counts[i], "amount": incomes[i], "present_value": values[i]}
+            yield Subtotal(column=name, group=column.labels[i], **figures)
+
+
+def _segments(study: Study, policies: PolicyValues) -> list[SegmentTotal]:
+    """The basis's in their order, and then the rest."""
+    names = study.assumptions.segment_names
+    if len(names) == 1:
+        return []
+    counts, incomes, values = (
+        np.bincount(policies.segment, weights, len(names))
+        for weights in (None, policies.income, policies.present_value)
+    )
     return [
-        Subtotal(column=column, group=labels[i], policies=counts[i], amount=incomes[i], present_value=totals[i])
-        for i in np.flatnonzero(counts)
+        SegmentTotal(name=names[i], policies=counts[i], amount=incomes[i], present_value=values[i])
+        for i in (*range(1, len(names)), 0)
     ]
 
 
-def asset_values(assets: AssetsSpec | None, basis: Basis) -> Floats:
-    """Present values by month; all 0 without assets."""
-    flows, bonds = (assets.cash_flows, assets.bonds) if assets else ([], [])
-    times, amounts = [np.array([flow.time for flow in flows])], [np.array([flow.amount for flow in flows])]
-    for bond in bonds:
-        earlier = np.arange(max(np.ceil(bond.maturity_years * bond.frequency - 1e-9), 1))
-        times.append(bond.maturity_years - earlier / bond.frequency)
-        amounts.append(bond.face * (bond.coupon / bond.frequency + (earlier == 0)))
-    return by_month(np.concatenate(times), np.concatenate(amounts), basis)
+def _stresses(study: Study, appraisal: Appraisal) -> Iterator[StressResult]:
+    base_value, assets = appraisal.runs[0].flows.present_value, study.request.assets
+    for stress, basis in zip(study.request.stresses, study.stressed, strict=True):
+        run = study.runs.index(basis) if stress.changes_payments else 0
+        value = appraisal.runs[run].flows.rediscounted(study.runs[run], basis).present_value
+        surplus = None
+        if assets:
+            owed = _with_expenses(appraisal, run, basis).rediscounted(study.runs[run], basis).present_value
+            surplus = asset_values(assets, basis).sum() - owed
+        yield StressResult(name=stress.name, present_value=value, change=value - base_value, surplus=surplus)
 
 
-def funding(assets: Floats, liabilities: Floats, basis: Basis, key_rates: list[float]) -> Funding:
-    held, owed, own = assets.sum(), liabilities.sum(), sensitivity(assets, basis, key_rates)
+def _solvency(study: Study, outgo: Flows, best_estimate: float, capital: Floats) -> Solvency:
+    """`outgo` is the benefits and the running expenses."""
+    assert study.solvency
+    spec, basis, assets = study.solvency.spec, study.basis, study.request.assets
+
+    def loss_on(shocked: Basis) -> float:
+        owed = outgo.rediscounted(basis, shocked).present_value - outgo.present_value
+        return float(owed - (asset_values(assets, shocked) - asset_values(assets, basis)).sum())
+
+    up, down = (loss_on(basis.with_curve(curve)) for curve in study.solvency.shocked_curves)
+    cost = (spec.cost_of_capital or 0, spec.taper or 1, spec.taper_floor or 0)
+    return Solvency(
+        best_estimate=best_estimate,
+        longevity=capital[0],
+        interest_up=up,
+        interest_down=down,
+        interest=max(up, down, 0),
+        risk_margin=risk_margin(capital, basis.with_curve(study.solvency.basic_curve), *cost),
+        longevity_capital=[LongevityCapital(time=t, capital=value) for t, value in enumerate(capital)],
+    )
+
+
+def _funding(study: Study, liabilities: Floats) -> Funding:
+    """`liabilities` is the present value of the benefits and the running expenses, by month."""
+    basis, assets = study.basis, asset_values(study.request.assets, study.basis)
+    held, owed = assets.sum(), liabilities.sum()
+    sensitivity = _sensitivity(assets, basis, study.request.key_rates)
     owed_duration = rate_sensitivity(liabilities, basis).modified_duration
     return Funding(
         present_value=held,
         surplus=held - owed,
         funding_ratio=held / owed if owed else None,
-        sensitivity=own,
-        duration_gap=own.modified_duration - owed_duration * owed / held if held else None,
+        sensitivity=sensitivity,
+        duration_gap=sensitivity.modified_duration - owed_duration * owed / held if held else None,
+    )
+
+
+def _warnings(appraisal: Appraisal, present_value: float, segments: list[SegmentTotal]) -> Iterator[str]:
+    totals = appraisal.totals
+    if appraisal.fitted_from:
+        yield extension_warning(appraisal.fitted_from, totals.extended_value, present_value)
+    if totals.fell_back:
+        yield fall_back_warning(totals.fell_back)
+    for segment in segments[:-1]:
+        if not segment.policies:
+            yield f"No policy is in the segment {segment.name!r}."
+
+
+def fall_back_warning(policies: int) -> str:
+    return (
+        f"{policies:,} policies were valued exactly, one by one, since the fast method was not accurate enough for "
+        "them. That takes longer, and nothing is lost."
     )

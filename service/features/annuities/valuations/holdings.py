@@ -1,85 +1,186 @@
-"""A stored portfolio on a basis and a date."""
+"""A stored portfolio on a basis and a date. A large one is read a slice at a time."""
 
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
 from sqlalchemy.orm import Session
 
-from service.actuarial.products.contracts import Contracts
-from service.actuarial.products.lives import Lives, lives_on
-from service.actuarial.products.terms import TIMINGS
+from service.actuarial.products.contracts import DEFAULTS, from_columns
+from service.actuarial.products.in_force import InForce
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.types import SEXES, Ints
-from service.actuarial.valuation.central import uncovered
-from service.actuarial.valuation.premiums import price
+from service.actuarial.types import Floats, Ints
+from service.actuarial.valuation.premiums import is_incomplete
 from service.errors import Fault, InputError
-from service.features.annuities.portfolios.stored import load_contracts, load_group, load_policy_ids
-from service.features.annuities.quotes.pricing import UNAFFORDABLE
+from service.features.annuities.columns import Columns, Labelled, heading_for, unknown_columns
+from service.features.annuities.extracts import Extract, incomes_by_person, place, price_extract, refusals
+from service.features.annuities.portfolios.stored import (
+    as_at_of,
+    index_names_of,
+    load_columns,
+    load_group,
+    load_policy_ids,
+)
+from service.features.assumptions.bases.assumptions import Assumptions
 from service.storage.things import Thing, find
 
-MAX_GROUPS = 10_000
+# It is fixed, so that sums are taken in the same order however many workers share the slices.
+SLICE_POLICIES = 100_000
 _SHOWN = 100
-_TERMS = (
-    *("amount", "frequency", "mortality_multiplier", "escalation", "deferral_years", "term_years", "guarantee_years"),
-    *("death_benefit", "endowment", "spouse_mortality_multiplier", "reversion", "continuation"),
-)
+
+DeathsSinceExtract = Annotated[
+    Literal["expected", "none"],
+    Field(description="For a portfolio valued after its `as_at`: deaths in between are as the basis expects, or none"),
+]
 
 
 @dataclass(frozen=True)
 class Holdings:
     thing: Thing
-    contracts: Contracts  # each has an amount: where the file gave a premium, the income that it buys
-    lives: Lives
+    assumptions: Assumptions
+    basis: Basis
+    as_at: date | None
+    last_seen: date | None  # deaths since then are as expected
+    terms: Mapping[str, NDArray[Any]]  # those that were given
+    own: Mapping[str, Labelled]  # those of the file's other columns that are needed
 
-    def check(self, session: Session, basis: Basis) -> None:
-        """Refuse, naming them by their ids, the policies that cannot be valued on this basis."""
-        unaffordable = ((int(i), "premium", UNAFFORDABLE) for i in np.flatnonzero(~(self.contracts["amount"] >= 0)))
-        found = uncovered(self.contracts, self.lives, basis)
-        wrong = list(islice(chain(found, unaffordable), _SHOWN + 1))
-        if wrong:
-            ids = load_policy_ids(session, self.thing)
-            once = {
-                position: Fault(why, column=column, policy_id=ids[position]) for position, column, why in wrong[::-1]
-            }
-            faults = [once[position] for position in sorted(once)][:_SHOWN]
-            count = f"More than {_SHOWN}" if len(once) > _SHOWN else len(faults)
-            raise InputError(
-                f"{count} of the policies cannot be valued. The first is {faults[0].policy_id}: {faults[0].message}.",
-                errors=faults,
+    def __len__(self) -> int:
+        return int(self.thing.summary["policies"])
+
+    @property
+    def slices(self) -> list[slice]:
+        return [slice(first, first + SLICE_POLICIES) for first in range(0, len(self), SLICE_POLICIES)]
+
+    def term(self, name: str) -> Floats:
+        """Of every policy, with its default where none was given."""
+        default = DEFAULTS.get(name, np.nan)
+        values = self.terms[name].astype(np.float64) if name in self.terms else np.full(len(self), default)
+        return np.where(np.isnan(values), default, values)
+
+    def columns(self, known: Mapping[str, Floats]) -> Columns:
+        """`known` has every policy's `age`, `birth_year` and `amount`."""
+
+        def numbers(name: str) -> Floats:
+            return known[name] if name in known else self.term(name)
+
+        return Columns(self.thing.summary["groups"], self.own.__getitem__, numbers, index_names_of(self.thing))
+
+    def extract(self, rows: slice | Ints = slice(None)) -> Extract:
+        terms = {name: values[rows] for name, values in self.terms.items()}
+        contracts = from_columns(terms, len(terms["sex"]))
+        others: Floats | float = 0.0
+        if self.assumptions.spec.segments and "life_id" in terms:
+            here = incomes_by_person(contracts["amount"], contracts["life_id"])
+            others = np.nan_to_num(self._incomes_by_person[rows] - here)
+
+        def own(name: str) -> Labelled:
+            return Labelled(self.own[name].codes[rows], self.own[name].labels)
+
+        return Extract(contracts, index_names_of(self.thing), self.as_at, self.thing.summary["groups"], own, others)
+
+    def book(self, rows: slice | Ints = slice(None)) -> InForce:
+        """Each contract has an amount: where the file gave a premium, the income that it buys on the extract's date."""
+        extract = self.extract(rows)
+        if self._priced_afresh:
+            self._complete(extract, np.arange(len(self))[rows])
+        return place(extract, self.assumptions, self.basis, self.last_seen)
+
+    def checked_books(self, session: Session, others: Sequence[Basis] = ()) -> Iterator[InForce]:
+        """Each slice. At the end, refuse by id the policies that cannot be valued, on the basis or on the others."""
+        faults: dict[int, tuple[str, str]] = {}
+        for rows in self.slices:
+            book = self.book(rows)
+            for basis in (self.basis, *others):
+                for position, column, reason in refusals(book, basis):
+                    faults.setdefault(rows.start + position, (column, reason))
+            if len(faults) > _SHOWN:
+                break
+            if not faults:
+                yield book
+        if faults:
+            raise self._refusal(session, faults)
+
+    def check(self, session: Session) -> None:
+        for _ in self.checked_books(session):
+            pass
+
+    def warnings(self) -> list[str]:
+        """About the portfolio itself, and about valuing it on this basis."""
+        warnings = list(self.thing.summary["cautions"])
+        if bought := int(np.isnan(self.term("amount")).sum()) if self._priced_afresh else 0:
+            warnings.append(
+                f"{bought:,} policies state a premium, and are valued for the income that it buys on this basis. "
+                "They are priced afresh in each valuation, so that income moves with the basis: give their `amount`."
             )
+        if self._priced_afresh > bought:
+            warnings.append(
+                f"{self._priced_afresh - bought:,} policies refund a share of a premium that they do not state, so it "
+                "is priced afresh on this basis. Give their `premium`, or `refund_amount`."
+            )
+        undated = self.terms.keys().isdisjoint(("start_date", "start_age"))
+        if undated and any(mortality.select for mortality in (self.basis.mortality, *self.basis.segments)):
+            warnings.append(
+                "The portfolio has no start dates, so every pension in payment takes select rates as if new."
+            )
+        return warnings
+
+    @cached_property
+    def _priced_afresh(self) -> int:
+        if self.terms.keys().isdisjoint(("premium", "refund_share")):
+            return 0
+        money: Any = {name: self.term(name) for name in ("amount", "premium", "refund_share")}
+        return int(is_incomplete(money).sum())
+
+    @cached_property
+    def _incomes_by_person(self) -> Floats:
+        return incomes_by_person(self.term("amount"), self.term("life_id"))
+
+    def _complete(self, extract: Extract, positions: Ints) -> None:
+        incomplete = is_incomplete(extract.contracts)
+        if not incomplete.any():
+            return
+        sold = self.extract(positions[incomplete])
+        for prefix in ("", "spouse_"):  # The price was for the living.
+            sold.contracts[f"{prefix}status"], sold.contracts[f"{prefix}death_date"] = 0, np.nan
+        basis = self.assumptions.on(self.as_at or self.basis.valuation_date)
+        priced = price_extract(replace(sold, as_at=None), self.assumptions, basis).book.contracts
+        for name in ("amount", "premium"):
+            extract.contracts[name][incomplete] = priced[name]
+
+    def _refusal(self, session: Session, faults: Mapping[int, tuple[str, str]]) -> InputError:
+        ids = load_policy_ids(session, self.thing)
+        shown = [Fault(faults[at][1], column=faults[at][0], policy_id=ids[at]) for at in sorted(faults)[:_SHOWN]]
+        count = f"More than {_SHOWN}" if len(faults) > _SHOWN else len(faults)
+        message = f"{count} of the policies cannot be valued. The first is {shown[0].policy_id}: "
+        return InputError(f"{message}{shown[0].column}: {shown[0].message}.", errors=shown)
 
 
-def load_holdings(session: Session, reference: str, basis: Basis, *, checked: bool = False) -> Holdings:
-    """`checked` skips the check, for a portfolio that passed it when its job was submitted."""
+def load_holdings(
+    session: Session,
+    reference: str,
+    assumptions: Assumptions,
+    day: date,
+    deaths_since_extract: str = "expected",
+    group_by: Sequence[str] = (),
+) -> Holdings:
     thing = find(session, "portfolio", reference, "portfolio")
-    contracts = load_contracts(session, thing)
-    lives, bought = lives_on(contracts, basis.valuation_date), np.isnan(contracts["amount"])
-    if bought.any():
-        contracts = contracts.copy()
-        contracts["amount"][bought] = price(contracts[bought], lives[bought], basis).amounts
-    holdings = Holdings(thing, contracts, lives)
-    if not checked:
-        holdings.check(session, basis)
-    return holdings
-
-
-def group_of(session: Session, holdings: Holdings, column: str) -> tuple[Ints, list[str]]:
-    """Each policy's position among the labels, and the labels, for a column of the file or a term of the contract."""
-    contracts, lives, own = holdings.contracts, holdings.lives, holdings.thing.summary["groups"]
-    named = {"sex": SEXES, "timing": TIMINGS, "spouse_sex": ("none", *SEXES)}
-    if column in own:
-        codes, labels = load_group(session, holdings.thing, column)
-    elif column in named:
-        codes = lives["sex"][:, 1] + 1 if column == "spouse_sex" else contracts[column].astype(np.int64)
-        labels = list(named[column])
-    elif column in ("age", "birth_year", *_TERMS):
-        values = contracts[column] if column in _TERMS else np.floor(lives[column][:, 0])
-        distinct, codes = np.unique(values, return_inverse=True)
-        labels = ["none" if np.isnan(value) else f"{value:.12g}" for value in distinct[: MAX_GROUPS + 1]]
-    else:
-        known = ", ".join([*own, *named, "age", "birth_year", *_TERMS])
-        raise InputError(f"The portfolio has no column {column!r} to group by; it has {known}.", field="group_by")
-    if len(labels) > MAX_GROUPS:
-        raise InputError(f"{column!r} has more than {MAX_GROUPS:,} values; ask for `policy_values`.", field="group_by")
-    return codes, labels
+    as_at, headings, segments = as_at_of(thing), thing.summary["groups"], assumptions.spec.segments
+    if as_at and day < as_at:
+        raise InputError(f"The portfolio is as at {as_at}, so it cannot be valued on {day}.", field="valuation_date")
+    if as_at and day.year > as_at.year + 150:
+        raise InputError(f"The portfolio is as at {as_at}: by {day} nobody in it is alive.", field="valuation_date")
+    for segment, column in unknown_columns(segments, headings):
+        raise InputError(
+            f"The basis's segment {segment!r} goes by {column!r}, and the portfolio has no such column or term. "
+            f"Its other columns are: {', '.join(headings) or 'none'}.",
+            field="portfolio",
+        )
+    asked = (heading_for(name, headings) for name in (*group_by, *(name for each in segments for name in each.where)))
+    own = {heading: Labelled(*load_group(session, thing, heading)) for heading in dict.fromkeys(asked) if heading}
+    last_seen = as_at if deaths_since_extract == "expected" else None
+    return Holdings(thing, assumptions, assumptions.on(day), as_at, last_seen, load_columns(session, thing), own)

@@ -1,7 +1,9 @@
+import datetime
 from typing import Literal
 
 from pydantic import Field
 
+from service.features.annuities.benefits import Benefits
 from service.features.assumptions.model_risk import ModelRisk
 from service.features.assumptions.simulation import Distribution, Level
 from service.features.common.schema import Answer, Schema
@@ -11,6 +13,7 @@ _SIMULATED = "With `simulation`"
 
 class CashFlow(Schema):
     time: float = Field(description="Years from the valuation date to the period's end; at 0, what is due that day")
+    date: datetime.date | None = Field(None, description="The period's last day")
     amount: float = Field(description="Money expected in the period, on the central scenario")
     present_value: float = Field(description="Money: of `amount`")
     mean: float | None = Field(None, description="Money: the period's payments, averaged over the paths")
@@ -29,6 +32,21 @@ class Subtotal(Schema):
     policies: int = Field(description="How many")
     amount: float = Field(description="Money: their yearly income")
     present_value: float = Field(description="Money, on the central scenario")
+
+
+class SegmentTotal(Schema):
+    name: str = Field(description="The segment's; last comes `(rest)`, which takes the basis's own mortality")
+    policies: int = Field(description="How many")
+    amount: float = Field(description="Money: their yearly income")
+    present_value: float = Field(description="Money, on the central scenario")
+
+
+class InflationSensitivity(Schema):
+    """Of the central value, to every index in every year. Inflation is not simulated."""
+
+    basis_point_value: float = Field(description="Money: the rise in value when inflation is one basis point higher")
+    duration: float = Field(description="Years: that rise over the value, for each unit of inflation")
+    linked_share: float = Field(description="The share of the value in policies that follow an index")
 
 
 class KeyRate(Schema):
@@ -63,9 +81,12 @@ class IndividualDeaths(Schema):
 
 
 class Interpolation(Schema):
-    policies: int = Field(description="How many have an age or a payment between whole years")
+    policies: int = Field(description="How many took the fast method between whole ages, years or multipliers")
     error: float = Field(
         description="The relative error in the standard deviation due to mortality, estimated from a sample of policies"
+    )
+    exact_policies: int = Field(
+        0, description="How many were valued one by one, as it was not accurate enough for them"
     )
 
 
@@ -91,6 +112,9 @@ class LongevityCapital(Schema):
 
 
 class Solvency(Schema):
+    """Every figure includes running expenses."""
+
+    best_estimate: float | None = Field(None, description="Money: the present value and the running expenses")
     longevity: float = Field(description="Money: the rise under the shock, over the policies whose value it raises")
     interest_up: float | None = Field(description="Money: the loss when rates rise, net of assets; below 0 a gain")
     interest_down: float | None = Field(description="Money: the loss when rates fall, net of assets")
@@ -108,7 +132,7 @@ class TailMeasure(Schema):
 
 class Funding(Schema):
     present_value: float = Field(description="Money: the assets, on the central curve")
-    surplus: float = Field(description="Money: the assets less the liabilities")
+    surplus: float = Field(description="Money: the assets less the liabilities, running expenses included")
     funding_ratio: float | None = Field(description="The assets over the liabilities")
     sensitivity: InterestSensitivity = Field(description="Of the assets")
     duration_gap: float | None = Field(
@@ -124,10 +148,13 @@ class Funding(Schema):
 class Valuation(Answer):
     present_value: float = Field(description="Money: the net value of the benefits, on the central scenario")
     expenses: float = Field(
-        description="Money: the value of the basis's running expenses, which no other figure includes"
+        description="Money: the value of the basis's running expenses. Only `solvency` and the surplus include them"
     )
     policies: int = Field(description="How many were valued")
     amount: float = Field(description="Money: their yearly income")
+    as_at: datetime.date | None = Field(None, description="The portfolio's date, from which it has aged")
+    benefits: Benefits | None = Field(None, description="The present value by benefit")
+    segments: list[SegmentTotal] = Field([], description="With a basis that has segments; they sum to the whole")
     distribution: Distribution | None = Field(None, description="Of the present value, with `simulation`")
     variance: VarianceSplit | None = Field(
         None, description="Money squared; the three sum to the distribution's variance"
@@ -136,12 +163,13 @@ class Valuation(Answer):
     pooling: list[Pooling] | None = Field(None, description="With individual deaths and another risk")
     individual_deaths: IndividualDeaths | None = Field(None, description="How they were drawn")
     interpolation: Interpolation | None = Field(
-        None, description="Of simulated mortality between whole ages and years; null if none was needed"
+        None, description="Of the fast method for simulated mortality; null where nothing was approximated"
     )
     histogram: list[HistogramBin] | None = Field(None, description=_SIMULATED)
     cash_flows: list[CashFlow] = Field(description="The benefits paid in each period")
     run_off: list[RunOffReserve] = Field(description="At each whole year, just after any payment due then")
     sensitivity: InterestSensitivity
+    inflation_sensitivity: InflationSensitivity | None = Field(None, description="If some policy follows an index")
     subtotals: list[Subtotal] = Field(description="For each column of `group_by`")
     stresses: list[StressResult] = Field(description="In the order asked")
     model_risk: ModelRisk | None = Field(None, description="With a basis of weighted models")

@@ -3,6 +3,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from service.actuarial.valuation.individual import IndividualMethod
+from service.features.annuities.valuations.holdings import DeathsSinceExtract
 from service.features.annuities.valuations.regimes import SolvencySpec
 from service.features.assumptions.bases.mortality_schema import MortalitySpec
 from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
@@ -46,9 +47,19 @@ class Stress(Schema):
     extra_improvement: float | None = Field(
         None, ge=-0.2, le=0.2, description="A further yearly fall of every q after the valuation year: 0.005 is 0.5%"
     )
+    inflation_shift: float | None = Field(
+        None, ge=-0.2, le=0.2, description="Added to every index's inflation in every year: 0.01 is one point"
+    )
     curve: Reference | None = Field(None, description="A stored curve, in place of the basis's")
     rate_shift: Rate | None = Field(None, description="Added to every annual zero rate: -0.01 is one point down")
     rate_shifts: RateShifts | None = Field(None, description="Added to the zero rates, by maturity")
+
+    @property
+    def changes_payments(self) -> bool:
+        """Otherwise it changes only how they are discounted."""
+        return any(
+            value is not None for field, value in self if field not in ("name", "curve", "rate_shift", "rate_shifts")
+        )
 
     @model_validator(mode="after")
     def _some_change(self) -> Self:
@@ -96,14 +107,15 @@ class ValuationRequest(Schema):
     basis: BasisChoice
     valuation_date: ValuationDate
     portfolio: Reference
+    deaths_since_extract: DeathsSinceExtract = "expected"
     simulation: ValuationSimulation | None = Field(None, description="Without it, only the central scenario is valued")
     seriatim: bool = Field(
-        False, description="Value each policy on each path and shock, without interpolation. Up to 100 always are"
+        False, description="Value every policy one by one on each path. That is done unasked wherever accuracy needs it"
     )
     cash_flow_period: Literal["year", "month"] = Field("year", description="The length of each row of `cash_flows`")
     group_by: list[str] = Field([], max_length=5, description="Columns of the portfolio; each gives its own subtotals")
     policy_values: bool = Field(
-        False, description="Adds the table `policies` to download, with each one's central value"
+        False, description="Adds the table `policies` to download, with each one's values and its file's columns"
     )
     key_rates: list[float] = Field(
         [1, 2, 5, 10, 15, 20, 30, 50], min_length=1, max_length=150, description="Maturities in years, rising"

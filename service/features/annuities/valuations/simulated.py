@@ -7,13 +7,16 @@ import numpy as np
 
 from service.actuarial.types import Floats
 from service.actuarial.valuation.distribution import distribution, standard_error
+from service.actuarial.valuation.expected import Expected
+from service.actuarial.valuation.liability import Liability
 from service.actuarial.valuation.sensitivities import period_loadings
 from service.actuarial.valuation.variance_split import variance_split
 from service.features.annuities.valuations.central import months_in_period
-from service.features.annuities.valuations.parts import joined
+from service.features.annuities.valuations.plan import PathPlan, joined
 from service.features.annuities.valuations.result import (
     CashFlow,
     HistogramBin,
+    IndividualDeaths,
     Pooling,
     TailMeasure,
     Valuation,
@@ -27,7 +30,7 @@ _COPIES = (1, 2, 5, 10, 30, 100, 1000)
 _BINS = 50
 
 
-def with_paths(central: Valuation, study: Study, plan: Arrays, parts: Sequence[Arrays]) -> Valuation:
+def with_paths(central: Valuation, study: Study, plan: PathPlan, parts: Sequence[Arrays]) -> Valuation:
     request, spec = study.request, study.request.simulation
     assert spec
     paths = joined(parts)
@@ -35,11 +38,11 @@ def with_paths(central: Valuation, study: Study, plan: Arrays, parts: Sequence[A
     cluster = study.cluster
     summary = Distribution.of(total, levels, cluster)
     more: dict[str, Any] = {"distribution": summary, "histogram": _histogram(total), **_variance(paths)}
-    more["cash_flows"] = _with_bands(central.cash_flows, plan, paths, months_in_period(request))
+    more["cash_flows"] = _with_bands(central.cash_flows, plan.base.expected, paths, months_in_period(request))
+    more["individual_deaths"] = _individual_deaths(plan.base)
 
     more["stresses"] = []
-    for number, stress in enumerate(central.stresses):
-        values = paths[f"stress{number}"]
+    for stress, values in zip(central.stresses, paths["stressed"], strict=True):
         simulated = {
             "distribution": Distribution.of(values, levels, cluster),
             "mean_change": float((values - total).mean()),
@@ -52,8 +55,8 @@ def with_paths(central: Valuation, study: Study, plan: Arrays, parts: Sequence[A
         values = paths["insurance"]
         more["risk_adjustment"] = _tail(values, request.risk_adjustment.confidence, float(values.mean()), cluster)
     if central.assets:
-        deficit = total - paths["assets"]
-        short = (deficit > 1e-12 * np.abs(total)).astype(np.float64)
+        deficit = paths["deficit"]
+        short = (deficit > 1e-12 * np.abs(paths["owed"])).astype(np.float64)
         simulated = {
             "deficit": Distribution.of(deficit, levels, cluster),
             "shortfall_probability": float(short.mean()),
@@ -64,12 +67,14 @@ def with_paths(central: Valuation, study: Study, plan: Arrays, parts: Sequence[A
     if spec.target_error and summary.standard_error > spec.target_error * abs(summary.mean):
         reached = f"The standard error is {summary.standard_error / abs(summary.mean):.2g} of the mean"
         warnings.append(f"{reached} after all {spec.paths:,} paths: target_error was not met.")
-    if central.interpolation and abs(central.interpolation.error) > (2 * len(total)) ** -0.5:
-        warnings.append(
-            f"Interpolation moves the standard deviation due to mortality by about {central.interpolation.error:+.2%}, "
-            "which is more than its Monte Carlo error. `seriatim` is exact, and slower."
-        )
     return central.model_copy(update=more | {"warnings": warnings})
+
+
+def _individual_deaths(liability: Liability) -> IndividualDeaths | None:
+    if not (liability.drawn or liability.remainder):
+        return None
+    exact = len(liability.drawn.book) if liability.drawn else 0
+    return IndividualDeaths(method="translated_gamma" if liability.remainder else "exact", exact_policies=exact)
 
 
 def _histogram(values: Floats) -> list[HistogramBin]:
@@ -94,8 +99,8 @@ def _variance(paths: Arrays) -> dict[str, Any]:
     return found
 
 
-def _with_bands(rows: list[CashFlow], plan: Arrays, paths: Arrays, months: int) -> list[CashFlow]:
-    loadings = period_loadings(plan["expected"], plan["base.book.central"], months)
+def _with_bands(rows: list[CashFlow], expected: Expected, paths: Arrays, months: int) -> list[CashFlow]:
+    loadings = period_loadings(expected.flows.expected, expected.central, months)
     loadings = loadings[len(loadings) - len(rows) :]
     means = loadings @ paths["node_sums"].sum(axis=1) / len(paths["total"])
     ordered = np.sort(loadings @ paths["node_sample"], axis=1)

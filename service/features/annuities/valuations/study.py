@@ -1,34 +1,29 @@
-"""A valuation's inputs, loaded, and what can be refused before it is queued."""
+"""A valuation's inputs, loaded: its basis, and the same under each stress."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 from sqlalchemy.orm import Session
 
-from service.actuarial.interest.curve import Curve
 from service.actuarial.interest.shifts import shifted
 from service.actuarial.mortality import adjustments
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.scenarios.simulation import Simulation
-from service.actuarial.valuation.individual import drawn_exactly, exact_work
-from service.actuarial.valuation.interpolation import work_per_path
+from service.actuarial.scenarios.simulation import Risk, Simulation
 from service.errors import InputError
-from service.features.annuities.valuations.holdings import Holdings, group_of, load_holdings
-from service.features.annuities.valuations.regimes import (
-    SolvencyTerms,
-    resolve_solvency,
-)
-from service.features.annuities.valuations.schema import Stress, ValuationRequest
+from service.features.annuities.portfolios.stored import index_names_of
+from service.features.annuities.valuations.holdings import SLICE_POLICIES, Holdings, load_holdings
+from service.features.annuities.valuations.regimes import SolvencyTerms, resolve_solvency
+from service.features.annuities.valuations.schema import Stress, ValuationRequest, ValuationSimulation
 from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
+from service.features.assumptions.bases.interest import stale_curve_warnings
 from service.features.assumptions.bases.mortality import resolve_mortality
-from service.features.assumptions.simulation import resolve_simulation
+from service.features.assumptions.simulation import INFLATION_NOT_SIMULATED, resolve_simulation
 from service.features.interest.curves import load_curve
-from service.jobs.kinds import Resolved
 from service.storage.things import Thing, find
 
 MAX_WORK = 5e12  # survival steps in one job: a few hours of one core
-MAX_VALUES = 30_000_000  # simulated values kept until the merge
 
 
 @dataclass(frozen=True)
@@ -37,14 +32,18 @@ class Study:
 
     request: ValuationRequest
     assumptions: Assumptions
+    basis: Basis
+    portfolio: Thing
     stressed: list[Basis]
     solvency: SolvencyTerms | None
     inputs: list[Thing]
     warnings: list[str]
 
     @cached_property
-    def basis(self) -> Basis:
-        return self.assumptions.on(self.request.valuation_date)
+    def runs(self) -> list[Basis]:
+        """The bases whose expected payments differ. A stress on the curve alone keeps those of the first."""
+        pairs = zip(self.request.stresses, self.stressed, strict=True)
+        return [self.basis, *(basis for stress, basis in pairs if stress.changes_payments)]
 
     @cached_property
     def simulation(self) -> Simulation:
@@ -52,89 +51,105 @@ class Study:
         return self.request.simulation.settings()
 
     @property
+    def risks(self) -> frozenset[Risk]:
+        return self.simulation.risks if self.request.simulation else frozenset()
+
+    @property
     def cluster(self) -> int:
         """One for all the runs, since they are compared path by path."""
-        return max(self.simulation.cluster(basis) for basis in (self.basis, *self.stressed))
+        return max(self.simulation.cluster(basis) for basis in self.runs)
+
+    @property
+    def policies(self) -> int:
+        return int(self.portfolio.summary["policies"])
+
+    @property
+    def slices(self) -> int:
+        return ceil(self.policies / SLICE_POLICIES)
+
+    def holdings(self, session: Session) -> Holdings:
+        request = self.request
+        terms = (request.valuation_date, request.deaths_since_extract, request.group_by)
+        return load_holdings(session, self.portfolio.id, self.assumptions, *terms)
+
+
+@dataclass(frozen=True)
+class _Stressed:
+    stress: Stress  # with ids for names
+    basis: Basis
+    inputs: list[Thing]
+    warnings: list[str]
 
 
 def load_study(session: Session, request: ValuationRequest) -> Study:
-    assumptions = resolve_basis(session, request.basis)
-    basis, portfolio = (
-        assumptions.on(request.valuation_date),
-        find(session, "portfolio", request.portfolio, "portfolio"),
-    )
-    inputs, warnings = [*assumptions.inputs, portfolio], [*assumptions.warnings, *portfolio.summary["cautions"]]
+    day, assumptions = request.valuation_date, resolve_basis(session, request.basis)
+    basis, portfolio = assumptions.on(day), find(session, "portfolio", request.portfolio, "portfolio")
+    inputs, warnings = [*assumptions.inputs, portfolio], list(assumptions.warnings_on(day))
+
     simulation = None
     if request.simulation:
         simulation, notes = resolve_simulation(request.simulation, assumptions)
-        warnings += notes
+        warnings += notes + [INFLATION_NOT_SIMULATED] * bool(index_names_of(portfolio))
 
-    def curve(reference: str, field: str) -> tuple[str, Curve]:
-        inputs.append(find(session, "curve", reference, field))
-        return inputs[-1].id, load_curve(session, inputs[-1])
+    stresses = [
+        _load_stress(session, stress, basis, simulation, f"stresses.{number}")
+        for number, stress in enumerate(request.stresses)
+    ]
+    solvency = request.solvency and resolve_solvency(session, request.solvency, assumptions, day)
+    for loaded in (*stresses, *filter(None, [solvency])):
+        inputs += loaded.inputs
+        warnings += loaded.warnings
 
-    stresses, stressed = [], []
-    for number, stress in enumerate(request.stresses):
-        field, changed = f"stresses.{number}", basis
-        if stress.mortality:
-            other = resolve_mortality(session, stress.mortality, f"{field}.mortality")
-            if simulation and "mortality" in (simulation.risks or ()):
-                if not other.models:
-                    raise InputError(
-                        "A table cannot follow the base run's mortality paths.", field=f"{field}.mortality"
-                    )
-                for model in other.models:
-                    model.check(simulation.parameter_uncertainty)
-            inputs += other.inputs
-            warnings += other.warnings
-            stress, changed = (
-                stress.model_copy(update={"mortality": other.spec}),
-                replace(basis, mortality=other.mortality),
-            )
-        if stress.curve:
-            curve_id, own = curve(stress.curve, f"{field}.curve")
-            stress, changed = stress.model_copy(update={"curve": curve_id}), changed.with_curve(own)
-        stresses.append(stress)
-        stressed.append(_stressed(changed, stress, field))
-
-    solvency = None
-    if request.solvency:
-        solvency = resolve_solvency(session, request.solvency, assumptions, request.valuation_date)
-        inputs += solvency.inputs
-        warnings += solvency.warnings
-    resolved = {"basis": assumptions.echo, "portfolio": portfolio.id, "simulation": simulation, "stresses": stresses}
+    resolved = {
+        "basis": assumptions.echo,
+        "portfolio": portfolio.id,
+        "simulation": simulation,
+        "stresses": [each.stress for each in stresses],
+        "solvency": solvency and solvency.spec,
+    }
+    stressed = [each.basis for each in stresses]
     return Study(
-        request.model_copy(update=resolved | {"solvency": solvency and solvency.spec}),
-        assumptions,
-        stressed,
-        solvency,
-        inputs,
-        warnings,
+        request.model_copy(update=resolved), assumptions, basis, portfolio, stressed, solvency, inputs, warnings
     )
 
 
-def resolve(session: Session, request: ValuationRequest) -> Resolved[ValuationRequest]:
-    study = load_study(session, request)
-    request = study.request
-    holdings = load_holdings(session, request.portfolio, study.basis)
-    for stress, basis in zip(request.stresses, study.stressed, strict=True):
-        if stress.mortality:
-            holdings.check(session, basis)
-    for column in request.group_by:
-        group_of(session, holdings, column)
-    _check_simulation(study, holdings)
-    return Resolved(
-        request, study.inputs, list(dict.fromkeys(study.warnings + study.assumptions.warnings_for(holdings.lives)))
-    )
+def _load_stress(
+    session: Session, stress: Stress, basis: Basis, simulation: ValuationSimulation | None, field: str
+) -> _Stressed:
+    inputs: list[Thing] = []
+    warnings: list[str] = []
+    if stress.mortality:
+        other = resolve_mortality(session, stress.mortality, f"{field}.mortality")
+        if simulation and "mortality" in (simulation.risks or ()):
+            if basis.mortality.models and not other.models:
+                message = "A table cannot follow the base run's mortality paths, unless it has a `risk_model`."
+                raise InputError(message, field=f"{field}.mortality")
+            for model in other.all_models:
+                model.check(simulation.parameter_uncertainty)
+        inputs += other.inputs
+        warnings += other.warnings
+        if basis.segments:
+            warnings.append(f"The stress {stress.name!r} replaces the basis's own mortality. Segments keep theirs.")
+        stress, basis = stress.model_copy(update={"mortality": other.spec}), replace(basis, mortality=other.mortality)
+    if stress.curve:
+        curve = find(session, "curve", stress.curve, f"{field}.curve")
+        inputs.append(curve)
+        warnings += stale_curve_warnings([curve], basis.valuation_date)
+        stress, basis = stress.model_copy(update={"curve": curve.id}), basis.with_curve(load_curve(session, curve))
+    return _Stressed(stress, _shocked(basis, stress, field), inputs, warnings)
 
 
-def _stressed(basis: Basis, stress: Stress, field: str) -> Basis:
+def _shocked(basis: Basis, stress: Stress, field: str) -> Basis:
     if stress.mortality_multiplier is not None:
         basis = basis.adjusted(adjustments.multiplier(stress.mortality_multiplier))
     if stress.survival_shock is not None:
         basis = basis.adjusted(adjustments.survival_shock(stress.survival_shock))
     if stress.extra_improvement is not None:
         basis = basis.adjusted(adjustments.extra_improvement(stress.extra_improvement, basis.valuation_date.year))
+    if stress.inflation_shift is not None:
+        if not basis.inflation:
+            raise InputError("The basis has no `inflation` to shift.", field=f"{field}.inflation_shift")
+        basis = basis.with_inflation_shift(stress.inflation_shift)
     if stress.rate_shift is not None:
         basis = basis.with_curve(shifted(basis.interest, [0], [stress.rate_shift]))
     if stress.rate_shifts:
@@ -143,30 +158,3 @@ def _stressed(basis: Basis, stress: Stress, field: str) -> Basis:
         if np.isnan(basis.monthly_discount).any():
             raise InputError("The stress takes some zero rate below -100%.", field=field)
     return basis
-
-
-def _check_simulation(study: Study, holdings: Holdings) -> None:
-    request, spec = study.request, study.request.simulation
-    risks = set(spec.risks or ()) if spec else set()
-    if request.one_year_var:
-        if "mortality" not in risks:
-            raise InputError("It needs `simulation` with the mortality risk, and a model.", field="one_year_var")
-        study.basis.mortality.simulate_one_year(study.simulation.draws(0), *[request.valuation_date.year] * 2)
-    if request.risk_adjustment and not risks - {"interest"}:
-        raise InputError("It needs `simulation` with the mortality or the individual risk.", field="risk_adjustment")
-    if request.seriatim and not ("mortality" in risks or request.solvency):
-        raise InputError("Only simulated mortality and `solvency` are interpolated: ask for one.", field="seriatim")
-    if not spec:
-        return
-    if spec.individual_method != "auto" and "individual" not in risks:
-        raise InputError("It needs the individual risk.", field="simulation.individual_method")
-
-    contracts, runs = holdings.contracts, 1 + len(request.stresses) + bool(request.one_year_var)
-    work = work_per_path(contracts, holdings.lives, study.basis, request.seriatim) * max(
-        len(study.basis.mortality.models), 1
-    )
-    if "individual" in risks:
-        work += exact_work(contracts[drawn_exactly(contracts, spec.individual_method)])
-    most = int(min(MAX_WORK / (work * runs), MAX_VALUES / (5 + runs)))
-    if spec.paths > most:
-        raise InputError(f"This portfolio with these stresses takes at most {most:,} paths.", field="simulation.paths")

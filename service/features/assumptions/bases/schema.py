@@ -1,10 +1,12 @@
 from datetime import UTC, date, datetime
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Discriminator, Field, Tag
+from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator
 
+from service.features.assumptions.bases.inflation import InflationSpec
 from service.features.assumptions.bases.interest import InterestSpec
 from service.features.assumptions.bases.mortality_schema import MortalitySpec
+from service.features.assumptions.bases.segments import MAX_SEGMENTS, REST, SegmentSpec
 from service.features.common.schema import Reference, Schema
 
 
@@ -21,6 +23,18 @@ class ExpensesSpec(Schema):
     premium_share: float = Field(0, ge=0, lt=0.5, description="Commission, as a share of the gross premium")
 
 
+class MarriedShares(Schema):
+    male: float = Field(ge=0, le=1, description="The chance that a male annuitant has a spouse: 0.8 is 80%")
+    female: float = Field(ge=0, le=1, description="The same for a female annuitant")
+
+
+class SpousesSpec(Schema):
+    """For a policy with a reversion and no details of a spouse, who is then of the other sex."""
+
+    married: MarriedShares = Field(MarriedShares(male=1, female=1), description="On the valuation date")
+    age_difference: float = Field(ge=-30, le=30, description="Years by which the man is the older")
+
+
 class BasisSpec(Schema):
     """A set of assumptions."""
 
@@ -32,6 +46,23 @@ class BasisSpec(Schema):
     spouse_dependence: FrankCopula | None = Field(None, description="Spouses die independently if left out")
     expenses: ExpensesSpec = Field(default_factory=ExpensesSpec, description="They enter the gross premium")
     margin: float = Field(0, ge=0, lt=0.5, description="Profit, as a share of the gross premium: 0.02 is 2%")
+    inflation: dict[Annotated[str, Field(min_length=1, max_length=40)], InflationSpec] = Field(
+        default_factory=dict, max_length=20, description="The indices that policies may follow, by name, such as `rpi`"
+    )
+    spouses: SpousesSpec | None = Field(None, description="Who is assumed where a policy's spouse is not known")
+    segments: list[SegmentSpec] = Field(
+        [], max_length=MAX_SEGMENTS, description="A policy takes the first that it matches, and otherwise `mortality`"
+    )
+    instalments: Literal["exact", "woolhouse"] = Field(
+        "exact", description="Each on its own date, or by Woolhouse's rule: shared between the ends of its year"
+    )
+
+    @field_validator("segments")
+    @classmethod
+    def _distinct_names(cls, segments: list[SegmentSpec]) -> list[SegmentSpec]:
+        if len({REST, *(segment.name for segment in segments)}) <= len(segments):
+            raise ValueError(f"Two segments have the same name, or one is called {REST}")
+        return segments
 
 
 BasisChoice = Annotated[

@@ -8,6 +8,7 @@ from service.features.assumptions.bases.mortality_schema import MortalitySpec
 from service.features.common.schema import Name, Schema
 
 MAX_SEGMENTS = 100
+REST = "(rest)"  # the policies in no segment
 Label = Annotated[
     str, Field(max_length=200), BeforeValidator(lambda value: f"{value:.12g}" if type(value) in (int, float) else value)
 ]

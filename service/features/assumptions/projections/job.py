@@ -7,6 +7,7 @@ from fastapi import APIRouter
 from sqlalchemy.orm import Session
 
 from service.actuarial.mortality.adjustments import NoImprovement
+from service.actuarial.products.calendar import from_year_end
 from service.actuarial.scenarios.simulation import Risk, Scenarios, Simulation
 from service.actuarial.types import SEXES, Floats
 from service.actuarial.valuation.distribution import standard_error
@@ -33,8 +34,8 @@ MOST_VALUES = 30_000_000
 
 
 def _resolve(session: Session, request: ProjectionRequest) -> Resolved[ProjectionRequest]:
-    assumptions, now = _assumptions(session, request), request.valuation_date.year
-    surface = assumptions.mortality.mortality.central()
+    assumptions, now = _assumptions(session, request), from_year_end(request.valuation_date).year
+    surface = assumptions.mortality.mortality.unextended().central()
     if request.sex and not surface.ages(request.sex):
         raise InputError(f"There is no {request.sex} mortality.", field="sex")
     ranges = [surface.ages(sex) for sex in SEXES if surface.ages(sex) and request.sex in (None, sex)]
@@ -61,7 +62,7 @@ def _resolve(session: Session, request: ProjectionRequest) -> Resolved[Projectio
             {"model": assumptions.spec.mortality.model} if request.model else {"mortality": assumptions.spec.mortality}
         )
         settled |= source | {"interest": request.interest and assumptions.spec.interest}
-    warnings = list(assumptions.warnings)
+    warnings = assumptions.population_warnings(request.valuation_date, np.inf)
     if spec := request.simulation:
         if "confidence" not in spec.model_fields_set:
             spec = spec.model_copy(update={"confidence": FAN_LEVELS})
@@ -74,7 +75,7 @@ def _resolve(session: Session, request: ProjectionRequest) -> Resolved[Projectio
 
 
 def _check(study: Study) -> None:
-    spec, now = study.request.simulation, study.basis.valuation_date.year
+    spec, now = study.request.simulation, study.basis.year
     if spec and study.years[0] < now:
         message = f"Fans start in the valuation year, {now}. For fans from {study.years[0]}, set `valuation_date` then."
         raise InputError(message, field="years")
@@ -102,7 +103,7 @@ def _check(study: Study) -> None:
 def _run(context: Context, request: ProjectionRequest) -> ProjectionResult:
     with context.session() as session:
         study = _study(request, _assumptions(session, request))
-    basis, now = study.basis, request.valuation_date.year
+    basis, now = study.basis, from_year_end(request.valuation_date).year
     columns = {
         "central": study.central(basis),
         "without_improvement": study.central(basis.adjusted(partial(NoImprovement, year=now))),
@@ -135,11 +136,10 @@ def _paths(context: Context, study: Study, simulation: Simulation) -> Floats:
     basis, surface = study.basis, study.basis.mortality.central()
     annuities = []
     if study.annuities:
-        contracts, lives = study.annuities
-        annuities = [liability(contracts[[n]], lives[[n]], basis, simulation) for n in range(len(contracts))]
+        annuities = [liability(study.annuities[n : n + 1], basis, simulation) for n in range(len(study.annuities))]
     youngest = study.youngest()
     lifetime = max(surface.ages(sex).stop for sex in study.sexes) - youngest
-    years = max([lifetime, *(annuity.book.years for annuity in annuities)])
+    years = max([lifetime, *(annuity.expected.years for annuity in annuities)])
     paths, done = np.empty((len(study.points), simulation.paths)), 0
     for block in range(simulation.blocks):
         context.progress(block / simulation.blocks)
@@ -170,7 +170,7 @@ def _assumptions(session: Session, request: ProjectionRequest) -> Assumptions:
 
 def _study(request: ProjectionRequest, assumptions: Assumptions) -> Study:
     assert request.ages and request.years
-    basis = assumptions.on(request.valuation_date)
+    basis = assumptions.on(request.valuation_date).with_mortality(lambda mortality: mortality.unextended())
     sexes = [sex for sex in SEXES if basis.mortality.central().ages(sex) and request.sex in (None, sex)]
     return Study(request, basis, sexes, *(range(first, last + 1) for first, last in (request.ages, request.years)))
 

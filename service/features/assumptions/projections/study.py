@@ -9,8 +9,9 @@ import numpy as np
 
 from service.actuarial.mortality.expectancies import cohort_expectancies, expectancies, period_expectancies
 from service.actuarial.mortality.surface import Surface, cohort_q, period_q, survivors
-from service.actuarial.products.contracts import Contracts, from_columns
-from service.actuarial.products.lives import Lives, birth_year, lives_on
+from service.actuarial.products.contracts import from_columns
+from service.actuarial.products.in_force import InForce, in_force
+from service.actuarial.products.lives import birth_year
 from service.actuarial.products.terms import TIMINGS
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.simulation import Scenarios
@@ -34,7 +35,7 @@ class Study:
     @cached_property
     def points(self) -> list[tuple[Quantity, Sex, int, int]]:
         """(quantity, sex, age, year). The annuities come last."""
-        now, points = self.basis.valuation_date.year, list[tuple[Quantity, Sex, int, int]]()
+        now, points = self.basis.year, list[tuple[Quantity, Sex, int, int]]()
         gridded: list[Quantity] = ["death_probabilities", "period_life_expectancies", "cohort_life_expectancies"]
         for sex in self.sexes:
             points += [(quantity, sex, *cell) for quantity in gridded for cell in product(self.ages, self.years)]
@@ -43,19 +44,19 @@ class Study:
         return points + [("annuity_factors", sex, age, now + deferral) for sex, age, deferral in self._annuities]
 
     @cached_property
-    def annuities(self) -> tuple[Contracts, Lives] | None:
+    def annuities(self) -> InForce | None:
         if not (grid := self.request.annuities):
             return None
         sexes, ages, deferrals = zip(*self._annuities, strict=True)
         terms = {"amount": 1, "frequency": grid.frequency, "timing": TIMINGS.index(grid.timing)}
         annuitants = {"sex": [SEXES.index(sex) for sex in sexes], "age": ages, "deferral_years": deferrals}
         contracts = from_columns(terms | annuitants, len(ages))
-        return contracts, lives_on(contracts, self.basis.valuation_date)
+        return in_force(contracts, self.basis)
 
     def central(self, basis: Basis) -> Floats:
         """With several models, the weighted mean of their values."""
         values = np.hstack([self._of_mortality(surface) for surface in basis.mortality.centrals()])
-        factors = central_values(*self.annuities, basis).annuity_factors if self.annuities else np.zeros(0)
+        factors = central_values(self.annuities, basis).annuity_factors if self.annuities else np.zeros(0)
         return np.concatenate([values @ np.array(basis.mortality.weights), factors])
 
     def simulated(self, scenarios: Scenarios, factors: list[Floats]) -> Floats:
@@ -66,11 +67,11 @@ class Study:
 
     def youngest(self) -> int:
         """The age at the valuation date of the last cohort that is read. It may not be born yet."""
-        later = max(self.years[-1] - self.basis.valuation_date.year, 0)
+        later = max(self.years[-1] - self.basis.year, 0)
         return min([self.ages[0] - later, *(age for _, age, _ in self._annuities)])
 
     def life_tables(self) -> list[dict[str, Any]]:
-        surface, now, rows = self.basis.mortality.central(), self.basis.valuation_date.year, []
+        surface, now, rows = self.basis.mortality.central(), self.basis.year, []
         for sex in self.sexes:
             covered = surface.ages(sex)
             tables = [("period", year, covered) for year in self.request.table_years or ()]
@@ -97,7 +98,7 @@ class Study:
             )
             parts += [grid.reshape(-1, grid.shape[2]) for grid in grids]
             for age in self.ages:
-                born = birth_year(self.basis.valuation_date, age)
+                born = birth_year(self.basis.valuation_date, age, by_birth_year=self.basis.mortality.by_birth_year)
                 parts.append(survivors(cohort_q(surface, sex, born, self._rest(sex, age)))[1:])
         return np.vstack(parts)
 

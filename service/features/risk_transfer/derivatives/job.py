@@ -38,7 +38,7 @@ from service.features.risk_transfer.derivatives.schema import (
     TrancheValue,
 )
 from service.features.risk_transfer.derivatives.terms import resolve_terms
-from service.features.risk_transfer.studies import basis_warnings, check_rates, check_size, draw_work, estimate
+from service.features.risk_transfer.studies import check_rates, check_size, draw_work, estimate
 from service.jobs.kinds import Context, JobKind, Resolved
 
 _RISKS: tuple[Risk, ...] = ("mortality", "interest")
@@ -51,7 +51,7 @@ def resolve(session: Session, request: DerivativeRequest) -> Resolved[Derivative
     if not notional >= 1e-6:
         raise terms.refusal("notional", "The notional must be positive: every figure is the hedger's.")
     derivative = terms.derivative(notional)
-    warnings = [*basis_warnings(assumptions, derivative.index.ages.start), *terms.warnings]
+    warnings = [*assumptions.population_warnings(request.valuation_date, derivative.index.ages.start), *terms.warnings]
     pricing = resolve_pricing(request.pricing, derivative, assumptions, "pricing")
     priced, simulation = isinstance(pricing, RiskPricing) and not pricing.is_neutral, request.simulation
     if simulation or priced or derivative.layer:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from sqlalchemy.orm import Session
 
+from service.actuarial.products.calendar import from_year_end
 from service.actuarial.products.derivatives import Bond, Derivative
 from service.actuarial.products.indices import Index, PeriodIndex, SurvivalIndex, WorstRatio
 from service.actuarial.products.lives import birth_year
@@ -16,7 +17,7 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import Floats, Ints, Sex
 from service.errors import InputError
-from service.features.assumptions.bases.mortality import resolve_mortality
+from service.features.assumptions.bases.mortality import refuse_contract_rates, resolve_mortality
 from service.features.assumptions.bases.mortality_schema import MortalitySpec
 from service.features.risk_transfer.derivatives import contracts as c
 from service.features.risk_transfer.studies import central_reading
@@ -54,7 +55,9 @@ class Terms:
 
     def central(self, index: Index) -> Floats:
         at_fault = "ages" if hasattr(self.spec, "ages") else "age"
-        if isinstance(index, SurvivalIndex) and index.age in self.basis.mortality.central().ages(index.sex):
+        if isinstance(index, SurvivalIndex) and index.age in self.basis.mortality.unextended().central().ages(
+            index.sex
+        ):
             at_fault = self.schedule
         return central_reading(self.basis.mortality, index.sex, index.ages, index.observe, f"{self.field}.{at_fault}")
 
@@ -66,7 +69,7 @@ class Terms:
     def _on_survival(self, spec: Any, notional: float) -> Derivative:
         years = np.array([spec.maturity_years] if isinstance(spec, c.SurvivorForward) else spec.payment_years)
         past = int(self.elapsed)
-        due, born = self._due(years), birth_year(self.start, spec.age)
+        due, born = self._due(years), birth_year(self.start, spec.age, by_birth_year=self.basis.mortality.by_birth_year)
         realised = self._realised(needed=past > 0) or 1.0
         if realised > 1:
             raise self.refusal("running.realised_index", "Give the share of the cohort that is alive, at most 1.")
@@ -93,7 +96,7 @@ class Terms:
         years = np.array(getattr(spec, "observation_years", None) or [spec.maturity_years])
         due, ages = self._due(years), (spec.age, spec.age) if isinstance(spec, c.QForward) else spec.ages
         weights, logit = getattr(spec, "weights", None), isinstance(spec, c.K1Forward)
-        whole = period_index(spec.sex, ages, weights, self.start.year + years - 1, logit)
+        whole = period_index(spec.sex, ages, weights, from_year_end(self.start).year + years - 1, logit)
         index, realised = replace(whole, years=whole.years[due]), self._realised(needed=not due.all())
         fixed = self._fixed(whole, due, self.central(index))
         times, amounts = np.array([spec.maturity_years - self.elapsed]), np.array([notional])
@@ -163,6 +166,7 @@ def resolve_terms(session: Session, spec: c.Contract, basis: Basis, field: str) 
     if not basis.mortality.central().ages(spec.sex):
         raise terms.refusal("sex", f"The basis has no {spec.sex} mortality.")
     if isinstance(spec.fixed_leg, MortalitySpec):
+        refuse_contract_rates(spec.fixed_leg, f"{field}.fixed_leg")
         own = resolve_mortality(session, spec.fixed_leg, f"{field}.fixed_leg")
         terms = replace(terms, fixed_mortality=own.mortality, inputs=own.inputs, warnings=own.warnings)
         filled["fixed_leg"] = own.spec

@@ -1,6 +1,7 @@
 """A hedge as a job. Block b measures it, on the paths of a valuation with the same seed; block b + blocks sizes it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
@@ -9,13 +10,17 @@ import numpy as np
 from service.actuarial.scenarios.gathering import require_finite
 from service.actuarial.scenarios.simulation import Scenarios
 from service.actuarial.types import Floats
+from service.actuarial.valuation.coverage import below_fitted_ages
 from service.actuarial.valuation.derivatives import Quotation
 from service.actuarial.valuation.estimates import ratio, value_at_risk, variance
+from service.actuarial.valuation.expected import Expected, appraise
 from service.actuarial.valuation.hedging import least_variance, receipts, trend_risk_left
-from service.actuarial.valuation.liability import Liability, liability
+from service.actuarial.valuation.individual import roster_of
+from service.actuarial.valuation.liability import DeathDraws, Liability, liabilities, path_method
 from service.actuarial.valuation.variance_split import risk_moments, variance_split
-from service.features.annuities.valuations.holdings import load_holdings
-from service.features.annuities.valuations.parts import blocks_of, blocks_per_part, joined, pack, unpack
+from service.features.annuities.valuations.central import fall_back_warning
+from service.features.annuities.valuations.plan import blocks_of, blocks_per_part, check_work, joined
+from service.features.assumptions.bases.assumptions import extension_warning
 from service.features.assumptions.simulation import Distribution
 from service.features.risk_transfer.derivatives.job import sample_of
 from service.features.risk_transfer.derivatives.pricing import price
@@ -23,6 +28,7 @@ from service.features.risk_transfer.hedges.schema import BasisRisk, Hedge, Hedge
 from service.features.risk_transfer.hedges.study import Study, load_study, resolve
 from service.features.risk_transfer.studies import estimate
 from service.jobs.kinds import Context, JobKind, Plan, Split
+from service.jobs.packing import pack, unpack
 from service.storage.arrays import Arrays
 
 
@@ -31,23 +37,51 @@ def _study(context: Context, request: HedgeRequest) -> Study:
         return load_study(session, request)
 
 
+@dataclass(frozen=True)
+class HedgePlan:
+    liability: Liability
+    sexes: list[int]  # of the portfolio's lives
+    blocks_per_part: int
+    warnings: list[str]
+
+
 def prepare(context: Context, request: HedgeRequest) -> Plan:
     study, simulation = _study(context, request), request.simulation.settings()
     with context.session() as session:
-        holdings = load_holdings(session, request.portfolio, study.basis, checked=True)
-    ready = liability(holdings.contracts, holdings.lives, study.basis, simulation)
-    work = 2 * (ready.work_per_path(study.basis) + study.work)
+        holdings = study.holdings(session, request)
+    basis, slices = study.basis, holdings.slices
+    parts, rosters, sexes, fell_back, extended_value, fitted_from = [], [], set(), 0, 0.0, 0
+    for done, rows in enumerate(slices):
+        context.progress(done / len(slices))
+        book = holdings.book(rows)
+        method = path_method(book, basis, simulation)
+        central, expected = appraise(book, basis, method)
+        parts.append(expected)
+        rosters.append(roster_of(book))
+        sexes |= set(np.unique(book.lives["sex"]).tolist())
+        fell_back += int(method.exact.sum()) if method and method.layout else 0
+        younger, age = below_fitted_ages(book, basis)
+        extended_value, fitted_from = extended_value + central.present_values[younger].sum(), max(fitted_from, age)
+
+    deaths = DeathDraws()
+    if "individual" in simulation.risks:
+        deaths = DeathDraws.of(np.concatenate(rosters), holdings.book, "auto")
+    (ready,) = liabilities(Expected.total(parts), deaths, basis, simulation)
+    warnings = [fall_back_warning(fell_back)] if fell_back else []
+    if fitted_from:
+        warnings.append(extension_warning(fitted_from, extended_value, ready.expected.flows.present_value))
+    work = 2 * (ready.work_per_path(basis) + study.work)
+    check_work(simulation, work)
     per_part = blocks_per_part(simulation, work)
-    arrays = {"blocks_per_part": np.array(per_part), "sexes": np.unique(holdings.lives["sex"])}
-    return Plan(pack(ready, "base") | arrays, ceil(simulation.blocks / per_part))
+    return Plan(pack(HedgePlan(ready, sorted(sexes), per_part, warnings)), ceil(simulation.blocks / per_part))
 
 
-def part(context: Context, request: HedgeRequest, plan: Arrays, index: int) -> Arrays:
+def part(context: Context, request: HedgeRequest, arrays: Arrays, index: int) -> Arrays:
     study, simulation = _study(context, request), request.simulation.settings()
-    ready: Liability = unpack(plan, "base")
-    twins, years = study.twins(plan["sexes"].tolist()), max(ready.book.years, study.years)
-    youngest = min(ready.book.youngest, study.youngest)
-    blocks = blocks_of(simulation, plan, index)
+    plan = context.kept("plan", lambda: unpack(arrays, HedgePlan))
+    ready, twins = plan.liability, study.twins(plan.sexes)
+    years, youngest = max(ready.expected.years, study.years), min(ready.expected.youngest, study.youngest)
+    blocks = blocks_of(simulation, plan.blocks_per_part, index)
     pieces = []
     for done, block in enumerate(blocks):
         context.progress(done / len(blocks))
@@ -58,7 +92,7 @@ def part(context: Context, request: HedgeRequest, plan: Arrays, index: int) -> A
         found = {"mortality": values.mortality, "systematic": values.systematic, "total": values.total}
         found |= {"on_curve": on_curve, "on_path": on_path, "twins": receipts(twins, fresh)[0]}
         # Single deaths are uncorrelated with any index, so leaving them out gives the same notionals with less noise.
-        found["sizing_liability"] = Liability(ready.book).value(sizing).systematic
+        found["sizing_liability"] = Liability(ready.expected).value(sizing).systematic
         found["sizing_receipts"] = receipts(study.derivatives, sizing)[1]
         for column in found.values():
             require_finite(column)
@@ -72,7 +106,11 @@ def merge(context: Context, request: HedgeRequest, plan: Arrays, parts: Sequence
     free, notionals = np.array([n is None for n in given]), np.array([n or 0.0 for n in given])
     sizing = paths["sizing_receipts"]
     best = least_variance(paths["sizing_liability"] - notionals @ sizing, sizing[free])
-    notionals[free], solved, warnings = best.notionals.mean(axis=1), iter(best.notionals), []
+    notionals[free], solved, warnings = (
+        best.notionals.mean(axis=1),
+        iter(best.notionals),
+        unpack(plan, HedgePlan).warnings,
+    )
     if best.rank < free.sum():
         warnings.append("Some instruments repeat others, or never move: other notionals would do as well.")
     if (notionals[free] < 0).any():

@@ -2,6 +2,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from service.features.annuities.valuations.holdings import DeathsSinceExtract
 from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
 from service.features.assumptions.simulation import Distribution, Level, SimulationSpec
 from service.features.common.schema import Answer, Name, Reference, Schema
@@ -30,6 +31,7 @@ class HedgeRequest(Schema):
 
     basis: BasisChoice
     valuation_date: ValuationDate
+    deaths_since_extract: DeathsSinceExtract = "expected"
     portfolio: Reference
     instruments: list[HedgeInstrument] = Field(min_length=1, max_length=20, description="What the portfolio may hold")
     pricing: Pricing = EXPECTED_VALUE

@@ -9,18 +9,19 @@ from sqlalchemy.orm import Session
 from service.actuarial.products.derivatives import Derivative
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import SEXES
-from service.actuarial.valuation.individual import drawn_exactly, exact_work
-from service.actuarial.valuation.interpolation import work_per_path
+from service.actuarial.valuation.accuracy import MOST_SERIATIM
+from service.actuarial.valuation.individual import People, roster_of
+from service.actuarial.valuation.sizes import collapsed_work, seriatim_work
 from service.errors import InputError
-from service.features.annuities.valuations.holdings import load_holdings
+from service.features.annuities.valuations.holdings import Holdings, load_holdings
 from service.features.annuities.valuations.study import MAX_WORK
 from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
-from service.features.assumptions.simulation import resolve_simulation
+from service.features.assumptions.simulation import INFLATION_NOT_SIMULATED, resolve_simulation
 from service.features.risk_transfer.derivatives.job import check_pricing_size
 from service.features.risk_transfer.derivatives.pricing import resolve_pricing
 from service.features.risk_transfer.derivatives.terms import Terms, resolve_terms
 from service.features.risk_transfer.hedges.schema import HedgeInstrument, HedgeRequest
-from service.features.risk_transfer.studies import basis_warnings, check_rates, check_size, draw_work
+from service.features.risk_transfer.studies import check_rates, check_size, draw_work
 from service.jobs.kinds import Resolved
 
 
@@ -37,13 +38,17 @@ class Study:
 
     @property
     def youngest(self) -> int:
-        return self.basis.valuation_date.year - max(each.index.last_birth_year for each in self.derivatives)
+        return self.basis.year - max(each.index.last_birth_year for each in self.derivatives)
 
     @property
     def work(self) -> int:
         """Of reading the instruments and their twins on one path."""
         cells = sum(2 * each.index.cells + 20 * len(each.times) for each in self.derivatives)
         return draw_work(self.basis, self.years, cells)
+
+    def holdings(self, session: Session, request: HedgeRequest) -> Holdings:
+        terms = (request.valuation_date, request.deaths_since_extract)
+        return load_holdings(session, request.portfolio, self.assumptions, *terms)
 
     def twins(self, sexes: list[int]) -> list[Derivative]:
         """Each instrument on the other sex, where the portfolio has it, struck as far from its central forecast."""
@@ -69,7 +74,7 @@ def resolve(session: Session, request: HedgeRequest) -> Resolved[HedgeRequest]:
     assumptions, basis = study.assumptions, study.basis
     simulation, warnings = resolve_simulation(request.simulation, assumptions, default=("mortality", "individual"))
     risks = simulation.risks or []
-    if "mortality" not in risks:
+    if "mortality" not in risks or not assumptions.mortality.models:
         field = "simulation.risks" if assumptions.mortality.models else "basis"
         raise InputError("A hedge offsets the mortality risk, which must be simulated, from a model.", field=field)
     instruments = [_instrument(request, study, number) for number in range(len(request.instruments))]
@@ -78,23 +83,33 @@ def resolve(session: Session, request: HedgeRequest) -> Resolved[HedgeRequest]:
     for each, derivative in zip(instruments, study.derivatives, strict=True):
         check_pricing_size(derivative, each.pricing or request.pricing, basis, simulation)
 
-    holdings = load_holdings(session, request.portfolio, basis)
-    contracts, lives = holdings.contracts, holdings.lives
-    work = 2 * work_per_path(contracts, lives, basis) * len(basis.mortality.models)
-    work += exact_work(contracts[drawn_exactly(contracts, "auto")]) if "individual" in risks else 0
+    holdings = study.holdings(session, request)
+    path_work, rosters, youngest = collapsed_work(basis), [], basis.tables.end_age
+    for book in holdings.checked_books(session):
+        path_work = seriatim_work(book, basis) if len(holdings) <= MOST_SERIATIM else path_work
+        rosters.append(roster_of(book))
+        youngest = min(youngest, book.youngest)
+    people = People.of(np.concatenate(rosters))
+    work = 2 * path_work * len(basis.tables.forecasts)
+    work += people.work(people.drawn_exactly("auto")) if "individual" in risks else 0
     if simulation.paths > (most := int(MAX_WORK / max(work, 1))):
         raise InputError(f"This portfolio takes at most {most:,} paths.", field="simulation.paths")
     check_size(simulation, 8 + 8 * len(instruments), 3 * study.work)
     if simulation.paths < 50 * len(instruments):
         raise InputError("A hedge needs at least 50 paths for each instrument.", field="simulation.paths")
-    check_rates(basis, simulation, max(study.years, basis.cohort_tables.shape[3] - int(lives["age"][:, 0].min())))
+    check_rates(basis, simulation, max(study.years, basis.tables.end_age - youngest))
 
     resolved = {"basis": assumptions.echo, "portfolio": holdings.thing.id, "instruments": instruments}
     inputs = [*assumptions.inputs, holdings.thing, *(thing for terms in study.terms for thing in terms.inputs)]
     least = min(derivative.index.ages.start for derivative in study.derivatives)
     notes = [note for terms in study.terms for note in terms.warnings]
-    warnings = [*assumptions.warnings_for(lives), *basis_warnings(assumptions, least), *notes, *warnings]
-    warnings += holdings.thing.summary["cautions"]
+    warnings = [
+        *assumptions.population_warnings(request.valuation_date, least),
+        *notes,
+        *warnings,
+        *holdings.warnings(),
+    ]
+    warnings += [INFLATION_NOT_SIMULATED] * bool(holdings.thing.summary.get("index_names"))
     request = request.model_copy(update=resolved | {"simulation": simulation})
     return Resolved(request, inputs, list(dict.fromkeys(warnings)))
 

@@ -15,7 +15,7 @@ from service.actuarial.valuation.estimates import ratio
 from service.actuarial.valuation.linked_annuities import Group, draw
 from service.errors import InputError
 from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
-from service.features.assumptions.bases.mortality import ResolvedMortality, resolve_mortality
+from service.features.assumptions.bases.mortality import ResolvedMortality, refuse_contract_rates, resolve_mortality
 from service.features.assumptions.simulation import resolve_simulation
 from service.features.risk_transfer.linked_annuities.schema import (
     LEVEL,
@@ -26,7 +26,6 @@ from service.features.risk_transfer.linked_annuities.schema import (
     LinkedCase,
 )
 from service.features.risk_transfer.studies import (
-    basis_warnings,
     central_reading,
     check_rates,
     check_size,
@@ -51,12 +50,16 @@ def _load(session: Session, request: LinkedAnnuityRequest) -> _Study:
     assumptions, sex, age = resolve_basis(session, request.basis), request.sex, request.age
     basis = assumptions.on(request.valuation_date)
     given = request.reference_mortality
+    if given:
+        refuse_contract_rates(given, "reference_mortality")
     reference = resolve_mortality(session, given, "reference_mortality") if given else assumptions.mortality
     end = min(each.central().ages(sex).stop for each in (basis.mortality, reference.mortality))
     terms = sorted(set(request.term_years or [max(end - 1 - age, 1)]))
-    group, references = Group(sex, age, request.valuation_date.year, terms[-1]), {}
+    group, references = Group(sex, age, basis.year_of_ages, terms[-1]), {}
     ages, field = range(age, age + group.years), "term_years" if request.term_years else "age"
-    central_reading(basis.mortality, sex, ages, group.q, field if age in basis.mortality.central().ages(sex) else "age")
+    central_reading(
+        basis.mortality, sex, ages, group.q, field if age in basis.mortality.unextended().central().ages(sex) else "age"
+    )
     for index in sorted({design.index for design in request.designs}):
         read = partial(group.longevity, index)
         central_reading(basis.mortality, sex, ages, read, field)
@@ -98,7 +101,13 @@ def resolve(session: Session, request: LinkedAnnuityRequest) -> Resolved[LinkedA
         "reference_mortality": request.reference_mortality and study.reference.spec,
     }
     warnings = list(
-        dict.fromkeys([*basis_warnings(study.assumptions, request.age), *study.reference.warnings, *warnings])
+        dict.fromkeys(
+            [
+                *study.assumptions.population_warnings(request.valuation_date, request.age),
+                *study.reference.warnings,
+                *warnings,
+            ]
+        )
     )
     return Resolved(request.model_copy(update=resolved), [*study.assumptions.inputs, *study.reference.inputs], warnings)
 

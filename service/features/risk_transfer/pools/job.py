@@ -12,7 +12,7 @@ from service.actuarial.scenarios.gathering import gather
 from service.actuarial.valuation.pools import Pool
 from service.errors import InputError
 from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
-from service.features.assumptions.bases.mortality import ResolvedMortality, resolve_mortality
+from service.features.assumptions.bases.mortality import ResolvedMortality, refuse_contract_rates, resolve_mortality
 from service.features.assumptions.simulation import resolve_simulation
 from service.features.risk_transfer.pools.schema import (
     AdjustmentPoint,
@@ -23,7 +23,6 @@ from service.features.risk_transfer.pools.schema import (
     PoolYear,
 )
 from service.features.risk_transfer.studies import (
-    basis_warnings,
     central_reading,
     check_rates,
     check_size,
@@ -40,13 +39,15 @@ def _load(session: Session, request: PoolRequest) -> tuple[Assumptions, Resolved
     assumptions, expected = resolve_basis(session, request.basis), []
     basis = assumptions.on(request.valuation_date)
     given = request.reference_mortality
+    if given:
+        refuse_contract_rates(given, "reference_mortality")
     reference = resolve_mortality(session, given, "reference_mortality") if given else assumptions.mortality
     cohorts = [Cohort(c.sex, c.age, c.lives, c.contribution, c.entry_years) for c in request.cohorts]
     for number, cohort in enumerate(cohorts):
         end = min(each.central().ages(cohort.sex).stop for each in (basis.mortality, reference.mortality))
         ages, born = (
             range(cohort.age, max(end - 1, cohort.age)),
-            request.valuation_date.year + cohort.entry - cohort.age,
+            basis.year_of_ages + cohort.entry - cohort.age,
         )
         read = partial(cohort_q, sex=cohort.sex, birth_year=born, ages=ages)
         central_reading(basis.mortality, cohort.sex, ages, read, f"cohorts.{number}")
@@ -76,7 +77,11 @@ def resolve(session: Session, request: PoolRequest) -> Resolved[PoolRequest]:
     resolved = {"basis": assumptions.echo, "reference_mortality": request.reference_mortality and reference.spec}
     request = request.model_copy(update=resolved | {"cohorts": cohorts, "simulation": simulation})
     youngest = min(cohort.age for cohort in cohorts)
-    warnings = list(dict.fromkeys([*basis_warnings(assumptions, youngest), *reference.warnings, *warnings]))
+    warnings = list(
+        dict.fromkeys(
+            [*assumptions.population_warnings(request.valuation_date, youngest), *reference.warnings, *warnings]
+        )
+    )
     return Resolved(request, [*assumptions.inputs, *reference.inputs], warnings)
 
 

@@ -1,8 +1,7 @@
-import numpy as np
 import pytest
 
 from service.actuarial.scenarios.simulation import Simulation
-from service.features.annuities.valuations.parts import blocks_of, blocks_per_part
+from service.features.annuities.valuations.plan import blocks_of, blocks_per_part
 
 
 def simulation(paths):
@@ -14,7 +13,7 @@ def simulation(paths):
 def test_the_parts_hold_every_block_once(paths, work):
     run = simulation(paths)
     size = blocks_per_part(run, work)
-    parts = [blocks_of(run, {"blocks_per_part": np.array(size)}, part) for part in range(-(-run.blocks // size))]
+    parts = [blocks_of(run, size, part) for part in range(-(-run.blocks // size))]
     assert [block for part in parts for block in part] == list(range(run.blocks))
     assert len(parts) <= 2000
 

@@ -1,0 +1,162 @@
+"""A portfolio's expected payments on any path of mortality: most of it collapsed, and the rest one by one."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil
+from typing import Self
+
+import numpy as np
+
+from service.actuarial.mortality.surface import Surface
+from service.actuarial.products.calendar import SLACK
+from service.actuarial.products.in_force import InForce
+from service.actuarial.products.legs import BENEFITS_ALONE, Outgo
+from service.actuarial.scenarios.basis import Basis
+from service.actuarial.types import Bools, Floats
+from service.actuarial.valuation.book import Book, Weights
+from service.actuarial.valuation.central import CentralValues, central_values
+from service.actuarial.valuation.collapse import Collapse
+from service.actuarial.valuation.flows import Flows
+from service.actuarial.valuation.rows import Layout
+from service.actuarial.valuation.seriatim import Seriatim
+from service.actuarial.valuation.sizes import is_on_grid, off_grid, seriatim_work, years_of_life, years_of_payments
+
+# Each collapsed portfolio's departures on one block. Runs that differ only in their curve share them.
+Walks = dict[int, Floats]
+
+
+@dataclass(frozen=True)
+class Method:
+    """How each contract is to be valued on a path."""
+
+    layout: Layout | None  # None if all are valued one by one
+    exact: Bools  # (contracts,): which are
+    error: float = 0.0  # the relative error that the others are estimated to leave
+
+    @classmethod
+    def seriatim(cls, book: InForce) -> Self:
+        return cls(None, np.ones(len(book), bool))
+
+    def approximated(self, book: InForce) -> int:
+        """How many go through a collapse that is not exact for them."""
+        if self.layout is None or self.layout.is_exact:
+            return 0
+        between = off_grid(book)
+        return int((~self.exact & between).sum() if between.any() else (~self.exact).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Expected:
+    flows: Flows  # of all the contracts, on the central scenario
+    years: int  # the last node
+    youngest: int
+    weights: Weights | None = None  # of the collapsed contracts
+    collapsed_flows: Flows | None = None
+    node_scale: Floats | None = None  # from the curve of the weights to that of the flows
+    seriatim: Seriatim | None = None
+
+    @classmethod
+    def total(cls, parts: Sequence[Self]) -> Self:
+        """Of several parts of one portfolio, on one basis."""
+        if len(parts) == 1:
+            return parts[0]
+        collapsed = [part.weights for part in parts if part.weights]
+        exact = [part.seriatim for part in parts if part.seriatim]
+        return cls(
+            sum((part.flows for part in parts), Flows.none()),
+            max(part.years for part in parts),
+            min(part.youngest for part in parts),
+            Weights.total(collapsed) if collapsed else None,
+            sum((part.collapsed_flows for part in parts if part.collapsed_flows), Flows.none()),
+            seriatim=Seriatim.of(InForce.joined([each.book for each in exact]), exact[0].outgo) if exact else None,
+        )
+
+    def rediscounted(self, basis: Basis, other: Basis) -> Self:
+        """The same payments on another curve. They need no walk of their own."""
+        at_nodes = slice(0, 12 * self.years + 1, 12)
+        return replace(
+            self,
+            flows=self.flows.rediscounted(basis, other),
+            collapsed_flows=self.collapsed_flows and self.collapsed_flows.rediscounted(basis, other),
+            node_scale=other.monthly_discount[at_nodes] / basis.monthly_discount[at_nodes],
+        )
+
+    @cached_property
+    def central(self) -> Floats:
+        """(nodes,)."""
+        return self._by_node(self.flows)
+
+    def work_per_path(self, basis: Basis) -> float:
+        """In survival steps, of about a nanosecond each."""
+        work = seriatim_work(self.seriatim.book, basis) if self.seriatim else 0.0
+        if self.weights and self.node_scale is None:
+            pair_cost = 30 if basis.spouse_dependence and (self.weights.rows["floor"] == 0).any() else 0.1
+            work += 0.6 * self.weights.last_nodes().sum() + pair_cost * np.count_nonzero(self.weights.on_both)
+        return float(work)
+
+    def node_values(
+        self, surfaces: Sequence[Surface], basis: Basis, paths: int, shock: float = 0.0, walks: Walks | None = None
+    ) -> Floats:
+        """(nodes, paths), under the central curve. With a `shock`, q falls by that share from year p on path p."""
+        if self.weights is None:
+            values = np.zeros((self.years + 1, paths))
+        else:
+            walks = {} if walks is None else walks
+            if id(self.weights) not in walks:
+                walks[id(self.weights)] = self._book(basis).departures(surfaces, paths, shock)
+            values = self._with_central(walks[id(self.weights)])
+        if self.seriatim:
+            self.seriatim.add_values(surfaces, basis, values, shock)
+        return values
+
+    def _with_central(self, departures: Floats) -> Floats:
+        walked, central = len(departures), self._collapsed_central[:, None]
+        values = np.empty((self.years + 1, departures.shape[1]))
+        scaled = departures if self.node_scale is None else departures * self.node_scale[:walked, None]
+        np.add(scaled, central[:walked], out=values[:walked])
+        values[walked:] = central[walked:]
+        return values
+
+    @cached_property
+    def _collapsed_central(self) -> Floats:
+        return self._by_node(self.collapsed_flows or Flows.none())
+
+    def _book(self, basis: Basis) -> Book:
+        """It takes a while to lay out, and an `Expected` belongs to one mortality."""
+        assert self.weights
+        book: Book = vars(self).get("book") or vars(self).setdefault("book", Book(self.weights, basis))
+        return book
+
+    def _by_node(self, flows: Flows) -> Floats:
+        nodes, known = np.zeros(self.years + 1), flows.nodes[: self.years + 1]
+        nodes[: len(known)] = known
+        return nodes
+
+
+def appraise(
+    book: InForce, basis: Basis, method: Method | None, outgo: Outgo = BENEFITS_ALONE
+) -> tuple[CentralValues, Expected]:
+    """In one pass over the legs. Without a `method`, the result serves only where mortality is not simulated."""
+    collapse = None
+    if method is not None and method.layout is not None and not method.exact.all():
+        collapse = Collapse(book, basis, method.layout, ~method.exact)
+    central = central_values(book, basis, outgo, cash_flows=True, observer=collapse)
+    weights = collapse.weights() if collapse else None
+    exact = book[method.exact] if method is not None and method.exact.any() else None
+
+    collapsed_flows = central.flows if collapse else None
+    if collapse and exact is not None:
+        collapsed_flows = central.flows + central_values(exact, basis, outgo, cash_flows=True).flows * -1
+    years = max(_years_ahead(book, basis, exact), len(central.flows.nodes) - 1)
+    years = max(years, weights.on_survival.shape[1] - 1) if weights else years
+    seriatim = None if exact is None else Seriatim.of(exact, outgo)
+    return central, Expected(central.flows, years, book.youngest, weights, collapsed_flows, seriatim=seriatim)
+
+
+def _years_ahead(book: InForce, basis: Basis, exact: InForce | None) -> int:
+    """While anyone may be paid for living; and to the last payment that a contract valued one by one might make."""
+    years = np.minimum(years_of_payments(book, basis), years_of_life(book, basis)).max(initial=1)
+    if exact is not None and not is_on_grid(exact):
+        years = max(years, years_of_payments(exact, basis).max())
+    return ceil(years - SLACK)

@@ -1,0 +1,128 @@
+"""Policies as they were given, put on a basis: sorted into its segments, aged to its date, and priced."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from service.actuarial.products.calendar import months_between
+from service.actuarial.products.contracts import Contracts
+from service.actuarial.products.in_force import InForce, in_force
+from service.actuarial.products.lives import ANNUITANT
+from service.actuarial.scenarios.basis import Basis
+from service.actuarial.types import Floats
+from service.actuarial.valuation.ageing import expect_deaths
+from service.actuarial.valuation.coverage import Refusal, below_fitted_ages, unvalued
+from service.actuarial.valuation.premiums import Prices, price
+from service.features.annuities.columns import Columns, Labelled, columns_of_groups, segments_of, unknown_columns
+from service.features.annuities.policy import Labels, Policy, to_contracts
+from service.features.assumptions.bases.assumptions import Assumptions, extension_warning
+
+UNAFFORDABLE = "buys no income: it does not cover the expenses and lump sums, or nobody lives to the first payment"
+_NO_FAIR_REFUND = "no premium pays for this income and for its own refund"
+_BETWEEN_SEGMENTS = "; or its income on one segment's mortality belongs in another segment"
+
+
+@dataclass(slots=True)
+class Extract:
+    contracts: Contracts
+    index_names: tuple[str, ...] = ()
+    as_at: date | None = None  # otherwise the terms hold on whatever day it is valued
+    own_names: Sequence[str] = ()
+    own: Callable[[str], Labelled] | None = None
+    other_incomes: Floats | float = 0.0  # of each row's person, on rows that are not here
+
+    @classmethod
+    def of(cls, policies: Sequence[Policy]) -> "Extract":
+        labels = Labels()
+        contracts = to_contracts(policies, labels)
+        if not any(policy.groups for policy in policies):
+            return cls(contracts, tuple(labels.indices))
+        return cls(contracts, tuple(labels.indices), None, *columns_of_groups([policy.groups for policy in policies]))
+
+
+def place(extract: Extract, assumptions: Assumptions, basis: Basis, last_seen: date | None = None) -> InForce:
+    """Deaths since `last_seen`, if it is given, are as the basis expects."""
+    dates = {"as_at": extract.as_at, "last_seen": last_seen}
+    book = in_force(extract.contracts, basis, index_names=extract.index_names, **dates)
+    if assumptions.spec.segments:
+        segments = segments_of(assumptions.spec.segments, _columns(extract, book), len(book))
+        book = in_force(extract.contracts, basis, index_names=extract.index_names, segments=segments, **dates)
+    if last_seen and last_seen < basis.valuation_date:
+        years = book.years_elapsed - months_between(extract.as_at or last_seen, last_seen) / 12
+        book = expect_deaths(book, basis, last_seen, years)
+    return book
+
+
+def price_extract(extract: Extract, assumptions: Assumptions, basis: Basis, loading: float = 0.0) -> Prices:
+    book = place(extract, assumptions, basis)
+    prices = price(book, basis, loading)
+    if not (assumptions.spec.segments and np.isnan(extract.contracts["amount"]).any()):
+        return prices
+    # The income that a premium buys may itself choose the segment.
+    for _ in range(3):
+        placed = place(replace(extract, contracts=prices.book.contracts), assumptions, basis)
+        moved = placed.lives["course"][:, ANNUITANT] != book.lives["course"][:, ANNUITANT]
+        if not moved.any():
+            return prices
+        book = replace(placed, contracts=extract.contracts)
+        prices = price(book, basis, loading)
+    prices.amounts[moved] = prices.premiums[moved] = np.nan
+    return prices
+
+
+def refusals(book: InForce, basis: Basis) -> list[Refusal]:
+    """Why contracts cannot be valued. They have been priced where they needed it."""
+    found = list(unvalued(book, basis))
+    explained, contracts = {position for position, _, _ in found}, book.contracts
+    unaffordable = UNAFFORDABLE + _BETWEEN_SEGMENTS * bool(basis.segments)
+    for wrong, column, reason in (
+        (~(contracts["amount"] >= 0), "premium", unaffordable),
+        ((contracts["refund_share"] > 0) & np.isnan(contracts["premium"]), "refund_share", _NO_FAIR_REFUND),
+    ):
+        found += [(at, column, reason) for at in np.flatnonzero(wrong).tolist() if at not in explained]
+    return found
+
+
+def quote_warnings(extract: Extract, prices: Prices, assumptions: Assumptions, basis: Basis) -> list[str]:
+    """The basis's own, and any about these policies."""
+    warnings = list(assumptions.warnings_on(basis.valuation_date))
+    if basis.tables.extended_below > prices.book.youngest:
+        younger, age = below_fitted_ages(prices.book, basis)
+        if (younger := younger & ~np.isnan(prices.present_values)).any():
+            values = np.nan_to_num(prices.present_values)
+            warnings.append(extension_warning(age, values[younger].sum(), values.sum()))
+    for segment, column in unknown_columns(assumptions.spec.segments, extract.own_names):
+        warnings.append(
+            f"The basis's segment {segment!r} goes by {column!r}, which was not given, so it was passed over. "
+            "Give it in the policy's `groups`."
+        )
+    return warnings
+
+
+def _columns(extract: Extract, book: InForce) -> Columns:
+    contracts, annuitants = extract.contracts, book.lives[:, ANNUITANT]
+
+    def numbers(name: str) -> Floats:
+        if name in ("age", "birth_year"):
+            return np.asarray(np.floor(annuitants[name] + 1e-9))
+        if name == "amount":  # The size of a pension is that of all its tranches.
+            return np.asarray(incomes_by_person(contracts["amount"], contracts["life_id"]) + extract.other_incomes)
+        return np.asarray(contracts[name])
+
+    def none(name: str) -> Labelled:
+        raise KeyError(name)
+
+    return Columns(extract.own_names, extract.own or none, numbers, extract.index_names)
+
+
+def incomes_by_person(amounts: Floats, life_ids: Floats) -> Floats:
+    """For each row, the income on all the rows of its person."""
+    named = ~np.isnan(life_ids)
+    incomes = amounts.astype(np.float64)
+    if named.any():
+        people = pd.factorize(life_ids[named])[0]
+        incomes[named] = np.bincount(people, np.nan_to_num(incomes[named]))[people]
+    return incomes

@@ -1,0 +1,214 @@
+"""All that a valuation works out policy by policy, for one slice of the portfolio. Slices add up."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.actuarial.mortality.adjustments import multiplier
+from service.actuarial.products.in_force import InForce
+from service.actuarial.products.legs import EXPENSES, Outgo
+from service.actuarial.products.lives import ANNUITANT, SPOUSE
+from service.actuarial.scenarios.basis import Basis
+from service.actuarial.types import Floats, Ints
+from service.actuarial.valuation.accuracy import MOST_SERIATIM, CapitalGauge, PathGauge, choose_method
+from service.actuarial.valuation.central import CentralValues, central_values
+from service.actuarial.valuation.coverage import below_fitted_ages
+from service.actuarial.valuation.expected import Expected, Method, appraise
+from service.actuarial.valuation.individual import roster_of
+from service.actuarial.valuation.premiums import with_expenses
+from service.actuarial.valuation.rows import MOST_EXACT_LINES, Layout, layout_of
+from service.actuarial.valuation.solvency import longevity_capital
+from service.features.annuities.valuations.study import Study
+from service.features.assumptions.model_risk import values_by_model
+
+BASIS_POINT = 1e-4
+_PLAN_LINES = 1_000_000  # of all the collapsed portfolios of one job together: about 500 MB
+
+
+@dataclass(frozen=True)
+class PolicyValues:
+    """(policies,) each."""
+
+    age: Floats
+    birth_year: NDArray[np.int16]
+    segment: NDArray[np.int16]
+    amount: Floats  # of one life, as given or bought
+    income: Floats  # now due to all that the row stands for, by who is known to have died
+    present_value: Floats
+    annuity_factor: Floats  # these two are empty unless the table of policies is asked for
+    benefits: Floats  # (policies, benefits)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+
+
+@dataclass(frozen=True)
+class Totals:
+    """Figures that add up over the slices."""
+
+    benefits: Floats  # by benefit
+    model_values: Floats  # on each of the basis's weighted models alone
+    capital: Floats  # Solvency II's for longevity, by year
+    inflation_rise: float  # for one basis point more
+    linked_value: float  # of the policies that follow an index
+    extended_value: float  # of the policies with a life below the fitted ages
+    approximated: int  # policies whose paths go through a collapse that is not exact
+    interpolation_error: float  # its estimate, times the present value
+    fell_back: int  # policies valued one by one because the collapse was not accurate enough for them
+
+    def __add__(self, other: Self) -> Self:
+        years = max(len(self.capital), len(other.capital))
+        both = [replace(each, capital=np.pad(each.capital, (0, years - len(each.capital)))) for each in (self, other)]
+        return type(self)(*(getattr(both[0], field.name) + getattr(both[1], field.name) for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    runs: list[Expected]  # on `Study.runs`
+    expenses: list[Expected]  # the yearly expense on the same, as far as it is needed
+    totals: Totals
+    fitted_from: int  # the age below which a model was extended, or 0
+    policies: PolicyValues
+    roster: NDArray[Any] | None  # for drawing deaths
+
+    @classmethod
+    def total(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        rosters = [part.roster for part in parts if part.roster is not None]
+        return cls(
+            [Expected.total(run) for run in zip(*(part.runs for part in parts), strict=True)],
+            [Expected.total(run) for run in zip(*(part.expenses for part in parts), strict=True)],
+            sum((part.totals for part in parts[1:]), parts[0].totals),
+            max(part.fitted_from for part in parts),
+            PolicyValues.joined([part.policies for part in parts]),
+            np.concatenate(rosters) if rosters else None,
+        )
+
+
+class _Slice:
+    def __init__(self, study: Study, book: InForce) -> None:
+        self.study, self.book, self.basis = study, book, study.basis
+        self.one_by_one = study.request.seriatim or study.policies <= MOST_SERIATIM
+        self._layouts: dict[bytes, Layout] = {}
+
+    def layout(self, basis: Basis) -> Layout:
+        """It depends on a basis only through when its lives change tables."""
+        key, study = basis.tables.changes.tobytes(), self.study
+        if key not in self._layouts:
+            room = min(_PLAN_LINES // (len(study.runs) * study.slices), MOST_EXACT_LINES)
+            self._layouts[key] = layout_of(self.book, basis, room)
+        return self._layouts[key]
+
+    def path_method(self) -> Method | None:
+        if "mortality" not in self.study.risks:
+            return None
+        if self.one_by_one:
+            return Method.seriatim(self.book)
+        gauge = PathGauge.of(self.book, self.basis, self.study.simulation)
+        return choose_method(self.book, self.basis, self.layout(self.basis), gauge)
+
+    def on(self, method: Method | None, basis: Basis) -> Method | None:
+        """The same choice of policies, for a stress."""
+        return replace(method, layout=self.layout(basis)) if method and method.layout else method
+
+    def yearly_expenses(self, method: Method | None) -> tuple[Floats | float, list[Expected]]:
+        """Each policy's on the basis; and in all, on every run that a surplus needs."""
+        if not self.basis.expenses.per_year:
+            return 0.0, []
+        outgo, has_assets = Outgo(0.0, self.basis.expenses.per_year), self.study.request.assets is not None
+        central, base = appraise(self.book, self.basis, method if has_assets else None, outgo)
+        stressed = self.study.runs[1:] if has_assets else []
+        return central.present_values, [base, *(appraise(self.book, basis, None, outgo)[1] for basis in stressed)]
+
+    def capital(self, reserves: Floats, base: Expected, path_method: Method | None) -> tuple[Floats, int]:
+        """The longevity capital by year, and how many policies fell back. `reserves` include running expenses."""
+        book, basis, outgo = self.book, self.basis, with_expenses(self.basis)
+        shock = self.study.solvency and self.study.solvency.spec.longevity_shock
+        assert shock
+        rises = central_values(book, basis.adjusted(multiplier(1 - shock)), outgo).present_values - reserves
+        exposed = rises > 0
+        if not exposed.any():
+            return np.zeros(1), 0
+        # A policy that the shock leaves alone adds nothing in any year, so it need not be picked out.
+        counted = None if (rises > -1e-12 * reserves).all() else exposed
+        book = book if counted is None else book[counted]
+        method = Method.seriatim(book)
+        if not self.one_by_one:
+            layout = self.layout(basis) if counted is None else self.layout(basis)[counted]
+            method = choose_method(book, basis, layout, CapitalGauge(basis, shock), outgo)
+        same_book = counted is None and not outgo.yearly_expense
+        reusable = same_book and path_method is not None and not (method.exact & ~path_method.exact).any()
+        capital = longevity_capital(base if reusable else appraise(book, basis, method, outgo)[1], basis, shock)
+        capital *= rises[exposed].sum() / (capital[0] or 1)
+        capital[0] = rises[exposed].sum()
+        return capital, 0 if self.one_by_one else int(method.exact.sum())
+
+    def inflation(self, values: Floats) -> tuple[float, float]:
+        """The rise for one basis point more, and the value of the policies that follow an index."""
+        contracts = self.book.contracts
+        if not self.book.index_names:
+            return 0.0, 0.0
+        linked = ~(np.isnan(contracts["escalation_index"]) & np.isnan(contracts["revaluation_index"]))
+        raised = central_values(self.book[linked], self.basis.with_inflation_shift(BASIS_POINT)).present_values
+        return float((raised - values[linked]).sum()), float(values[linked].sum())
+
+    def policy_values(self, central: CentralValues, values: Floats) -> PolicyValues:
+        contracts, lives, kept = (
+            self.book.contracts,
+            self.book.lives,
+            slice(None if self.study.request.policy_values else 0),
+        )
+        annuitants, incomes = lives[:, ANNUITANT], contracts["amount"] * contracts["count"]
+        if (dead := np.flatnonzero(annuitants["alive"] == 0)).size:
+            spouses = lives[dead, SPOUSE]
+            incomes[dead] *= np.nan_to_num(contracts["reversion"][dead]) * spouses["exists"] * (spouses["alive"] > 0)
+        return PolicyValues(
+            age=annuitants["age"].copy(),
+            birth_year=annuitants["birth_year"].astype(np.int16),
+            segment=(annuitants["course"] // 2).astype(np.int16),
+            amount=contracts["amount"].copy(),
+            income=incomes,
+            present_value=values,
+            annuity_factor=central.annuity_factors[kept],
+            benefits=central.benefits[kept, :EXPENSES],
+        )
+
+
+def appraise_slice(study: Study, book: InForce, progress: Callable[[float], None]) -> Appraisal:
+    work, basis, steps = _Slice(study, book), study.basis, len(study.runs) + 2
+    method = work.path_method()
+    central, base = appraise(book, basis, method)
+    values, runs = central.present_values, [base]
+    for stressed in study.runs[1:]:
+        progress(len(runs) / steps)
+        runs.append(appraise(book, stressed, work.on(method, stressed))[1])
+
+    progress(len(runs) / steps)
+    yearly_expenses, expenses = work.yearly_expenses(method)
+    reserves = values * (1 + basis.expenses.benefit_share) + yearly_expenses
+    capital, fell_back = work.capital(reserves, base, method) if study.solvency else (np.zeros(0), 0)
+    if method and not work.one_by_one:
+        fell_back = max(fell_back, int(method.exact.sum()))
+
+    progress(1 - 1 / steps)
+    younger: Ints | NDArray[np.bool_] = np.zeros(0, np.int64)
+    younger, fitted_from = (
+        below_fitted_ages(book, basis) if basis.tables.extended_below > book.youngest else (younger, 0)
+    )
+    totals = Totals(
+        central.benefits.sum(axis=0),
+        values_by_model(book, study.assumptions, basis),
+        capital,
+        *work.inflation(values),
+        extended_value=float(values[younger].sum()),
+        approximated=method.approximated(book) if method else 0,
+        interpolation_error=float(values.sum() * method.error) if method else 0.0,
+        fell_back=fell_back,
+    )
+    roster = roster_of(book) if "individual" in study.risks else None
+    return Appraisal(runs, expenses, totals, fitted_from, work.policy_values(central, values), roster)

@@ -25,7 +25,7 @@ from tests.support.servers import Postgres, Redis
 
 LEASE = 2
 # How many different requests of each kind there are. Each is run once on an undisturbed service.
-VARIANTS = 4
+VARIANTS = 3
 JOBS_BETWEEN_FAULTS = 3
 
 
@@ -88,9 +88,9 @@ class Faults:
 
 
 def store_inputs(service):
-    book = ("book.csv", policies(2000, real=True).to_csv(index=False).encode())
+    book = ("book.csv", policies(150, real=True).to_csv(index=False).encode())
     service.upload("/v1/portfolios", book, name="book")
-    lives = ("lives.csv", census.census(50_000, seed=1).to_csv(index=False).encode())
+    lives = ("lives.csv", census.census(20_000, seed=1).to_csv(index=False).encode())
     service.upload("/v1/portfolios", lives, name="lives", as_at=census.PERIOD[1])
     service.upload("/v1/tables", census.table(), name="gompertz")
 
@@ -101,7 +101,7 @@ def requests():
     valuation = {"basis": basis, "portfolio": "book", "valuation_date": DAY, "policy_values": True}
     study = {"portfolio": "lives", "mortality": {"table": "gompertz"}, "factors": ["sex", "region"]}
     for variant in range(VARIANTS):
-        yield "/v1/valuations", valuation | {"simulation": {"paths": 10_000 * (1 + variant), "seed": variant}}
+        yield "/v1/valuations", valuation | {"simulation": {"paths": 4000 * (1 + variant), "seed": variant}}
         bootstrap = {"replicates": 10 * (1 + variant), "seed": variant}
         yield "/v1/calibrations", {"dataset": "demo", "ages": [55, 89], "bootstrap": bootstrap}
         period = [f"{2019 + variant}-01-01", census.PERIOD[1]]

@@ -143,3 +143,23 @@ def test_a_curve_is_stale_after_a_month(day, said):
     curve = Thing("curve_1", "curve", "euro", 1, None, None, "", 1, {"date": "2025-12-31"})
     warnings = stale_curve_warnings([curve, curve], date.fromisoformat(day))
     assert [f"a month {said}" in warning for warning in warnings] == ([True] if said else [])
+
+
+def test_a_price_warns_of_a_stale_curve_behind_a_rate_model(service):
+    curve = service.create("/v1/curves", {"maturities": [1, 30], "rates": [0.01, 0.02], "date": "2020-12-31"})
+    calibration = {"curve": curve["id"], "model": {"type": "hull_white", "a": 0.1, "sigma": 0.01}}
+    model = service.run_job("/v1/rate-calibrations", calibration)["rate_model"]
+
+    def quote(day, **interest):
+        basis = {"mortality": {"table": "soa:2585"}, "interest": interest}
+        return service.create(
+            "/v1/quotes", {"basis": basis, "policy": {"sex": "male", "age": 65}, "valuation_date": day}
+        )
+
+    assert "is dated 2020-12-31" in " ".join(quote("2025-12-31", rate_model=model)["warnings"])
+    assert "is dated" not in " ".join(quote("2021-01-15", rate_model=model)["warnings"])
+    adjusted = [
+        quote("2021-01-15", volatility_adjustment=0.002, **source)
+        for source in ({"rate_model": model}, {"curve": curve["id"]})
+    ]
+    assert adjusted[0]["present_value"] == pytest.approx(adjusted[1]["present_value"])

@@ -46,7 +46,8 @@ def leaves(schema, components, path="", within=()):
         return {leaf for key, each in fields.items() for leaf in leaves(each, components, f"{path}.{key}", within)}
     inner = schema.get("items") or schema.get("additionalProperties") or schema.get("prefixItems", [None])[0]
     if inner and ("items" not in schema or not ("enum" in inner or inner.get("type") in ("number", "integer"))):
-        return leaves(inner, components, f"{path}.*", within)
+        keys = {f"{path[1:]}.*#key"} if "additionalProperties" in schema else set()
+        return keys | leaves(inner, components, f"{path}.*", within)
     return set() if schema.get("type") == "null" else {path[1:]}
 
 
@@ -60,7 +61,7 @@ class Drawn(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         given = dict(attributes)
-        if tag in ("input", "select") and "#" not in given.get("name", "#"):
+        if tag in ("input", "select") and "#" not in given.get("name", "#").removesuffix("#key"):
             self.boxes.add(re.sub(r"(?<=\.)\d+\b", "*", given["name"]))
             self.menu = given["name"] if "data-changes" in given else None
         elif tag == "option" and self.menu and given["value"]:
@@ -267,3 +268,20 @@ def test_a_schedule_is_changed_a_figure_published_and_a_portfolio_erased(service
     assert service.post(f"/console/stored/portfolios/{book}/erase").status_code == 200
     assert service.get(f"/v1/portfolios/{book}").status_code == 404
     assert service.get(f"/console/jobs/{job}").status_code == 200
+
+
+def test_a_basis_with_inflation_and_segments_is_stored_again_unchanged(service):
+    where = {"scheme": ["A", "B"], "amount": {"from": 20_000}}
+    basis = {
+        "name": "Through its form",
+        "mortality": {"table": "pri-2012", "risk_model": "demo", "spouse": {"table": "pri-2012-survivor"}},
+        "interest": {"rate": 0.04},
+        "inflation": {"rpi": {"rate": 0.03, "volatility": 0.015}},
+        "spouses": {"married": {"male": 0.8, "female": 0.7}, "age_difference": 2},
+        "segments": [{"name": "large", "where": where, "mortality": {"model": "demo", "multiplier": 0.9}}],
+    }
+    first = service.create("/v1/bases", basis)
+    typed = filled(service, f"/console/new/bases?like={first['id']}")
+    assert service.post("/console/new/bases", data=typed).status_code == 303
+    second = service.read("/v1/bases/Through its form")
+    assert (second["version"], second["sha256"]) == (2, first["sha256"])

@@ -164,9 +164,17 @@ def _words_for(variant: Shape) -> str:
     return _VARIANT_WORDS.get(variant.kind, layout.words_for(variant.kind))
 
 
+def _kinds_above(shape: Shape) -> list[str]:
+    """Of the shapes that hold it within one field, such as the mapping whose values are lists."""
+    parent = shape.parent
+    return [parent.kind, *_kinds_above(parent)] if parent and parent.key == shape.key else []
+
+
 def _rows(control: Control, typed: Typed) -> None:
     """A row keeps its number when another is removed, so that what was typed stays with it."""
     shape, switch, noun = control.shape, f"{control.name}#rows", layout.one_of(control.shape.key)
+    if "entries" in _kinds_above(shape):
+        noun = "value"
     listed = typed.get(switch, "0" if shape.required else "").split(",")
     numbers = list(dict.fromkeys(number for number in listed if number.isdecimal() and len(number) < 9))
     if len(numbers) > MOST_ROWS:

@@ -76,7 +76,7 @@ async def _published(visit: Visit, collection: str, search: str) -> dict[str, st
 async def _suggestions(visit: Visit, key: str) -> dict[str, str]:
     if key in _COLUMN_FIELDS and visit.can_write:
         columns = [column for portfolio in await visit.newest("portfolios") for column in portfolio["groups"]]
-        return dict.fromkeys(["sex", *columns], "")
+        return dict.fromkeys(["sex", "age", "amount", *columns], "")
     if key == "time_zone":
         return _time_zones()
     return dict.fromkeys(_FIGURES if key == "published" else (), "")

@@ -84,6 +84,19 @@ def test_a_segment_s_mortality_expects_its_blended_deaths(service, result, book,
     assert again["expected_deaths"] == pytest.approx(rating["blended"] * rating["expected_deaths"], rel=1e-5)
 
 
+def test_segments_go_into_a_basis_and_take_the_lives_that_they_were_fitted_to(service, request_for, book, gompertz):
+    rows = book[:4000].assign(frequency=np.resize([1, 12], 4000), overlap=np.resize([False, False, True], 4000))
+    rows = rows.assign(region=rows.region.replace("West", ""), amount=rows.amount.mask(rows.index < 50, LARGE))
+    typed = rows.assign(region=rows.region.mask(rows.index % 7 == 0, rows.region.str.upper()))
+    request = request_for(typed, factors=["region", "amount", "frequency", "overlap"], amount_bands=[LARGE])
+    segments = service.run_job(ROUTE, request)["segments"]
+    basis = {"mortality": gompertz, "interest": {"rate": 0.03}, "segments": segments}
+    valuation = {"portfolio": request["portfolio"], "basis": basis, "valuation_date": PERIOD[1]}
+    valued = {row["name"]: row["policies"] for row in service.run_job("/v1/valuations", valuation)["segments"]}
+    sizes = rows.groupby(["region", rows.amount >= LARGE, "frequency", "overlap"]).size()
+    assert [valued[segment["name"]] for segment in segments] == sizes.tolist()
+
+
 def test_the_counts_are_stored_as_a_dataset_that_fits_a_selection(service, result, gompertz):
     dataset = service.read("/v1/datasets/own-deaths")
     assert dataset["id"] == result["dataset"]

@@ -30,6 +30,19 @@ def test_every_listed_table_prices_each_sex_on_its_own_rates(service):
         assert bool(warnings) == name.endswith("employee")
 
 
+def test_an_employees_table_serves_before_the_start_until_it_ends(service):
+    mortality = {"table": "pri-2012", "before_start": {"table": "pri-2012-employee"}}
+    assert annuity(service, mortality, age=40, deferral_years=25)["warnings"] == []
+    assert quote(service, mortality, age=40, deferral_years=45).status_code == 422
+
+
+def test_select_rates_price_a_new_annuity(service):
+    # AM92 from selection at 60: 0.005774, 0.008680, and then the ultimate 0.010112.
+    alive = np.cumprod(1 - np.array([0.005774, 0.008680, 0.010112]))
+    priced = annuity(service, {"table": {"male": "soa:2360"}, "select": True}, age=60, term_years=3)
+    assert (priced["present_value"], priced["warnings"]) == (pytest.approx(alive @ 1.03 ** -np.arange(1, 4)), [])
+
+
 def test_a_stored_table_keeps_its_name(service):
     table = service.upload("/v1/tables", ("own.csv", b"age,qx\n99,0.5\n100,1"), name="CPM2014-Private")
     assert q(service, {"table": "CPM2014-Private"}) == 0.5

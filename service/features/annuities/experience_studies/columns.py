@@ -1,14 +1,15 @@
 """The columns that a study groups its lives by."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from sqlalchemy.orm import Session
 
-from service.actuarial.products.terms import TERMS
 from service.actuarial.types import Floats, Ints
 from service.errors import InputError
+from service.features.annuities.columns import GROUPING_TERMS, Columns, Labelled
 from service.features.annuities.experience_studies.lives import Observation, Terms
 from service.features.annuities.portfolios.stored import index_names_of, load_group
 from service.features.assumptions.bases.segments import Band
@@ -35,8 +36,7 @@ class Grouping:
 
 def column_names(portfolio: Thing, asked: list[str], field: str) -> list[str]:
     """The columns as the portfolio or its terms spell them, each once."""
-    terms = [name for name, term in TERMS.items() if term.unit not in ("date", "person")]
-    known = [*MOVING, *portfolio.summary["groups"], *terms]
+    known = [*MOVING, *portfolio.summary["groups"], "birth_year", *GROUPING_TERMS]
     by_key = _ALIASES | {key(name): name for name in reversed(known)}
     for name in asked:
         if name not in known and key(name) not in by_key:
@@ -47,26 +47,40 @@ def column_names(portfolio: Thing, asked: list[str], field: str) -> list[str]:
 
 
 def grouping(session: Session, portfolio: Thing, observation: Observation, column: str) -> Grouping:
-    """By a column of the file or a term of the policies, with only the values that are observed."""
-    if column in portfolio.summary["groups"] and column != "sex":
-        codes, labels = load_group(session, portfolio, column)
-        present = np.bincount(codes[observation.rows], minlength=len(labels)) > 0
-        in_order = sorted(np.flatnonzero(present), key=lambda code: _natural_order(labels[code]))
-        positions = np.zeros(len(labels), np.int64)
-        positions[in_order] = np.arange(len(in_order))
-        return Grouping(column, positions[codes[observation.rows]], [labels[code] for code in in_order])
-    term = TERMS[column]
-    observed = Terms(session, portfolio)[column][observation.rows]
-    values = np.unique(observed)
-    codes = np.searchsorted(values, observed)
-    names = {"choice": term.choices, "flag": ("false", "true"), "index": index_names_of(portfolio)}.get(term.unit)
-    labels = ["none" if np.isnan(value) else names[int(value)] if names else f"{value:.12g}" for value in values]
-    return Grouping(column, codes, labels)
+    """By a column of the file or a term of the policies, with only the values that are observed.
+
+    Labels that a basis's segments cannot tell apart, such as North and NORTH, are one value.
+    """
+
+    def own(name: str) -> Labelled:
+        codes, labels = load_group(session, portfolio, name)
+        return Labelled(codes[observation.rows], labels)
+
+    def numbers(name: str) -> Floats:
+        if name == "birth_year":
+            return observation.lives.birth.years.astype(np.float64)
+        return np.asarray(Terms(session, portfolio)[name][observation.rows])
+
+    headings = [] if column == "sex" else portfolio.summary["groups"]
+    labelled = Columns(headings, own, numbers, index_names_of(portfolio)).groups(column)
+    present = np.flatnonzero(np.bincount(labelled.codes))
+    spellings = {code: _natural_order(labelled.labels[code]) for code in present.tolist()}
+    # Men come first, as they do everywhere else.
+    values = list(spellings.values()) if column == "sex" else sorted(set(spellings.values()))
+    levels = {value: level for level, value in enumerate(values)}
+    level_of_code, labels = np.zeros(len(labelled.labels), np.int64), [""] * len(values)
+    for code, value in reversed(spellings.items()):
+        level_of_code[code] = levels[value]
+        labels[levels[value]] = labelled.labels[code]
+    return Grouping(column, level_of_code[labelled.codes], labels)
 
 
-def _natural_order(label: str) -> tuple[int, str]:
-    """Whole numbers by size, ahead of words."""
-    return (len(label) if label.isdecimal() else 10**9, label.casefold())
+def _natural_order(label: str) -> tuple[float, str]:
+    """Numbers by size, ahead of words in any case."""
+    with suppress(ValueError):
+        if np.isfinite(number := float(label)):
+            return number, ""
+    return np.inf, label.strip().casefold()
 
 
 def round_quintiles(incomes: Floats) -> list[float]:

@@ -25,7 +25,6 @@ class Observation:
     lives: ObservedLives
     rows: Ints  # each spell's row of the portfolio
     last_day: date
-    has_merged_rows: bool
     warnings: list[str]
 
 
@@ -92,7 +91,7 @@ def observe(session: Session, portfolio: Thing, period: tuple[date, date], needs
         income=spells.income,
         multiplier=terms["mortality_multiplier"][rows],
     )
-    return Observation(lives, rows, last_day, bool((spells.income != histories.income[rows]).any()), warnings)
+    return Observation(lives, rows, last_day, warnings)
 
 
 def _first_given(*choices: Floats) -> Floats:

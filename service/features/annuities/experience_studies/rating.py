@@ -10,6 +10,7 @@ from scipy.special import ndtri
 
 from service.actuarial.experience_studies.factors import Levels, Regression, fit_factors, rate_classes
 from service.actuarial.experience_studies.tally import Tally
+from service.actuarial.products.terms import TERMS
 from service.actuarial.types import SEXES
 from service.errors import ConvergenceError
 from service.features.annuities.experience_studies.comparisons import as_rows, standard_of
@@ -59,8 +60,10 @@ def rate(study: Study, tally: Tally) -> Rating:
         return Rating(factors, warnings=warnings)
     if slopes:
         warnings.append(f"A segment has one multiplier, so it holds only the mean effect of {' and '.join(slopes)}.")
-    if "amount" in levels and study.observation.has_merged_rows:
-        warnings.append("The study bands each person's whole income. Check that a basis's segments see the same sums.")
+    for column in levels:
+        is_number = column in TERMS and TERMS[column].unit not in ("choice", "flag", "index")
+        if is_number and "none" in study.groupings[column].labels:
+            warnings.append(f"A segment cannot ask for no {column}, so such policies keep the basis's own mortality.")
     ratings = _segment_ratings(study, tally, regression)
     return Rating(factors, ratings, _segments(study, ratings, warnings), warnings)
 

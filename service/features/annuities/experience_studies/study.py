@@ -21,7 +21,6 @@ from service.features.assumptions.bases.cautions import cautions_of
 from service.features.assumptions.bases.mortality import ResolvedMortality, resolve_mortality
 from service.storage.things import Thing, find
 
-MOST_GROUPS = 2_000
 MOST_LEVELS = 100
 MOST_CLASSES = 20_000
 
@@ -63,9 +62,8 @@ def load_study(session: Session, request: ExperienceStudyRequest) -> Study:
     for column in (*group_by, *factors):
         if column not in (*groupings, *MOVING):
             groupings[column] = grouping(session, portfolio, observation, column)
-            field, most = ("factors", MOST_LEVELS) if column in factors else ("group_by", MOST_GROUPS)
-            if (values := len(groupings[column].labels)) > most:
-                raise InputError(f"{column!r} has {values:,} values, and {field} takes at most {most:,}.", field=field)
+            if column in factors and (values := len(groupings[column].labels)) > MOST_LEVELS:
+                raise InputError(f"{column!r} has {values:,} values; a factor takes {MOST_LEVELS}.", field="factors")
 
     with_levels = {column: groupings[column] for column in factors if column not in MOVING}
     resolved = {

@@ -80,11 +80,8 @@ def refuse_contract_rates(spec: MortalitySpec, field: str) -> None:
 
 
 def _until_the_start(rates: _Rates) -> _Rates:
-    """An employees' table stops early by design. That understates no annuity, unless the pension starts later still."""
+    """An employees' table stops early by design. That understates nothing: a later start is refused."""
     warnings = [warning for warning in rates.warnings if "It is closed with q = 1" not in warning]
-    if len(warnings) < len(rates.warnings):
-        last_age = min(ages[-1] for sex in SEXES if (ages := rates.mortality.central().ages(sex)))
-        warnings.append(f"The `before_start` table ends at age {last_age}, so nobody lives to a later start.")
     return replace(rates, warnings=warnings)
 
 

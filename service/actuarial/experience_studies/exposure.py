@@ -53,7 +53,8 @@ def pieces_of_year(lives: ObservedLives, mortality: Mortality, year: int) -> Pie
         within = [np.minimum(birthday, anniversary), np.maximum(birthday, anniversary)]
 
     def between_cuts() -> Iterator[tuple[Ints, Floats, Floats, Bools]]:
-        for low, high in pairwise([float(year), *within, year + 1.0]):
+        cuts: list[Floats | float] = [year, *within, year + 1]
+        for low, high in pairwise(cuts):
             begins, ends = np.maximum(entry, low), np.minimum(exit, high)
             dies = died & (exit >= low) & (exit < high)
             kept = np.flatnonzero((ends > begins) | dies)

@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
+_PLACES = {"field": "field", "row": "row", "policy_id": "policy", "column": "column"}
+
 
 class ViagerError(Exception):
     """Any failure of the client or of the service.
@@ -22,7 +24,7 @@ class ViagerError(Exception):
         detail, faults = problem["detail"], problem.get("errors", ())
         lines = [lead + detail]
         for fault in faults:
-            place = ", ".join(f"{key} {fault[key]}" for key in ("field", "row", "column") if fault.get(key))
+            place = ", ".join(f"{word} {fault[key]}" for key, word in _PLACES.items() if fault.get(key))
             if fault["message"] not in detail:
                 lines.append(f"  {place}: {fault['message']}" if place else f"  {fault['message']}")
             elif fault.get("field") and fault["field"] not in detail:

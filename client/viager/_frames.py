@@ -8,7 +8,10 @@ import pandas as pd
 
 
 def from_columns(columns: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
-    return _with_dates(pd.DataFrame(columns))
+    frame = pd.DataFrame(columns)
+    # A column with nothing in it is one of figures that were not asked for.
+    empty = {name: float for name in frame.columns if frame[name].isna().all()}
+    return _with_dates(frame.astype(empty))
 
 
 def from_rows(rows: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

@@ -28,7 +28,9 @@ def basis_sections(record: Record) -> Iterator[Section]:
     for basis in record.bases[1:] if is_unchanged else record.bases:
         ending = ", at both dates" if is_unchanged else f", at the {basis['role']} date" if basis["role"] else ""
         spec = basis["spec"]
-        yield Section(f"Mortality{ending}", _mortality_text(record, spec), _mortality_exhibits(record, basis))
+        yield Section(
+            f"Mortality{ending}", _mortality_text(record, spec["mortality"]), _mortality_exhibits(record, basis)
+        )
         if spec.get("interest"):
             text = f"Payments are discounted at {interest_in_words(record, spec['interest'])}."
             yield Section(f"Discount rates{ending}", text, _discount_exhibits(basis))
@@ -80,8 +82,11 @@ def _models(mortality: Document) -> list[str]:
     return [each["model"] for each in mortality.get("models") or [mortality] if each.get("model")]
 
 
-def mortality_in_words(record: Record, mortality: Document) -> str:
-    return "; ".join([_source(record, mortality), *_adjustments(record, mortality)])
+def mortality_in_words(record: Record, mortality: Document, already_said: Document | None = None) -> str:
+    source = _source(record, mortality)
+    if already_said and source == _source(record, already_said):
+        source = "the same tables" if mortality.get("table") else "the same model"
+    return "; ".join([source, *_adjustments(record, mortality)])
 
 
 def _source(record: Record, mortality: Document, *, brief: bool = False) -> str:
@@ -142,21 +147,20 @@ def _adjustments(record: Record, mortality: Document) -> Iterator[str]:
     yield from (f"{name.lower()}: {text}" for name, text in terms(record, mortality, _SAID_OF_RATES))
 
 
-def _mortality_text(record: Record, spec: Document) -> str:
-    mortality = spec["mortality"]
+def _mortality_text(record: Record, mortality: Document, already_said: Document | None = None) -> str:
     parts = {"before_start": "Until a pension starts, mortality", "spouse": "Spouses' mortality"}
     own = [
-        f"{lead} follows {mortality_in_words(record, mortality[key])}."
+        f"{lead} follows {mortality_in_words(record, mortality[key], mortality)}."
         for key, lead in parts.items()
         if mortality.get(key)
     ]
-    return sentences(f"Mortality follows {mortality_in_words(record, mortality)}.", own)
+    return sentences(f"Mortality follows {mortality_in_words(record, mortality, already_said)}.", own)
 
 
 def _mortality_exhibits(record: Record, basis: Document) -> list[Exhibit]:
     exhibits: list[Exhibit] = []
     if segments := basis["spec"].get("segments"):
-        pairs = [(segment["name"], _segment(record, segment)) for segment in segments]
+        pairs = [(segment["name"], _segment(record, segment, basis["spec"]["mortality"])) for segment in segments]
         exhibits.append(
             Facts("Segments", pairs, "A policy takes the first segment that it fits, or else the mortality above.")
         )
@@ -180,11 +184,11 @@ def _mortality_exhibits(record: Record, basis: Document) -> list[Exhibit]:
     return [*exhibits, table]
 
 
-def _segment(record: Record, segment: Document) -> str:
+def _segment(record: Record, segment: Document, main: Document) -> str:
     conditions = joined(
         f"{column.replace('_', ' ')} is {_condition(wanted)}" for column, wanted in segment["where"].items()
     )
-    return f"Where {conditions}. " * bool(conditions) + _mortality_text(record, segment)
+    return f"Where {conditions}. " * bool(conditions) + _mortality_text(record, segment["mortality"], main)
 
 
 def _condition(wanted: Document | list[str]) -> str:

@@ -50,6 +50,7 @@ def portfolio_section(record: Record, portfolio: str, title: str = "The portfoli
         ("Annuitants", "sex", "plain"),
         ("Policies", "policies", "count"),
         ("Yearly income", "amount", "money"),
+        note="As the data give it, with the income of those who have died." if summary.get("deaths") else "",
         total=True,
     )
     return Section(title, text, [table])

@@ -13,7 +13,7 @@ from service.reports.exhibits import Bars, Line, Plot
 from service.reports.layout import lay_out
 from service.reports.sections import grid
 from service.reports.wording import Money, share
-from tests.reports.requests import EXAMPLES
+from tests.reports.requests import EXAMPLES, SCRIPT
 
 DAY = "2026-01-01"
 
@@ -62,6 +62,46 @@ def test_provenance_reaches_the_files_and_a_risk_not_simulated_says_so(service, 
     assert dataset["files"][0]["sha256"] in text
     assert "Not simulated: interest rates" in text
     assert " 0.0%" not in text
+
+
+def test_a_basis_with_inflation_segments_and_assumed_spouses(service):
+    pension = {"sex": "male", "birth_date": "1955-06-01", "amount": 1000, "escalation_index": "cpi"}
+    policies = [pension | {"groups": {"scheme": SCRIPT}}, pension | {"reversion": 0.5, "groups": {"scheme": "B"}}]
+    book = service.create("/v1/portfolios", {"policies": policies, "as_at": "2025-06-30"})["id"]
+    lighter = {"model": "demo", "multiplier": 0.8}
+    basis = {
+        "mortality": {"model": "demo"},
+        "interest": {"rate": 0.04},
+        "inflation": {"CPI": {"rate": 0.03, "spread": -0.008}},
+        "spouses": {"married": {"male": 0.8, "female": 0.7}, "age_difference": 3},
+        "segments": [{"name": "staff", "where": {"scheme": [SCRIPT], "amount": {"from": 500}}, "mortality": lighter}],
+    }
+    job = service.finish("/v1/valuations", {"basis": basis, "portfolio": book, "valuation_date": DAY})
+    text, result = report(service, job), job["result"]
+    assert "Inflation in each year Year cpi 1 2.20%" in text
+    assert "80% of men and 70% of women are taken to be married, and a man is 3 years older" in text
+    assert re.search(f"staff Where .*scheme is .{re.escape(SCRIPT)}.*taken at 80%", text)
+    assert f"staff 1 1,000 {result['segments'][0]['present_value']:,.0f}" in text
+    assert f"Income to surviving spouses {result['benefits']['reversion']:,.0f}" in text
+    assert f"would rise by {result['inflation_sensitivity']['basis_point_value']:.2f}" in text
+    assert "as at 30 June 2025. Deaths since are as the basis expects" in text
+
+
+def test_an_analysis_of_change_shows_the_movements_of_the_policies(service):
+    inflation = {name: {"rate": 0.03} for name in ("rpi", "cpi")}
+    basis = {"mortality": {"model": "demo"}, "interest": {"rate": 0.04}, "inflation": inflation}
+    ends = {}
+    for role, day in (("opening", "2025-12-31"), ("closing", "2026-01-31")):
+        book = service.upload("/v1/portfolios", EXAMPLES / f"extract-{day[:7]}.csv", as_at=day)["id"]
+        ends[role] = {"portfolio": book, "valuation_date": day, "basis": basis | {"spouses": {"age_difference": 3}}}
+    job = service.finish("/v1/analyses-of-change", ends)
+    text = report(service, job)
+    counts = {each["cause"]: each["policies"] for each in job["result"]["portfolio_changes"]}
+    assert f"Deaths, against those expected {counts['deaths']} " in text
+    assert f"New business {counts['new_business']} " in text
+    # The running total after the last step is the closing value.
+    last, closing = re.search(r"discount rates \S+ \S+ (\S+) Closing value \S+ \S+ (\S+)", text).groups()
+    assert last == closing
 
 
 def test_a_fan_has_the_history_before_it(service):

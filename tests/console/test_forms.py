@@ -285,3 +285,11 @@ def test_a_basis_with_inflation_and_segments_is_stored_again_unchanged(service):
     assert service.post("/console/new/bases", data=typed).status_code == 303
     second = service.read("/v1/bases/Through its form")
     assert (second["version"], second["sha256"]) == (2, first["sha256"])
+
+
+def test_a_refused_valuation_names_the_policies_at_fault(service):
+    policies = [{"policy_id": "Young one", "sex": "male", "age": 30, "amount": 100}]
+    typed = {"portfolio": service.create("/v1/portfolios", {"policies": policies})["id"], "basis#as": "1"}
+    typed |= {"basis.mortality.table": "pri-2012", "basis.interest.rate": "4%"}
+    response = service.post("/console/new/valuations", data=typed)
+    assert (response.status_code, "<b>Policy Young one:</b>" in response.text) == (422, True)

@@ -104,11 +104,11 @@ def test_from_raw_files_to_a_schedule(page, service):
         page.get_by_label(f"Compare {NAME} {year}").check()
     check(page)
     press(page, "Compare the ticked runs")
-    fall = opening["present_value"] - closing["present_value"]
-    assert f"\N{MINUS SIGN}{fall:,.0f}" in page.locator("#figures tr", has_text="Present value").inner_text()
+    rise = closing["present_value"] - opening["present_value"]  # Interest, since no yearly payment fell due.
+    assert f"+{rise:,.0f}" in page.locator("#figures tr", has_text="Present value").inner_text()
     assert page.locator("#differences tbody th").all_inner_texts() == ["Valuation date"]
     check(page)
-    assert service.read(f"/v1/jobs/{run(page, 'Analyse the change')}")["result"]["change"] == pytest.approx(-fall)
+    assert service.read(f"/v1/jobs/{run(page, 'Analyse the change')}")["result"]["change"] == pytest.approx(rise)
 
     go(page, "Runs")
     follow(page, f"{NAME} 2026")

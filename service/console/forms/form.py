@@ -68,11 +68,13 @@ class Form:
         """Put each fault beside its control, and list them all."""
         loose = [] if refusal.errors or not refusal.detail else [refusal.detail]
         for fault in refusal.errors:
-            if not fault.get("row") and (control := self._control_at(fault.get("field") or "")):
+            if fault.get("row") or (fault.get("policy_id") and not fault.get("field")):
+                loose.append(refusal.detail)  # The page lists such rows and policies below it.
+            elif control := self._control_at(fault.get("field") or ""):
                 message = self._in_words(fault["message"])
                 control.errors.append(message[:1].upper() + message[1:])
             else:
-                loose += [refusal.detail] if fault.get("row") else [fault["message"]]
+                loose.append(fault["message"])
         self.complaints = [Complaint(self._in_words(message)) for message in dict.fromkeys(loose)]
         for control in self.root.walk():
             self.complaints += [Complaint(error, control.label, self.name_of(control)) for error in control.errors]

@@ -11,7 +11,6 @@ from pydantic import ConfigDict, Field
 from sqlalchemy import Select
 from sqlalchemy.orm import InstrumentedAttribute, Session
 
-from service.features.common.calculations import computed as computed
 from service.features.common.schema import Schema
 from service.storage.database import commit, new_session, transaction
 from service.storage.keys import Scope

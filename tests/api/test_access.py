@@ -20,7 +20,7 @@ QUOTE = re.compile(
     r"|GET /v1/(jobs|schedules)/\{id\}/figure"
     r"|GET /v1/(life-expectancies|death-probabilities|discount-factors|annuity-factors|workbook)"
 )
-ADMIN = re.compile(r"\w+ /v1/(keys.*|audit)|POST /(v1|console)/portfolios/\{id\}/erase|POST /console/keys/.*")
+ADMIN = re.compile(r"\w+ /v1/(keys.*|audit)|POST /(v1|console/stored)/portfolios/\{id\}/erase|POST /console/keys/.*")
 POLICY = {"sex": "male", "birth_date": "1957-03-14"}
 WRITTEN_OUT = {"mortality": {"model": "demo"}, "interest": {"rate": 0.03}}
 PRIVATE = {"name": "private-name", "policies": [{"policy_id": "private-id", "sex": "male", "birth_date": "1957-03-14"}]}

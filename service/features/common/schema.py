@@ -5,6 +5,7 @@ import secrets
 from datetime import date, datetime
 from functools import cache
 from itertools import islice
+from types import GenericAlias
 from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import (
@@ -77,7 +78,7 @@ def _lists_of_rows(model: type[BaseModel]) -> dict[str, tuple[TypeAdapter[Any], 
         row = get_args(field.annotation)[0] if get_origin(field.annotation) is list else None
         longest = next((rule.max_length for rule in field.metadata if hasattr(rule, "max_length")), None)
         if longest and isinstance(row, type) and issubclass(row, BaseModel):
-            found[field.alias or name] = (TypeAdapter[Any](field.annotation), longest)
+            found[field.alias or name] = (TypeAdapter(GenericAlias(list, row)), longest)
     return found
 
 

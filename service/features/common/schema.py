@@ -5,7 +5,6 @@ import secrets
 from datetime import date, datetime
 from functools import cache
 from itertools import islice
-from types import GenericAlias
 from typing import Annotated, Any, get_args, get_origin
 
 from pydantic import (
@@ -75,10 +74,11 @@ def _lists_of_rows(model: type[BaseModel]) -> dict[str, tuple[TypeAdapter[Any], 
     """For each field that is a bounded list of objects: its validator, and its greatest length."""
     found = {}
     for name, field in model.model_fields.items():
-        row = get_args(field.annotation)[0] if get_origin(field.annotation) is list else None
+        annotation: Any = field.annotation
+        row = get_args(annotation)[0] if get_origin(annotation) is list else None
         longest = next((rule.max_length for rule in field.metadata if hasattr(rule, "max_length")), None)
         if longest and isinstance(row, type) and issubclass(row, BaseModel):
-            found[field.alias or name] = (TypeAdapter(GenericAlias(list, row)), longest)
+            found[field.alias or name] = (TypeAdapter[Any](annotation), longest)
     return found
 
 

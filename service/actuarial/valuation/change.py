@@ -6,7 +6,8 @@ from datetime import date
 import numpy as np
 
 from service.actuarial.interest.curve import Curve
-from service.actuarial.products.calendar import SLACK, months_between
+from service.actuarial.products.calendar import SLACK, day_number, months_between
+from service.actuarial.products.contracts import Contracts
 from service.actuarial.products.in_force import InForce
 from service.actuarial.products.legs import Legs
 from service.actuarial.products.lives import ANNUITANT
@@ -71,6 +72,15 @@ def roll_forward(book: InForce, basis: Basis, later: Basis) -> RollForward:
         central_values(book, each, observer=add)
         payments, value = payments + weight * totals[0], value + weight * totals[1]
     return RollForward(float(payments), float(value))
+
+
+def as_known_on(contracts: Contracts, day: date) -> Contracts:
+    """Without the deaths that came after that day."""
+    known = contracts.copy()
+    for prefix in ("", "spouse_"):
+        later = known[f"{prefix}death_date"] > day_number(day)
+        known[f"{prefix}status"][later], known[f"{prefix}death_date"][later] = 0, np.nan
+    return known
 
 
 def with_survival_of(book: InForce, other: InForce) -> InForce:

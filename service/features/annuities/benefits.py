@@ -1,7 +1,5 @@
 """A present value by benefit, the same in a quote and in a valuation."""
 
-from typing import Self
-
 from pydantic import Field
 
 from service.actuarial.products.legs import BENEFITS, EXPENSES
@@ -24,5 +22,5 @@ class Benefits(Schema):
     endowment: float = Field(description="Money")
 
     @classmethod
-    def of(cls, values: Floats) -> Self:
+    def of(cls, values: Floats) -> "Benefits":
         return cls.model_construct(None, **dict(zip(BENEFIT_NAMES, values.tolist(), strict=False)))

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from service.actuarial.products.calendar import months_between
+from service.actuarial.products.calendar import SLACK, months_between
 from service.actuarial.products.contracts import Contracts
 from service.actuarial.products.in_force import InForce, in_force
 from service.actuarial.products.lives import ANNUITANT
@@ -23,6 +23,10 @@ from service.features.assumptions.bases.assumptions import Assumptions, extensio
 UNAFFORDABLE = "buys no income: it does not cover the expenses and lump sums, or nobody lives to the first payment"
 _NO_FAIR_REFUND = "no premium pays for this income and for its own refund"
 _BETWEEN_SEGMENTS = "; or its income on one segment's mortality belongs in another segment"
+_PRICED_AFRESH = (
+    "A policy that has already started, or whose annuitant has died, gives only a premium. It is priced afresh: the "
+    "premium buys the payments that remain. To value it as it was sold, give its `amount`."
+)
 
 
 @dataclass(slots=True)
@@ -94,12 +98,23 @@ def quote_warnings(extract: Extract, prices: Prices, assumptions: Assumptions, b
         if (younger := younger & ~np.isnan(prices.present_values)).any():
             values = np.nan_to_num(prices.present_values)
             warnings.append(extension_warning(age, values[younger].sum(), values.sum()))
+    if _priced_afresh(extract, prices.book):
+        warnings.append(_PRICED_AFRESH)
     for segment, column in unknown_columns(assumptions.spec.segments, extract.own_names):
         warnings.append(
             f"The basis's segment {segment!r} goes by {column!r}, which was not given, so it was passed over. "
             "Give it in the policy's `groups`."
         )
     return warnings
+
+
+def _priced_afresh(extract: Extract, book: InForce) -> bool:
+    """Whether a premium is to buy the income of a contract that is not new."""
+    unknown = np.isnan(extract.contracts["amount"])
+    if not unknown.any():
+        return False
+    annuitants = book.lives[:, ANNUITANT]
+    return bool((unknown & ((annuitants["start"] < -SLACK) | (annuitants["alive"] == 0))).any())
 
 
 def _columns(extract: Extract, book: InForce) -> Columns:

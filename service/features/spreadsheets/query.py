@@ -11,10 +11,11 @@ from fastapi import Request
 
 from service.actuarial.products.calendar import day_number
 from service.actuarial.products.contracts import BLANK, CONTRACT, Contracts
-from service.actuarial.products.terms import TERMS, Term
+from service.actuarial.products.terms import STATUSES, TERMS, Term
 from service.actuarial.types import SEXES
 from service.errors import InputError
 from service.features.assumptions.bases.schema import check_valuation_date, today
+from service.readers.portfolio_words import Status, parse_status
 from service.readers.values import parse_date, parse_number, parse_sex, shown
 from service.suggestions import near_match
 
@@ -124,6 +125,17 @@ class Query:
         except ValueError as error:
             raise refusal(name, error) from None
 
+    def status(self, name: str) -> int:
+        """Its position in STATUSES. Any word that a file may use for alive or dead will do."""
+        try:
+            status = parse_status(self.text(name))
+        except ValueError:
+            status = np.nan
+        if status in (Status.ALIVE, Status.DEAD):
+            return STATUSES.index("dead" if status == Status.DEAD else "alive")
+        # Pensioner and deferred speak of the start, which a cell gives for itself.
+        return STATUSES.index(self.choice(name, STATUSES))
+
     def flag(self, name: str) -> bool:
         word = self.text(name).lower()
         if word not in _FLAGS:
@@ -157,6 +169,8 @@ def refusal(name: str, why: object) -> InputError:
 def _reader(term: Term) -> Callable[[Query, str], float]:
     if term.choices == SEXES:
         return Query.sex
+    if term.choices == STATUSES:
+        return Query.status
     if term.choices:
         return lambda query, name: term.choices.index(query.choice(name, term.choices))
     by_unit: dict[str, Callable[[Query, str], float]] = {

@@ -1,11 +1,17 @@
 """What happened to a portfolio between two extracts, policy by policy."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 
+from service.actuarial.products.in_force import InForce
+from service.actuarial.products.lives import NOBODY
 from service.actuarial.types import Floats, Ints
+
+Cause = Literal["deaths", "new_business", "exits", "corrections"]
+# A smaller change in a row's value, as a share of it, comes of counting odd days from another date.
+_LEAST_CORRECTION = 5e-4
 
 
 @dataclass(frozen=True)
@@ -23,16 +29,12 @@ class Movement:
     policies: int
 
 
-def match_rows(opening_ids: list[str], closing_ids: list[str]) -> Ints:
-    """For each opening row, the closing row with its id, or -1. Rows that share an id are matched in order."""
-    codes = pd.factorize(np.array([*opening_ids, *closing_ids], object))[0]
-    opening, closing = pd.Series(codes[: len(opening_ids)]), pd.Series(codes[len(opening_ids) :])
-    keys = [side * len(codes) + side.groupby(side).cumcount() for side in (opening, closing)]
-    return np.asarray(pd.Index(keys[1]).get_indexer(pd.Index(keys[0])), np.int64)
+def dead_lives(book: InForce) -> Ints:
+    return np.asarray(((book.lives["alive"] == 0) & (book.lives["sex"] != NOBODY)).sum(axis=1))
 
 
-def movements(expected: float, opening: Side, closing: Side, matches: Ints) -> dict[str, Movement]:
-    """From the `expected` reserve to that of the closing extract.
+def movements(expected: float, opening: Side, closing: Side, matches: Ints) -> dict[Cause, Movement]:
+    """From the `expected` reserve to that of the closing extract. `matches` has each opening row's closing one, or -1.
 
     The opening rows are on their opening terms, with the deaths that the closing extract shows. One that has gone is
     taken to have left alive. A fall in a row's count is deaths, and a rise is new business.
@@ -47,8 +49,7 @@ def movements(expected: float, opening: Side, closing: Side, matches: Ints) -> d
 
     left = opening.values[~stayed].sum()
     died = (closing.dead_lives[later] > opening.dead_lives[stayed]) | (growth < 1)
-    # Less than this comes of counting odd days from another date.
-    corrected = np.abs(corrections) > 5e-4 * np.abs(closing.values[later]) + 1e-9
+    corrected = np.abs(corrections) > _LEAST_CORRECTION * np.abs(closing.values[later]) + 1e-9
     return {
         "deaths": Movement(survivors.sum() + left - expected, int(died.sum())),
         "new_business": Movement(closing.values[is_new].sum() + joiners.sum(), int(is_new.sum() + (growth > 1).sum())),

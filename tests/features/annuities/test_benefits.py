@@ -106,9 +106,15 @@ def test_running_expenses_are_in_the_solvency_figures_and_the_surplus(service):
     assert found["assets"]["surplus"] == pytest.approx(alike["assets"]["surplus"])
 
 
-def test_the_interest_shocks_of_2027_are_over_twice_the_old_ones(service, reference_data):
+def test_the_interest_capital_of_2027_is_the_loss_on_the_lowered_curve(service, reference_data):
     sheets = next(reference_data.glob("data/*/EIOPA_RFR_20251231_Term_Structures.xlsx"))
-    basis = MODEL | {"interest": {"curve": service.upload("/v1/curves", sheets, curve="Euro")["id"]}}
+    curve = service.upload("/v1/curves", sheets, curve="Euro")["id"]
+    shocks = service.read(f"/v1/curves/{curve}/shocks", regime="eu_2027")
+    lowered = service.create("/v1/curves", {"maturities": list(range(1, 151)), "rates": shocks["down"]})["id"]
     book = service.upload("/v1/portfolios", ROOT / "examples/portfolio.csv")["id"]
-    old, new = (value(service, book, basis, "2027-01-31", solvency={"regime": each}) for each in ("eu_2016", "eu_2027"))
-    assert [old["solvency"]["interest"], new["solvency"]["interest"]] == pytest.approx([0.59e6, 1.29e6], abs=0.01e6)
+    on = (book, MODEL | {"interest": {"curve": curve}}, "2027-01-31")
+    old = value(service, *on, solvency={"regime": "eu_2016"})["solvency"]
+    new = value(service, *on, solvency={}, stresses=[{"name": "lowered", "curve": lowered}])
+    # The stored curve has whole years only.
+    assert new["solvency"]["interest"] == pytest.approx(new["stresses"][0]["change"], rel=1e-3)
+    assert new["solvency"]["interest"] > 2 * old["interest"]

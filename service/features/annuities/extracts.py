@@ -49,11 +49,11 @@ class Extract:
 
 def place(extract: Extract, assumptions: Assumptions, basis: Basis, last_seen: date | None = None) -> InForce:
     """Deaths since `last_seen`, if it is given, are as the basis expects."""
-    dates = {"as_at": extract.as_at, "last_seen": last_seen}
-    book = in_force(extract.contracts, basis, index_names=extract.index_names, **dates)
+    contracts, as_at, names = extract.contracts, extract.as_at, extract.index_names
+    book = in_force(contracts, basis, as_at=as_at, last_seen=last_seen, index_names=names)
     if assumptions.spec.segments:
         segments = segments_of(assumptions.spec.segments, _columns(extract, book), len(book))
-        book = in_force(extract.contracts, basis, index_names=extract.index_names, segments=segments, **dates)
+        book = in_force(contracts, basis, as_at=as_at, last_seen=last_seen, index_names=names, segments=segments)
     if last_seen and last_seen < basis.valuation_date:
         years = book.years_elapsed - months_between(extract.as_at or last_seen, last_seen) / 12
         book = expect_deaths(book, basis, last_seen, years)

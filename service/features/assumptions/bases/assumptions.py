@@ -82,7 +82,7 @@ class Assumptions:
             margin=spec.margin,
             segments=tuple(segment.mortality for segment in self.segments),
             inflation=self.inflation,
-            spouses=spouses and Spouses(spouses.married.male, spouses.married.female, spouses.age_difference),
+            spouses=Spouses(spouses.married.male, spouses.married.female, spouses.age_difference) if spouses else None,
             woolhouse=spec.instalments == "woolhouse",
         )
 

@@ -1,6 +1,6 @@
 """Policies as they were given, put on a basis: sorted into its segments, aged to its date, and priced."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -41,10 +41,14 @@ class Extract:
     @classmethod
     def of(cls, policies: Sequence[Policy]) -> "Extract":
         labels = Labels()
-        contracts = to_contracts(policies, labels)
-        if not any(policy.groups for policy in policies):
+        return cls.grouped(to_contracts(policies, labels), labels, [policy.groups for policy in policies])
+
+    @classmethod
+    def grouped(cls, contracts: Contracts, labels: Labels, groups: Sequence[Mapping[str, str]]) -> "Extract":
+        """`groups` has each contract's."""
+        if not any(groups):
             return cls(contracts, tuple(labels.indices))
-        return cls(contracts, tuple(labels.indices), None, *columns_of_groups([policy.groups for policy in policies]))
+        return cls(contracts, tuple(labels.indices), None, *columns_of_groups(groups))
 
 
 def place(extract: Extract, assumptions: Assumptions, basis: Basis, last_seen: date | None = None) -> InForce:

@@ -1,5 +1,6 @@
 """A policy as callers write it, in a quote, a batch or a JSON portfolio. Its fields are the declared terms."""
 
+from array import array
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -123,26 +124,27 @@ def _encoder(term: Term) -> Callable[[Labels, Any], float] | None:
 
 _OWN_COLUMNS = {name: (COLUMNS.index(name), _encoder(term)) for name, term in TERMS.items()}
 _SPOUSE_COLUMNS = {term.name.removeprefix("spouse_"): _OWN_COLUMNS[term.name] for term in SPOUSE_TERMS}
+_BLANK = BLANK.tobytes()
 
 
-def to_contracts(policies: Sequence[Policy], labels: Labels | None = None) -> Contracts:
+def to_contracts(policies: Iterable[Policy], labels: Labels | None = None) -> Contracts:
     """`labels` gathers the policies' names of indices and of people."""
-    labels = labels or Labels()
-    rows = np.empty((len(policies), len(COLUMNS)))
-    rows[:] = BLANK
-    for row, policy in zip(rows, policies, strict=True):
-        _fill(row, policy, _OWN_COLUMNS, labels)
+    labels, numbers = labels or Labels(), array("d")  # It takes single numbers faster than NumPy does.
+    for policy in policies:
+        first = len(numbers)
+        numbers.frombytes(_BLANK)
+        _fill(numbers, first, policy, _OWN_COLUMNS, labels)
         if policy.spouse is not None:
-            _fill(row, policy.spouse, _SPOUSE_COLUMNS, labels)
-    return np.frombuffer(rows, CONTRACT)
+            _fill(numbers, first, policy.spouse, _SPOUSE_COLUMNS, labels)
+    return np.frombuffer(numbers, CONTRACT)
 
 
-def _fill(row: Any, given: Schema, columns: dict[str, Any], labels: Labels) -> None:
+def _fill(numbers: "array[float]", first: int, given: Schema, columns: dict[str, Any], labels: Labels) -> None:
     values = vars(given)
-    for name in given.model_fields_set:
+    for name in given.__pydantic_fields_set__:
         if name in columns and (value := values[name]) is not None:
             position, encode = columns[name]
-            row[position] = encode(labels, value) if encode else value
+            numbers[first + position] = encode(labels, value) if encode else value
 
 
 def field_of(column: str) -> str:

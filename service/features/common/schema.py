@@ -53,7 +53,10 @@ class Schema(BaseModel):
                 unknown = islice((field for field in data if field not in accepted), 3)
                 known = {field: data[field] for field in accepted if field in data}
                 data = known | dict.fromkeys(unknown, UnknownField(tuple(accepted)))
+            dates = _date_fields(cls)
             for field, value in data.items():
+                if type(value) in (float, int) and field not in dates:
+                    continue  # Most values are plain numbers, and a batch has very many.
                 if field in accepted and (fault := _lookalike(value, accepted[field])):
                     raise _refusal(field, fault)
                 if type(value) is list and len(value) > _ROWS_AT_A_TIME and field in _lists_of_rows(cls):
@@ -105,6 +108,11 @@ def _accepted_types(model: type[BaseModel]) -> dict[str, set[Any]]:
         return {annotation if isinstance(annotation, type) else type(annotation)}
 
     return {field.alias or name: leaves(field.annotation) for name, field in model.model_fields.items()}
+
+
+@cache
+def _date_fields(model: type[BaseModel]) -> set[str]:
+    return {field for field, accepted in _accepted_types(model).items() if date in accepted or datetime in accepted}
 
 
 def _lookalike(value: Any, accepted: set[Any]) -> str | None:

@@ -1,6 +1,7 @@
 """Many quotes in one pass. A bad row fails alone."""
 
 from collections import defaultdict
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from pydantic import ValidationError
 
 from service.actuarial.checkpoints import checking
 from service.actuarial.products.rules import broken_rules
+from service.actuarial.types import Ints
+from service.actuarial.valuation.premiums import Prices
 from service.features.annuities.extracts import Extract, price_extract, quote_warnings, refusals
-from service.features.annuities.policy import field_of, with_suggestion
+from service.features.annuities.policy import Labels, field_of, to_contracts, with_suggestion
 from service.features.annuities.quotes.schema import BatchPolicy, BatchRequest, BatchTerms, Price
 from service.features.assumptions.bases.assumptions import Assumptions
 from service.features.common.calculations import stop_if_abandoned
@@ -18,49 +21,75 @@ from service.features.common.messages import plain_message
 _STAND_IN = BatchPolicy.model_validate({"sex": "male", "age": 0})
 
 
-def batch(request: BatchRequest, assumptions: Assumptions) -> dict[str, Any]:
-    """A `QuoteBatch` as plain data: building ten thousand models would cost more than pricing them."""
-    errors: defaultdict[int, list[dict[str, str | None]]] = defaultdict(list)
-    policies, ids = [], []
-    given: Any
-    for row, given in enumerate(request.policies):
+@dataclass
+class _Rows:
+    """What is kept of each row beside its contract. Holding every validated policy would slow a large batch."""
+
+    ids: list[str | None] = field(default_factory=list)
+    groups: list[dict[str, str]] = field(default_factory=list)
+    errors: defaultdict[int, list[dict[str, str | None]]] = field(default_factory=lambda: defaultdict(list))
+
+    def validate(self, given: Any) -> BatchPolicy:
         try:
-            policy = BatchPolicy.model_validate(given)
-            policy_id = policy.policy_id
+            policy: BatchPolicy = BatchPolicy.model_validate(given)
+            self.ids.append(policy.policy_id)
         except ValidationError as error:
-            errors[row] = [
+            self.errors[len(self.ids)] = [
                 {"field": _text(".".join(map(str, e["loc"]))), "message": plain_message(e)} for e in error.errors()
             ]
-            policy, policy_id = _STAND_IN, _text(given.get("policy_id") if isinstance(given, dict) else None)
-        policies.append(policy)
-        ids.append(policy_id)
+            policy = _STAND_IN
+            self.ids.append(_text(given.get("policy_id") if isinstance(given, dict) else None))
+        self.groups.append(policy.groups)
+        return policy
 
-    everyone = Extract.of(policies)
-    for column, message, positions in broken_rules(everyone.contracts):
+    def refuse(self, row: int, column: str, message: str) -> None:
+        self.errors[row].append({"field": field_of(column), "message": message})
+
+
+def batch(request: BatchRequest, assumptions: Assumptions) -> dict[str, Any]:
+    """A `QuoteBatch` as plain data: building ten thousand models would cost more than pricing them."""
+    rows, labels = _Rows(), Labels()
+    contracts = to_contracts(map(rows.validate, request.policies), labels)
+    for column, message, positions in broken_rules(contracts):
         for row in positions.tolist():
-            reason = with_suggestion(message, column, everyone.contracts[row])
-            errors[row].append({"field": field_of(column), "message": reason})
-    sound = np.setdiff1d(np.arange(len(policies)), list(errors))
-    extract = Extract.of([policies[row] for row in sound]) if errors else everyone
-    basis = assumptions.on(request.valuation_date)
+            rows.refuse(row, column, with_suggestion(message, column, contracts[row]))
+    sound, groups = np.arange(len(contracts)), rows.groups
+    if rows.errors:
+        sound = np.delete(sound, list(rows.errors))
+        contracts, groups = contracts[sound], [groups[row] for row in sound]
+
+    extract, basis = Extract.grouped(contracts, labels, groups), assumptions.on(request.valuation_date)
     with checking(stop_if_abandoned):
         prices = price_extract(extract, assumptions, basis)
     for position, column, message in refusals(prices.book, basis) if np.isnan(prices.present_values).any() else ():
-        errors[int(sound[position])].append({"field": field_of(column), "message": message})
+        rows.refuse(int(sound[position]), column, message)
 
-    figures = np.zeros((len(policies), 6))
-    columns = (prices.present_values, prices.annuity_factors, prices.amounts, prices.premiums, prices.expenses)
-    figures[sound] = np.column_stack([*columns, prices.margins])
-    names = ("policy_id", *Price.model_fields, "errors")
-    rows = [
-        dict(
-            zip(names, (ids[row], *[None] * 6, errors[row]) if row in errors else (ids[row], *line, None), strict=True)
-        )
-        for row, line in enumerate(figures.tolist())
-    ]
     terms = BatchTerms(basis=assumptions.echo, valuation_date=request.valuation_date)
     warnings = quote_warnings(extract, prices, assumptions, basis)
-    return {"quotes": rows, "failed": len(errors), "request": terms, "warnings": warnings}
+    return {"quotes": _quotes(rows, sound, prices), "failed": len(rows.errors), "request": terms, "warnings": warnings}
+
+
+def _quotes(rows: _Rows, sound: Ints, prices: Prices) -> list[dict[str, Any]]:
+    """`prices` are those of the `sound` rows."""
+    figures = np.zeros((len(Price.model_fields), len(rows.ids)))
+    figures[:4, sound] = prices.present_values, prices.annuity_factors, prices.amounts, prices.premiums
+    figures[4:, sound] = prices.expenses, prices.margins
+    quotes: list[dict[str, Any]] = [
+        {
+            "policy_id": policy_id,
+            "present_value": value,
+            "annuity_factor": factor,
+            "amount": amount,
+            "premium": premium,
+            "expenses": expenses,
+            "margin": margin,
+            "errors": None,
+        }
+        for policy_id, value, factor, amount, premium, expenses, margin in zip(rows.ids, *figures.tolist(), strict=True)
+    ]
+    for row, errors in rows.errors.items():
+        quotes[row] |= dict.fromkeys(Price.model_fields) | {"errors": errors}
+    return quotes
 
 
 def _text(value: Any) -> str | None:

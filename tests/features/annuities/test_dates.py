@@ -112,6 +112,16 @@ def test_anniversaries_all_through_the_year_move_a_reserve_by_half_a_payment(ser
     assert undated["present_value"] - dated["present_value"] == pytest.approx(sign * dated["amount"] / 2, rel=0.03)
 
 
+def test_anniversaries_all_through_the_year_bring_increases_half_a_year_forward(service):
+    """On the first of each month, so that the instalments fall as an undated book's do."""
+    policy = MAN | {"frequency": 12, "timing": "advance", "escalation": 0.03}
+    dated = [policy | {"start_date": f"2015-{month:02}-01"} for month in range(1, 13)]
+    reserve = value(service, store(service, dated, "2026-01-01"), day="2026-01-01")["present_value"]
+    undated = 12 * quote(service, policy, day="2026-01-01")["present_value"]
+    # Early in each year more of the payments count, and fewer have had their increase.
+    assert 0.03 * 5 / 12 < reserve / undated - 1 < 0.03 * 5.5 / 12
+
+
 def test_a_book_ages_from_its_date(service, flat):
     deferred, temporary = MAN | {"deferral_years": 10, "term_years": 2}, MAN | {"term_years": 5}
     rising = MAN | {"term_years": 6, "escalation": 0.1}

@@ -1,4 +1,4 @@
-"""Days as moments in calendar years: a month is a twelfth of a year, and a day its share of the month."""
+"""The contracts' calendar for whole arrays: a month is a twelfth of a year, and a day its share of the month."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,9 +6,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from service.actuarial.products.calendar import MONTH_LENGTHS, SLACK
 from service.actuarial.types import Bools, Floats, Ints
 
-_MONTH_LENGTHS = np.array([[31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31] for february in (28, 29)])
+_MONTH_LENGTHS = MONTH_LENGTHS[12 * 2023 : 12 * 2025].reshape(2, 12)  # of a common year and a leap year
 # The share of a common year, and of a leap year, that has passed at each `day_of_year`.
 _ELAPSED = ((np.arange(12)[:, None] + np.arange(31) / _MONTH_LENGTHS[..., None]) / 12).reshape(2, -1)
 
@@ -53,13 +54,23 @@ def _is_leap(years: Ints | int) -> Bools:
 
 
 def years_later(day_numbers: Floats, years: Floats) -> Floats:
-    """The nearest days to so many years later, or earlier. NaN in either gives NaN."""
+    """The days so many years later, or earlier: `months_after`, and then the odd days. NaN in either gives NaN."""
     known = ~np.isnan(day_numbers + years)
-    months = 12 * (moments(day_numbers[known].astype(np.int64)) + years[known] - 1970)
-    whole = np.floor(months).astype(np.int64)
-    month_start, next_start = (
-        (whole + step).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64) for step in (0, 1)
-    )
+    dates, months = Dates.of(day_numbers[known].astype(np.int64)), 12 * years[known]
+    month, day = 12 * dates.years + dates.day_of_year // 31, dates.day_of_year % 31 + 1
+    day[day == _length(month)] = 31  # a month's end leads to a month's end
+
+    whole = np.floor(months + SLACK).astype(np.int64)
+    month += whole
+    share = np.minimum(day / _length(month), 1) + months - whole
+    month, share = month + (share > 1), share - (share > 1)
+
+    first_days = (month - 12 * 1970).astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
     later = np.full(len(known), np.nan)
-    later[known] = month_start + np.round((months - whole) * (next_start - month_start))
+    later[known] = first_days - 1 + np.round(share * _length(month))
     return later
+
+
+def _length(month_numbers: Ints) -> Ints:
+    years, months = np.divmod(month_numbers, 12)
+    return _MONTH_LENGTHS[_is_leap(years).astype(np.int64), months].astype(np.int64)

@@ -7,6 +7,7 @@ from service.actuarial.experience_studies.factors import Levels, fit_factors
 from service.actuarial.experience_studies.ratios import Ratios, late_shortfall
 from service.actuarial.experience_studies.spells import Histories, spells_within
 from service.actuarial.experience_studies.tally import Cells, Sums
+from service.actuarial.products.calendar import date_of, months_after, months_between
 
 
 def test_the_regression_agrees_with_statsmodels():
@@ -69,3 +70,15 @@ def test_dates_go_by_calendar_months():
     assert Dates.of(days).anniversaries(2021)[1] == 2021 + 2 / 12
     later = years_later(days * 1.0, np.array([0.25, 4, -65])).astype("datetime64[D]")
     assert later.astype(str).tolist() == ["2020-10-01", "2024-02-29", "1904-12-16"]
+
+
+def test_a_study_counts_months_as_a_contract_does():
+    random = np.random.default_rng(2)
+    days, months = random.integers(-20_000, 25_000, 5000), random.integers(-900, 900, 5000)
+    for day, count, later in zip(days, months, years_later(days * 1.0, months / 12), strict=True):
+        assert date_of(later) == months_after(date_of(day), count)
+
+    # An odd part of a month is rounded to a day, and a day's share differs by up to 28/28 - 28/31 between months.
+    months = months + random.random(5000)
+    for day, count, later in zip(days, months, years_later(days * 1.0, months / 12), strict=True):
+        assert months_between(date_of(day), date_of(later)) == pytest.approx(count, abs=3.5 / 28)

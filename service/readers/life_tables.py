@@ -18,6 +18,7 @@ from service.readers.mortality import Series, check_mapping_was_used, for_sex, r
 from service.readers.mortality.choices import Source, Wanted
 from service.readers.mortality.labels import Measure, Stated
 from service.readers.mortality.shapes import beyond_any_population, women_die_sooner
+from service.readers.notices import Notice
 from service.readers.questions import QuestionError
 from service.readers.sheets import File, Reading, Sheet, read_sheets
 from service.readers.xtbml import (
@@ -247,10 +248,7 @@ def _table(grid: Grid, measure: Stated, label: str, reading: Reading) -> Grid:
         reading.warn(f"{label}: q is 1 at age {age}, so the rates at later ages are not used.")
     ends_itself = (grid.values[-1] == 0).any() if measure == "lx" else (q >= 1).any()
     if not ends_itself and (share := _share_at_end(table)) > _NEGLIGIBLE_SURVIVORS:
-        reading.warn(
-            f"{label} ends while {share:.2%} of those aged {_start_age(table)} are alive. It is closed with q = 1 at"
-            f" age {table.ages[-1]}, which understates annuities, most of all at high ages."
-        )
+        reading.warn(Notice.CLOSED_EARLY.text(table=label, share=share, start=_start_age(table), end=table.ages[-1]))
     working_ages = q[max(30 - grid.first_age, 0) : max(60 - grid.first_age, 0)]
     if (working_ages > 0.1).sum() > (working_ages <= 0.1).sum():
         reading.warn(f"{label} has q above 0.1 at most ages from 30 to 59. If it is in percent, set `rate_unit`.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from service.actuarial.products.terms import SPOUSE_TERMS
 from service.actuarial.types import Bools, Floats
+from service.readers.notices import Notice
 from service.readers.portfolio_columns import EITHER
 from service.readers.portfolio_values import Terms
 from service.readers.portfolio_words import OPPOSITE_SEX, Status
@@ -137,8 +138,7 @@ def _settle_deaths(terms: Terms, reading: Reading, statuses: _Statuses) -> None:
         _caution(
             reading,
             (values["exit_date"] < terms.today) & ~_given(terms, "death_date"),
-            "An exit date has passed on {rows}. It ends observation in an experience study, but a valuation still"
-            " pays those rows: leave them out with `keep`, or give an end_date.",
+            Notice.EXITS_STILL_PAID.value,
         )
 
 

@@ -21,6 +21,7 @@ from service.readers import limits
 from service.readers.account import ROWS_SHOWN, SheetAccount
 from service.readers.cells import Cells, QuoteError, in_one_buffer, split
 from service.readers.limits import check_limit
+from service.readers.notices import Notice
 from service.readers.questions import QuestionError
 from service.readers.values import DateOrder, DecimalMark
 from service.readers.workbook import Merge, WorkbookSheet, read_workbook
@@ -135,7 +136,7 @@ def to_utf8(file: File, reading: Reading) -> bytes:
     except ValueError:
         if encoding:
             raise InputError(f"{file.name} is not text in the encoding {encoding!r}.", field="encoding") from None
-    reading.warn(f"{file.name} is not UTF-8 and was read as Windows-1252. If its text looks wrong, set `encoding`.")
+    reading.warn(Notice.GUESSED_ENCODING.text(file=file.name))
     return _regular(content.decode("utf-8", "windows-1252-fallback")).encode()
 
 

@@ -16,6 +16,7 @@ from service.readers.headings import key
 from service.readers.limits import MAX_XML_BYTES, check_limit
 from service.readers.mortality import Series
 from service.readers.mortality.labels import MAX_AGE, Stated, sex_named
+from service.readers.notices import Notice
 from service.readers.sheets import File, Reading, Sheet, to_utf8
 from service.readers.values import parse_number, shown
 
@@ -146,7 +147,7 @@ def document_series(document: Document, reading: Reading, part: int | None) -> S
             ultimate = places["duration"] == places["duration"].max()
             if not ultimate.all():
                 ages = ages + places["duration"].max() - places["duration"].min()
-                reading.warn(f"{source} is a select table. The rates of its last duration are used as ultimate rates.")
+                reading.warn(Notice.LAST_DURATION_USED.text(table=source))
             ages, values = ages[ultimate], values[ultimate]
         if chosen is document.parts[-1]:
             ages = ages + _years_before_ultimate(document)
@@ -203,7 +204,7 @@ def _choose(document: Document, reading: Reading, part: int | None) -> Part:
     if part is None and len(parts) == 1:
         return parts[0]
     if part is None and parts and is_select_and_ultimate(document):
-        reading.warn(f"{document.source} is a select-and-ultimate table. Only its ultimate rates are used.")
+        reading.warn(Notice.ULTIMATE_RATES_USED.text(table=document.source))
         return parts[-1]
     listed = "; ".join(f"{number}: {one.description[:200]}" for number, one in enumerate(parts[:10], 1))
     raise InputError(

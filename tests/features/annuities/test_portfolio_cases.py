@@ -115,3 +115,16 @@ def test_a_dead_spouse_whose_details_were_blanked_is_not_assumed(service):
     basis = BASIS | {"spouses": {"married": {"male": 0.8, "female": 0.7}, "age_difference": 3}}
     result = service.run_job("/v1/valuations", {"portfolio": stored["id"], "basis": basis, "valuation_date": DAY})
     assert result["present_value"] == pytest.approx(quoted(service, [A]))
+
+
+@pytest.mark.parametrize(
+    ("content", "caution"),
+    [
+        ("sex,age,amount,escalation\nM,65,12000,0.03\nF,70,6000\n", "fewer cells than the header"),
+        ("sex,birth_date,amount\nM,1960-03-04,12000\nF,25/06/1955,6000\n", "swapped their days and months"),
+        ("sex,age,amount,escalation\nM,65,12000,0.25\n", "read as 25"),
+    ],
+)
+def test_a_doubt_about_the_cells_follows_the_portfolio_into_its_price(service, content, caution):
+    response = service.try_upload("/v1/portfolios", ("book.csv", content.encode()), as_at=DAY)
+    assert any(caution in warning for warning in valued(service, response)["warnings"])

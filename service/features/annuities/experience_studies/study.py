@@ -19,6 +19,7 @@ from service.features.annuities.experience_studies.lives import Observation, obs
 from service.features.annuities.experience_studies.schema import ExperienceStudyRequest
 from service.features.assumptions.bases.cautions import cautions_of
 from service.features.assumptions.bases.mortality import ResolvedMortality, resolve_mortality
+from service.readers.notices import Notice, without
 from service.storage.things import Thing, find
 
 MOST_LEVELS = 100
@@ -43,8 +44,7 @@ class Study:
 
     @property
     def warnings(self) -> list[str]:
-        # That exits do not stop a pension matters to a valuation alone.
-        about_file = [caution for caution in cautions_of([self.portfolio]) if "ends observation" not in caution]
+        about_file = without(cautions_of([self.portfolio]), Notice.EXITS_STILL_PAID)
         return [*about_file, *self.observation.warnings, *self.mortality.warnings]
 
 

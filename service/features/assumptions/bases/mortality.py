@@ -17,6 +17,7 @@ from service.features.assumptions.bases.cautions import model_cautions
 from service.features.assumptions.bases.mortality_schema import MortalitySpec, RatesSpec, WeightedModel
 from service.features.mortality.models import load_model
 from service.features.mortality.tables.basis import TableMortality, resolve_tables
+from service.readers.notices import Notice, without
 from service.storage.things import Thing, find
 
 
@@ -81,8 +82,7 @@ def refuse_contract_rates(spec: MortalitySpec, field: str) -> None:
 
 def _until_the_start(rates: _Rates) -> _Rates:
     """An employees' table stops early by design. That understates nothing: a later start is refused."""
-    warnings = [warning for warning in rates.warnings if "It is closed with q = 1" not in warning]
-    return replace(rates, warnings=warnings)
+    return replace(rates, warnings=without(rates.warnings, Notice.CLOSED_EARLY))
 
 
 def _resolve_rates(session: Session, spec: RatesSpec, field: str, select: bool) -> _Rates:

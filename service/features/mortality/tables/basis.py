@@ -14,6 +14,7 @@ from service.features.common.schema import Reference, Schema
 from service.features.mortality.tables.ready_made import READY_MADE, Published, ReadyMade
 from service.features.mortality.tables.stored import FoundTable, find_table
 from service.readers.life_tables import Kind
+from service.readers.notices import Notice, without
 from service.readers.xtbml import stated_age_basis
 from service.storage.things import Thing, lookup
 
@@ -98,7 +99,7 @@ def resolve_tables(session: Session, spec: TableMortality, field: str = "mortali
         "improvement": with_ids(spec.improvement, scales) if spec.improvement else None,
         "base_year": base_year,
     }
-    notes = [note for found in used for note in found.warnings if _bears_on_rates(note, spec)] + warnings
+    notes = [note for found in used for note in _bearing_on_rates(found.warnings, spec)] + warnings
     return ResolvedTables(
         spec=spec.model_copy(update=ids),
         inputs=[found.thing for found in used if found.thing],
@@ -141,9 +142,10 @@ def _ready_made(session: Session, name: str) -> ReadyMade | None:
     return found if found and not lookup(session, "table", name) else None
 
 
-def _bears_on_rates(warning: str, spec: TableMortality) -> bool:
+def _bearing_on_rates(warnings: list[str], spec: TableMortality) -> list[str]:
     """How a file's text was decoded does not, nor that select rates are left out when they are not."""
-    return "`encoding`" not in warning and not (spec.select and "ultimate rates" in warning)
+    untrue = (Notice.LAST_DURATION_USED, Notice.ULTIMATE_RATES_USED) if spec.select else ()
+    return without(warnings, Notice.GUESSED_ENCODING, *untrue)
 
 
 def _check_sexes(

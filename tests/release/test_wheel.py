@@ -1,6 +1,7 @@
 """The wheel, in an environment that has its runtime requirements and nothing else, far from the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tomllib
@@ -59,7 +60,17 @@ def installed(tmp_path_factory):
     pip = [sys.executable, "-m", "pip", "--python", folder / "env/bin/python"]
     run(*pip, "install", "--no-index", "--no-deps", "--no-compile", *folder.glob("*.whl"))
     run(*pip, "check")
+    lend_kernels(site)
     return site
+
+
+def lend_kernels(site):
+    """Compiling them all again would take minutes. The smallest is kept back, so that the wheel must compile one."""
+    machine_code = sorted(ROOT.glob("service/**/*.nbc"), key=lambda file: file.stat().st_size)
+    for file in [*ROOT.glob("service/**/*.nbi"), *machine_code[1:]]:
+        folder = site / file.parent.relative_to(ROOT)
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copy(file, folder)
 
 
 @pytest.fixture

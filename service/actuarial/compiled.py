@@ -1,17 +1,21 @@
 """Numba kernels with fixed signatures: they compile at import, or load from the cache, and never during a request."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from service.actuarial.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 FLOAT, INT, BOOL = numba.float64, numba.int64, numba.boolean
 # Fused multiply-add is the only liberty taken: but for `summing`, sums keep their order, and NaN its meaning.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True, "no_cfunc_wrapper": True}
 
 
 def reads(dimensions: int, dtype: DTypeLike = np.float64) -> Any:
@@ -29,18 +33,81 @@ def aligned(rows: int, columns: int) -> NDArray[np.float64]:
     return memory[start : start + rows * columns].reshape(rows, columns)
 
 
+class Kernel:
+    """A function and the one signature that it is compiled for."""
+
+    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+        self.name = f"{function.__module__}.{function.__name__}"
+        self.arguments = arguments
+        self.dispatcher = numba.njit(**_OPTIONS)(function)
+        self.size = 0  # A rough guide to how long it takes to compile.
+        with suppress(RuntimeError):  # With nowhere to keep a cache, every start compiles.
+            self.dispatcher._cache = KernelCache(self.dispatcher, _on_miss)
+            self.size = self.dispatcher._cache.recipe_length
+
+    def compile(self) -> Any:
+        """Or load from the cache. From then on, arguments of other types are refused."""
+        if not self.dispatcher.signatures:
+            self.dispatcher.compile(self.arguments)
+            self.dispatcher.disable_compile()
+        return self.dispatcher.get_overload(self.arguments)
+
+    def compile_when_needed(self) -> None:
+        """That is, when Python calls it, or another kernel that calls it is compiled."""
+        template_for = self.dispatcher.get_call_template
+
+        def compile_first(types: Any, named: Any) -> Any:
+            self.compile()
+            return template_for(types, named)
+
+        self.dispatcher.get_call_template = compile_first
+        self.dispatcher._compile_for_args = lambda *_: self.compile()
+
+
+# What to try, once, before compiling a kernel that the cache lacks.
+ON_FIRST_MISS: list[Callable[[], None]] = []
+_postponed: ContextVar[list[Kernel] | None] = ContextVar("postponed", default=None)
+
+
+def _on_miss() -> None:
+    while ON_FIRST_MISS:
+        ON_FIRST_MISS.pop()()
+
+
+@contextmanager
+def postponed() -> Iterator[list[Kernel]]:
+    """List the kernels that are imported meanwhile, and do not compile them. For the warm-up's processes alone."""
+    kernels: list[Kernel] = []
+    token = _postponed.set(kernels)
+    try:
+        yield kernels
+    finally:
+        _postponed.reset(token)
+
+
 def kernel(*arguments: Any) -> Callable[[Function], Function]:
     def compiled(function: Function) -> Function:
-        try:
-            return cast(Function, numba.njit(arguments, cache=True, **_OPTIONS)(function))
-        except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-            return cast(Function, numba.njit(arguments, **_OPTIONS)(function))
+        declared = Kernel(function, arguments)
+        if (waiting := _postponed.get()) is None:
+            declared.compile()
+        else:
+            declared.compile_when_needed()
+            waiting.append(declared)
+        return cast(Function, declared.dispatcher)
 
     return compiled
 
 
+class _Helper(numba.core.registry.CPUDispatcher):  # type: ignore[misc]
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.py_func(*arguments, **named)
+
+
 def _for_kernels(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(**_OPTIONS | options)(function)
+    dispatcher = numba.njit(**_OPTIONS | options, no_cpython_wrapper=True)(function)
+    # The wrapper that Python would call through takes longer to compile than most helpers do. Without it there is no
+    # machine code for Python to enter, so it gets the function as written.
+    dispatcher.__class__ = _Helper
     template_for = dispatcher.get_call_template
     # Numba would compile it again for every constant that it is called with.
     dispatcher.get_call_template = lambda types, named: template_for(tuple(map(numba.types.unliteral, types)), named)
@@ -48,7 +115,7 @@ def _for_kernels(function: Function, **options: Any) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper for kernels. Numba's cache does not notice a change to one in another file; `make install` does."""
+    """A helper for kernels, copied into each that calls it."""
     return _for_kernels(function, forceinline=True)
 
 

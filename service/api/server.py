@@ -54,7 +54,7 @@ def prepared(listener: socket.socket, work: Work) -> Iterator[Server]:
     """A server that is ready to run, with its job processes and chores under way. The database must be migrated."""
     with ExitStack() as stack:
         # First, so that the kernels are compiled and the code is loaded once for all the processes.
-        log.info("loading; unless `viager warm-up` has run, the first start compiles for about half a minute")
+        log.info("loading")
         features.prepare_process()
         if settings().broker_url:
             from service.jobs.broker import ring_by_broker

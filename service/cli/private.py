@@ -13,6 +13,8 @@ import threading
 from contextlib import ExitStack
 from tempfile import TemporaryDirectory
 
+from service.actuarial.warm_up import use_every_core
+
 
 def main(data_dir: str | None = None) -> None:
     # Ctrl-C in the caller's terminal or notebook reaches this process too, and is not meant for it.
@@ -38,6 +40,7 @@ def _confine_to(folder: str) -> None:
 
 
 def _serve(*, with_key: bool) -> None:
+    use_every_core()
     from service.api.server import prepared
     from service.storage import keys
     from service.storage.database import engine, transaction

@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from service import features, logs
+from service.actuarial.warm_up import use_every_core
 from service.errors import InputError
 from service.settings import settings
 from service.storage.database import is_postgres
@@ -22,10 +23,11 @@ def serve(
     host: Annotated[str, typer.Option(help="An address beyond loopback needs a key to exist first.")] = "127.0.0.1",
 ) -> None:
     """Migrate the database and serve the API, with local job processes unless a broker is set."""
+    logs.configure()
+    use_every_core()
     from service.api.server import serve
     from workers import job_process
 
-    logs.configure()
     serve(host, port, job_process.main)
 
 
@@ -34,10 +36,11 @@ def worker(concurrency: Annotated[int, typer.Option(min=1, help="Job processes."
     """Run a Celery worker."""
     if not settings().broker_url:
         raise InputError("A worker needs VIAGER_BROKER_URL. Without a broker, `viager serve` runs jobs itself.")
+    logs.configure()
+    use_every_core()
     from service.storage.migrate import migrate
     from workers.celery_app import run_worker
 
-    logs.configure()
     if not is_postgres():
         logging.warning("VIAGER_DATABASE_URL is not set, so this worker must share the API's VIAGER_DATA_DIR")
     migrate()
@@ -55,6 +58,9 @@ def migrate() -> None:
 @commands.command("warm-up")
 def warm_up() -> None:
     """Compile the numerical kernels and the bytecode into their caches, so that the next start is quick."""
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("service").setLevel(logging.INFO)
+    use_every_core()
     compileall.compile_dir(Path(__file__).parents[1], quiet=2)
     features.prepare_process()
 

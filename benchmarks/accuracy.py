@@ -4,57 +4,20 @@ import service  # noqa: F401, I001  It limits BLAS to one thread, before NumPy l
 
 import numpy as np
 
-from service.actuarial.interest.short_rate import vasicek
 from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.valuation.distribution import distribution
-from service.actuarial.valuation.interpolation import book_of, interpolation_error
-from service.actuarial.valuation.liability import Liability, liability
-from service.actuarial.valuation.solvency import longevity_capital, risk_margin
-from tests.actuarial.plain import contracts_of, random_policies, toy_basis
-
-BASIS = toy_basis(vasicek(0.02, 0.25, 0.04, 0.012))
+from service.actuarial.valuation.liability import liability
+from tests.actuarial.books import BASIS, BOOKS, errors_of
+from tests.actuarial.plain import book_of
 
 
-def grid_errors():
-    """The collapsed value against the one-by-one value on the same 1,024 paths, under mortality risk alone."""
-    cases = {
-        "2,000 monthly pensions at fractional ages, 40% with a spouse": _pensioners(2000),
-        "2,000 policies of every kind": random_policies(2000, 1),
-        "All aged 65.5, monthly": [{"age": 65.5, "frequency": 12}],
-        "All aged 95.5, monthly": [{"age": 95.5, "frequency": 12}],
-        "All aged 80.25, deferred 2.5 years, then guaranteed 10": [
-            {"age": 80.25, "deferral_years": 2.5, "guarantee_years": 10}
-        ],
-        "All aged 105.7, deferred 10.5 years": [{"age": 105.7, "deferral_years": 10.5}],
-    }
-    print("| Portfolio | Mean | 99.5% quantile | Standard deviation | Its estimate | Risk margin |")
+def collapse_errors():
+    """What a valuation gives against every policy valued one by one, on the same paths, under mortality risk alone."""
+    print("| Portfolio | Valued one by one | Mean | Standard deviation | 99.5% loading | Risk margin |")
     print("|---" * 6 + "|")
-    simulation = Simulation(1024, 1, frozenset({"mortality"}))
-    scenarios = Scenarios(BASIS, simulation, 0, 130)
-    for name, policies in cases.items():
-        contracts, lives = contracts_of(policies)
-        books = [book_of(contracts, lives, BASIS, seriatim) for seriatim in (False, True)]
-        fast, exact = (Liability(book).value(scenarios).total for book in books)
-        errors = [measure(fast) / measure(exact) - 1 for measure in (np.mean, lambda v: np.quantile(v, 0.995), np.std)]
-        errors.append(interpolation_error(contracts, lives, BASIS, simulation))
-        # A valuation scales the run-off to its exact first year.
-        runs = [longevity_capital(book, BASIS, 0.2) for book in books]
-        errors.append(np.divide(*(risk_margin(capital / capital[0], BASIS, 0.06) for capital in runs)) - 1)
-        print(f"| {name} |", " | ".join(f"{error:+.0e}" for error in errors), "|")
-
-
-def _pensioners(count):
-    random = np.random.default_rng(1)
-    ages, sexes, amounts = (
-        random.uniform(55, 96, count),
-        random.integers(2, size=count),
-        random.lognormal(9, 0.7, count),
-    )
-    return [
-        {"sex": sex, "age": age, "amount": amount, "frequency": 12}
-        | ({"spouse_sex": 1 - sex, "spouse_age": random.normal(age, 4), "reversion": 0.6} if n % 5 < 2 else {})
-        for n, (sex, age, amount) in enumerate(zip(sexes, ages, amounts, strict=True))
-    ]
+    for name, (policies, options) in BOOKS.items():
+        share, *errors = errors_of(policies(2000), options, blocks=4)
+        print(f"| {name} | {share:.0%} |", " | ".join(f"{error:+.0e}" for error in errors), "|")
 
 
 def individual_errors():
@@ -73,12 +36,13 @@ def individual_errors():
     }
     print("\n| Portfolio | Drawn exactly | Standard deviation | 99.5% quantile less the mean |\n|---|---|---|---|")
     for name, policies in cases.items():
-        (contracts, lives), found = contracts_of(policies), []
+        book, found = book_of(policies), []
         for seed, method in enumerate(("exact", "auto")):
             simulation = Simulation(204_800, seed, frozenset({"individual"}))
-            ready = liability(contracts, lives, BASIS, simulation, method)
+            ready = liability(book, BASIS, simulation, method)
             blocks = [
-                ready.value(Scenarios(BASIS, simulation, b, ready.book.years)).total for b in range(simulation.blocks)
+                ready.value(Scenarios(BASIS, simulation, b, ready.expected.years)).total
+                for b in range(simulation.blocks)
             ]
             found.append(distribution(np.concatenate(blocks), [0.995]))
         exact, ours = found
@@ -86,9 +50,9 @@ def individual_errors():
         noise = np.hypot(*(each.quantiles[0].standard_error for each in found)) / tails[0]
         spread = f"{ours.standard_deviation / exact.standard_deviation - 1:+.1%} ± {exact.paths**-0.5:.1%}"
         tail = f"{tails[1] / tails[0] - 1:+.1%} ± {noise:.1%}"
-        print(f"| {name} | {len(ready.exact.contracts) if ready.exact else 0} | {spread} | {tail} |")
+        print(f"| {name} | {ready.drawn.count if ready.drawn else 0} | {spread} | {tail} |")
 
 
 if __name__ == "__main__":
-    grid_errors()
+    collapse_errors()
     individual_errors()

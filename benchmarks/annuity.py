@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import check_agree, fastest, row
+from benchmarks.common import check_agree, median_time, row
 from tests.support.processes import Service
 
 PATHS = 10_000
@@ -33,8 +33,8 @@ def _compare(service, path, first, last):
     basis = service.create("/v1/bases", {"mortality": {"model": model}, "interest": {"rate": 0.03}})["id"]
     request = {"basis": basis, "valuation_date": "2012-01-01", "simulation": {"paths": PATHS, "seed": 1}}
     request["policy"] = {"sex": "male", "age": 65, "term_years": len(n)}
-    ours, quote = fastest(lambda: service.create("/v1/quotes", request), 30)
-    rival, values = fastest(theirs)
+    ours, quote = median_time(lambda: service.create("/v1/quotes", request), 30)
+    rival, values = median_time(theirs)
     check_agree(quote["distribution"], values)
     work = f"An annuity's distribution at 65 over HTTP, 10,000 paths, fitted to ages {first}-{last}"
     return row(work, "pystmomo", ours, rival, "30 times faster")

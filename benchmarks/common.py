@@ -28,14 +28,14 @@ def row(work, rival, ours_seconds, rival_seconds, target, **more):
     } | more
 
 
-def fastest(work, runs=3):
-    """(the least time, the last answer)."""
+def median_time(work, runs=3):
+    """(the median time, the last answer)."""
     times = []
     for _ in range(runs):
         start = time.perf_counter()
         answer = work()
         times.append(time.perf_counter() - start)
-    return min(times), answer
+    return float(np.median(times)), answer
 
 
 @contextmanager
@@ -76,8 +76,8 @@ def policies(count, real=False):
     return pd.DataFrame(columns | {"birth_date": born.astype(str), "frequency": 12} | spouses)
 
 
-def upload_policies(service, frame):
-    return service.upload("/v1/portfolios", ("policies.csv", frame.to_csv(index=False).encode()))["id"]
+def upload_policies(service, frame, **form):
+    return service.upload("/v1/portfolios", ("policies.csv", frame.to_csv(index=False).encode()), **form)["id"]
 
 
 def calibrated_basis(service, model="lee_carter"):
@@ -88,7 +88,8 @@ def calibrated_basis(service, model="lee_carter"):
         print("VIAGER_REFERENCE_DATA is not set, so the mortality is made up.", file=sys.stderr)
         grid = {"ages": np.arange(50, 96), "years": np.arange(1970, 2020)}
         dataset = upload_experience(service, experience_of(lee_carter_rates(**grid), seed=1, **grid))
-    request = {"dataset": dataset, "ages": [50, 95], "years": [1970, 2019], "model": {"type": model}}
+    request = {"dataset": dataset, "ages": [50, 95], "years": [1970, 2019]}
+    request |= {"model": {"type": model}} if model else {}
     return {
         "mortality": {"model": service.run_job("/v1/calibrations", request)["model"]},
         "interest": {"vasicek": VASICEK},

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import fastest, row
+from benchmarks.common import median_time, row
 from service.actuarial.models.bootstrap import replicate
 from service.actuarial.models.calibration import Recipe, calibrate
 from service.actuarial.models.cells import Cells
@@ -30,17 +30,19 @@ def measure():
         deaths, exposures = (frame[name].loc[first:last].to_numpy() for name in ("deaths", "exposure"))
         ages, years = np.arange(first, last + 1), frame["deaths"].columns.to_numpy()
         cells = Cells("male", ages, last, years, deaths / exposures, exposures, np.ones(deaths.shape))
-        ours, base = fastest(lambda: calibrate(Recipe(LEE_CARTER), {"male": cells}), 10)
+        ours, base = median_time(lambda: calibrate(Recipe(LEE_CARTER), {"male": cells}), 10)
         # By default it gives some cells no weight.
-        rival, fit = fastest(lambda: pystmomo.lc().fit(deaths, exposures, ages, years, wxt=cells.weights), 10)
+        rival, fit = median_time(lambda: pystmomo.lc().fit(deaths, exposures, ages, years, wxt=cells.weights), 10)
         assert abs(goodness(LEE_CARTER, cells, base.terms["male"]).deviance / fit.deviance - 1) < 1e-6
         return row(f"Poisson Lee-Carter, ages {first}-{last}", "pystmomo", ours, rival, "3 times faster"), base, fit
 
     wide = both(0, 100)[0]
     narrow, base, fit = both(55, 89)
 
-    ours, refits = fastest(lambda: [replicate(Recipe(LEE_CARTER), base, "poisson", 1, n)[0] for n in range(REFITS)], 1)
-    rival, peers = fastest(lambda: pystmomo.semiparametric_bootstrap(fit, nboot=REFITS, seed=1), 1)
+    ours, refits = median_time(
+        lambda: [replicate(Recipe(LEE_CARTER), base, "poisson", 1, n)[0] for n in range(REFITS)], 1
+    )
+    rival, peers = median_time(lambda: pystmomo.semiparametric_bootstrap(fit, nboot=REFITS, seed=1), 1)
     last, peer_last = np.array([r.period.history[-1, 0] for r in refits]), np.array([f.kt[0, -1] for f in peers.fits])
     error = peer_last.std() * np.sqrt(2 / REFITS)
     assert abs(last.mean() - peer_last.mean()) < 4 * error and abs(last.std() - peer_last.std()) < 4 * error
@@ -48,7 +50,7 @@ def measure():
 
     structure = RenshawHaberman("poisson", "log", 3)
     cells = usable_cells(base.cells, structure)[0]
-    ours, fitted = fastest(lambda: calibrate(Recipe(structure), cells), 5)
+    ours, fitted = median_time(lambda: calibrate(Recipe(structure), cells), 5)
     peer = json.loads((folder / "reference/stmomo_ew.json").read_text())["fits"]["rh_log_approx_tight"]
     assert abs(goodness(structure, cells["male"], fitted.terms["male"]).deviance / peer["deviance"] - 1) < 1e-6
     work = "Renshaw-Haberman, converged to StMoMo's deviance"

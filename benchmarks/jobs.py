@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 import psycopg
 
-from benchmarks.common import DAY, SYSTEMATIC, calibrated_basis, fastest, policies, row, upload_policies
+from benchmarks.common import DAY, SYSTEMATIC, calibrated_basis, median_time, policies, row, upload_policies
 from tests.support.processes import TRIALS, Service, eventually
 from tests.support.servers import Postgres, Redis
 
@@ -28,9 +28,9 @@ def _as_jobs_pile_up(service, database):
     for first, last in ((1, 20_000), (20_001, 200_000)):
         database.execute(_FILL, (first, last))
         database.execute("ANALYZE jobs")
-        listing, page = fastest(lambda: service.read("/v1/jobs", status="succeeded"), 30)
+        listing, page = median_time(lambda: service.read("/v1/jobs", status="succeeded"), 30)
         assert len(page["items"]) == 100
-        times.append((listing, fastest(lambda: service.run_job("/v1/trials", {}), 30)[0]))
+        times.append((listing, median_time(lambda: service.run_job("/v1/trials", {}), 30)[0]))
     works = ("Listing jobs", "Submitting, claiming and ending an empty job")
     return [
         row(f"{work}, 200,000 stored", "20,000 stored", many, few, "flat")
@@ -54,7 +54,7 @@ def measure():
     with Postgres() as postgres, Redis() as redis:
         with ExitStack() as stack:
             service, database = _cluster(stack, postgres, redis, **TRIALS)
-            empty_part = fastest(lambda: service.run_job("/v1/trials", {"parts": PARTS}), 2)[0] / PARTS
+            empty_part = median_time(lambda: service.run_job("/v1/trials", {"parts": PARTS}), 2)[0] / PARTS
             rows = _as_jobs_pile_up(service, database)
         with ExitStack() as stack:
             prepare, part, merge, paths = _stages(*_cluster(stack, postgres, redis))

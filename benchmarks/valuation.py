@@ -8,7 +8,7 @@ from benchmarks.common import (
     VASICEK,
     calibrated_basis,
     check_agree,
-    fastest,
+    median_time,
     peak_memory,
     policies,
     row,
@@ -63,11 +63,11 @@ def measure():
         model = model_of(ModelDocument.model_validate({name: document[name] for name in ModelDocument.model_fields}))
 
         def timed(portfolio, paths, on=basis, runs=3):
-            return fastest(lambda: value(service, on, portfolio, paths), runs)
+            return median_time(lambda: value(service, on, portfolio, paths), runs)
 
         with peak_memory(service) as peak:
             main, result = timed(simple, PATHS, runs=5)
-        plain, values = fastest(lambda: plain_numpy(model, frame, PATHS), 1)
+        plain, values = median_time(lambda: plain_numpy(model, frame, PATHS), 1)
         check_agree(result["distribution"], values)
         work = "Main job: 100,000 policies, 100,000 paths, Lee-Carter and Vasicek"
         rows = [row(work, "plain NumPy", main, plain, "12 times faster, under 500 MB", peak_bytes=peak[0])]

@@ -3,7 +3,7 @@
 import tempfile
 from contextlib import ExitStack
 
-from benchmarks.common import calibrated_basis, fastest, policies, row, upload_policies, value
+from benchmarks.common import calibrated_basis, median_time, policies, row, upload_policies, value
 from tests.support.processes import Service, eventually
 from tests.support.servers import Postgres, Redis
 
@@ -22,9 +22,9 @@ def measure():
 
         add_worker()
         basis, portfolio = calibrated_basis(service), upload_policies(service, policies(100_000))
-        one, alone = fastest(lambda: value(service, basis, portfolio, PATHS), 2)
+        one, alone = median_time(lambda: value(service, basis, portfolio, PATHS), 2)
         add_worker()
-        two, shared = fastest(lambda: value(service, basis, portfolio, PATHS), 2)
+        two, shared = median_time(lambda: value(service, basis, portfolio, PATHS), 2)
         assert shared == alone
     return [
         row("2,000,000 paths on two Celery workers", "one worker", two, one, "1.7 times faster, with the same bits")

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from service.actuarial.kernel_cache import KernelCache
 
+Answer = TypeVar("Answer")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 FLOAT, INT, BOOL = numba.float64, numba.int64, numba.boolean
@@ -85,15 +86,17 @@ def postponed() -> Iterator[list[Kernel]]:
         _postponed.reset(token)
 
 
-def kernel(*arguments: Any) -> Callable[[Function], Function]:
-    def compiled(function: Function) -> Function:
+def kernel(*arguments: Any) -> Callable[[Callable[..., Answer]], Callable[..., Answer]]:
+    """Numba checks a call's arguments against these types."""
+
+    def compiled(function: Callable[..., Answer]) -> Callable[..., Answer]:
         declared = Kernel(function, arguments)
         if (waiting := _postponed.get()) is None:
             declared.compile()
         else:
             declared.compile_when_needed()
             waiting.append(declared)
-        return cast(Function, declared.dispatcher)
+        return cast(Callable[..., Answer], declared.dispatcher)
 
     return compiled
 
@@ -127,6 +130,13 @@ def helper(function: Function) -> Function:
 def summing(function: Function) -> Function:
     """A helper whose sums may be taken several terms at a time. One processor always takes them in the same order."""
     return _for_kernels(function, forceinline=True, fastmath={"contract", "reassoc"})
+
+
+@inline
+def clear(values: NDArray[np.float64]) -> None:
+    """Several times as fast as Numba's `values[:] = 0`."""
+    for j in range(len(values)):
+        values[j] = 0.0
 
 
 @inline

@@ -62,9 +62,18 @@ def _scale(factors: Floats, q: Floats) -> None:
             rates[p] = 1.0 if rates[p] >= 1 or scaled >= 1 else 0.0 if rates[p] == 0 else scaled
 
 
-def multiplier(factor: float) -> Adjustment:
+@dataclass(frozen=True)
+class Multiplier:
     """q' = factor q."""
-    return lambda surface: _Scaled(surface, lambda years: np.full(len(years), float(factor)))
+
+    factor: float
+
+    def __call__(self, surface: Surface, /) -> Surface:
+        return _Scaled(surface, lambda years: np.full(len(years), float(self.factor)))
+
+
+def multiplier(factor: float) -> Adjustment:
+    return Multiplier(factor)
 
 
 def survival_shock(e: float) -> Adjustment:

@@ -1,6 +1,7 @@
 """A model's rates below its youngest age, so that a young spouse or a deferred member can be valued."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -24,7 +25,13 @@ class ExtendedToBirth:
     def ages(self, sex: Sex) -> range:
         return range(self.surface.ages(sex).stop)
 
+    @cached_property
+    def _everyone_covered_from(self) -> int:
+        return max(self.surface.ages(sex).start for sex in SEXES)
+
     def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
+        if not len(ages) or min(ages.tolist()) >= self._everyone_covered_from:
+            return self.surface.q(sexes, ages, years)
         first_ages = np.array([self.surface.ages(sex).start for sex in SEXES])[sexes]
         q = self.surface.q(sexes, np.maximum(ages, first_ages), years)
         years_younger = first_ages - np.maximum(ages, LEVEL_BELOW_AGE)

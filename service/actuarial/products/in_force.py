@@ -28,8 +28,9 @@ from service.actuarial.scenarios.basis import SPOUSES, Basis
 from service.actuarial.types import Bools, Ints
 
 _OWN_MORTALITY = np.zeros(1, np.int64)
-SOUND, NO_SPOUSES, ENDS_BEFORE_START, GUARANTEE_OUTLASTS_TERM, PAST_INCREASES_UNKNOWN = range(5)
+SOUND, NO_SPOUSES, ENDS_BEFORE_START, GUARANTEE_OUTLASTS_TERM, PAST_INCREASES_UNKNOWN, STARTS_UNBORN = range(6)
 FAULTS = {
+    STARTS_UNBORN: ("start_date", "is before the birth that age gives"),
     NO_SPOUSES: (
         "spouse_sex",
         "is missing, though the policy has a reversion: give the spouse, or the basis `spouses`",
@@ -115,8 +116,7 @@ def _reached_start(c: Any, timetable: Any, clock: Any) -> bool:
         return bool(timetable.deferment <= SLACK)
     died = month_and_day(c.death_date)
     if timetable.start_day:
-        start_month = np.int64(timetable.start_month)
-        return bool(died >= (start_month, min(timetable.start_day, month_length(start_month))))
+        return bool(died >= (timetable.start_month, min(timetable.start_day, month_length(timetable.start_month))))
     return bool(months_apart(month_and_day(clock.extract), died) >= 12 * timetable.deferment - SLACK)
 
 
@@ -142,6 +142,8 @@ def _fill_spouse(spouse: Any, annuitant: Any, c: Any, clock: Any, year: float, a
 def _fault(c: Any, timetable: Any, spouse: Any) -> int:
     if c.reversion > 0 and spouse.sex == NOBODY:
         return NO_SPOUSES
+    if c.age + timetable.deferment < -1:  # An age may have been rounded down.
+        return STARTS_UNBORN
     # An undated contract in payment began at some unknown time, so its dates may lie in the past.
     start_is_known = timetable.start_day != 0 or timetable.deferment != 0
     if start_is_known and timetable.term <= SLACK:

@@ -58,7 +58,7 @@ def _distinct(*columns: Floats) -> tuple[Ints, list[Floats]]:
         return np.zeros(1, np.int64), list(columns)
     kinds = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns))), dropna=False).ngroup().to_numpy()
     firsts = np.unique(kinds, return_index=True)[1]
-    return kinds, [column[firsts] for column in columns]
+    return np.asarray(kinds, np.int64), [column[firsts] for column in columns]
 
 
 def _revaluations(book: InForce, basis: Basis) -> Floats:

@@ -30,12 +30,12 @@ from service.actuarial.products.legs import (
 )
 from service.actuarial.products.lives import ANNUITANT, LIFE, NOBODY, SPOUSE, Lives
 from service.actuarial.products.terms import MAX_GUARANTEE_YEARS
-from service.actuarial.products.timetable import TIMETABLE, Timetables, first_date_ahead, month_of, time_of
+from service.actuarial.products.timetable import TIMETABLE, Timetables, fill_times, first_date_ahead, month_of, time_of
 from service.actuarial.scenarios.basis import HORIZON_YEARS, Basis
 from service.actuarial.types import Floats, Ints
 
 # A batch stays in the processor's cache. It ends when one more contract might not fit.
-BATCH_PAYMENTS = 12_000
+BATCH_PAYMENTS = 24_000
 _MOST_PAYMENTS = 5 * 12 * HORIZON_YEARS  # of one contract
 _MOST_LEGS = 24
 _INCOME_YEARS = 2 * HORIZON_YEARS + 200  # a book may be valued centuries after its extract
@@ -75,7 +75,7 @@ def legs_of(
 ) -> Iterator[Legs]:
     """The book's legs, about so many payments at a time. Every contract must state its `amount`."""
     room = _MOST_PAYMENTS + payments * (len(book) > 1)
-    legs = np.empty(_MOST_LEGS * min(len(book), 100), LEG)
+    legs = np.empty(_MOST_LEGS * min(len(book), 200), LEG)
     times, amounts, months = np.empty(room), np.empty(room), np.empty(room, np.int32)
     linked, first = indexation(book, basis), 0
     while first < len(book):
@@ -173,7 +173,7 @@ def _instalments_within(policy: Policy, months: float) -> int:
 
 @inline
 def _due_date(policy: Policy, instalment: int) -> int:
-    return (instalment + (policy.terms.timing == 0)) * policy.step
+    return (instalment if policy.terms.timing else instalment + 1) * policy.step
 
 
 @inline
@@ -203,21 +203,33 @@ def _fill_income(batch: Batch, policy: Policy, increases: Floats, revaluation: f
     if c.revaluation:
         revaluation = (1 + c.revaluation) ** max(round_down(policy.timetable.deferment), 0)
     batch.income[0] = revaluation / c.frequency
+    income, increase = batch.income[0], c.escalation
     for year in range(min(_increases_by(policy, instalments), len(batch.income) - 1)):
-        increase = increases[min(year, len(increases) - 1)] if len(increases) else c.escalation
-        batch.income[year + 1] = batch.income[year] * (1 + increase)
+        increase = increases[year] if year < len(increases) else increase
+        income *= 1 + increase
+        batch.income[year + 1] = income
 
 
 @inline
 def _write_instalments(batch: Batch, policy: Policy, first: int, stop: int) -> Run:
-    start, count = batch.used[1], max(stop - first, 0)
-    for n in range(count):
-        date, at = _due_date(policy, first + n), np.uint64(start + n)
-        batch.times[at] = max(time_of(policy.timetable, date), 0.0)
-        batch.months[at] = month_of(policy.timetable, date)
-        batch.amounts[at] = _instalment(batch, policy, first + n)
-    batch.used[1] = start + count
-    return start, start + count
+    start, end = batch.used[1], batch.used[1] + max(stop - first, 0)
+    times, months, amounts = batch.times[start:end], batch.months[start:end], batch.amounts[start:end]
+    first_date, step, a_year = _due_date(policy, first), policy.step, 12 // policy.step
+    fill_times(policy.timetable, first_date, step, times)
+    first_month = month_of(policy.timetable, first_date)
+    for n in range(len(months)):
+        months[n] = first_month + n * step
+
+    # They are equal from one increase to the next.
+    increases, n = max(_increases_by(policy, first), 0), 0
+    next_increase = round_up((policy.timetable.first_increase + 12 * increases) / step) - first
+    while n < len(amounts):
+        income = batch.income[np.uint64(increases)]
+        while n < min(next_increase, len(amounts)):
+            amounts[np.uint64(n)], n = income, n + 1
+        increases, next_increase = increases + 1, next_increase + a_year
+    batch.used[1] = end
+    return start, end
 
 
 # The benefits

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from service.actuarial.compiled import inline
 from service.actuarial.products.calendar import (
     LAST_START_MONTH,
+    MONTH_LENGTHS,
     SLACK,
     month_and_day,
     month_length,
@@ -21,6 +22,7 @@ from service.actuarial.products.calendar import (
     round_down,
     round_up,
 )
+from service.actuarial.types import Floats
 
 Timetables = NDArray[Any]
 TIMETABLE = np.dtype(
@@ -68,6 +70,24 @@ def time_of(timetable: Any, date: int) -> float:
     day = min(timetable.start_day, length)
     share = timetable.extract_share if day == timetable.extract_day else day / length
     return float((date + timetable.offset + share) / 12)
+
+
+@inline
+def fill_times(timetable: Any, first_date: int, step: int, times: Floats) -> None:
+    """`time_of` for a run of dates that are not before the valuation date, in loops that the processor can widen."""
+    offset = timetable.offset
+    if timetable.evenly_spaced:
+        for n in range(len(times)):
+            times[n] = max((first_date + n * step + offset) / 12, 0.0)
+        return
+    month, start_day = np.uint64(timetable.start_month + first_date), timetable.start_day
+    for n in range(len(times)):
+        times[n] = MONTH_LENGTHS[min(month + np.uint64(n * step), np.uint64(len(MONTH_LENGTHS) - 1))]
+    extract_day, extract_share = timetable.extract_day, timetable.extract_share
+    for n in range(len(times)):
+        day = min(start_day, times[n])
+        share = extract_share if day == extract_day else day / times[n]
+        times[n] = max((first_date + n * step + offset + share) / 12, 0.0)
 
 
 @inline

@@ -85,10 +85,10 @@ class Basis:
     def adjusted(self, *adjustments: Adjustment) -> Self:
         return self.with_mortality(lambda mortality: mortality.adjusted(*adjustments))
 
-    def by_model(self) -> list[Self]:
+    def by_model(self) -> "list[Basis]":
         """One for each of its own weighted models. Any other table with the same weights follows suit."""
 
-        def alone(model: int) -> Self:
+        def alone(model: int) -> Basis:
             def pick(table: Mortality) -> Mortality:
                 if table.weights != self.mortality.weights:
                     return table

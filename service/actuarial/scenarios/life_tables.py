@@ -1,11 +1,12 @@
 """Which of a basis's tables a life follows, and when."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from service.actuarial.mortality.adjustments import Multiplier
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import SEXES, Bools, Floats, Ints
@@ -62,6 +63,19 @@ class LifeTables:
         return max(1, *(each.ages(sex).stop for _, surfaces in self.forecasts for each in surfaces for sex in SEXES))
 
     @cached_property
+    def proportional(self) -> tuple[Ints, Floats]:
+        """For each course, the first whose rates are in a fixed proportion to its own, and its own over those."""
+        firsts: dict[Hashable, tuple[int, float]] = {}
+        shared, ratios = [], []
+        for course, phases in enumerate(self.followed):
+            sources, factors = zip(*(_source_and_factor(self.mortalities[table]) for table in phases), strict=True)
+            shape = (self.changes[course], sources, tuple(round(factor / factors[0], 12) for factor in factors))
+            first, first_factor = firsts.setdefault(shape, (course, factors[0]))
+            shared.append(first)
+            ratios.append(factors[0] / first_factor)
+        return np.array(shared), np.array(ratios)
+
+    @cached_property
     def extended_below(self) -> int:
         """A life under this age may be on a model's extension."""
         return max(table.fitted_from for table in self.mortalities)
@@ -94,3 +108,14 @@ class LifeTables:
                 if covered:
                     rates[table, s, cohort, age] = surface.q(np.full(len(age), s), age, self.year - cohort + age)[:, 0]
         return rates
+
+
+def _source_and_factor(table: Mortality) -> tuple[Hashable, float]:
+    """What a table's rates are made from, and the multipliers that it ends with."""
+    adjustments, factor = list(table.adjustments), 1.0
+    while adjustments and isinstance(last := adjustments[-1], Multiplier):
+        factor *= last.factor
+        adjustments.pop()
+    tables = table.forecasts if table.around_table or not table.models else ()
+    origin = tuple(map(id, (*table.models, *tables, *adjustments)))
+    return (origin, table.weights, table.age_shift, table.extends_to_birth), factor

@@ -19,7 +19,7 @@ from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.expected import Expected, Method, appraise
 from service.actuarial.valuation.rows import Layout
 from service.actuarial.valuation.seriatim import Seriatim
-from service.actuarial.valuation.sizes import policy_sizes, sample_by_size, years_of_payments
+from service.actuarial.valuation.sizes import policy_sizes, sample_by_size
 from service.actuarial.valuation.solvency import longevity_capital, risk_margin
 
 # A path of so many monthly policies already costs more than one of the largest book.
@@ -54,7 +54,7 @@ class PathGauge:
 
     @classmethod
     def of(cls, book: InForce, basis: Basis, simulation: Simulation) -> "PathGauge":
-        years = int(years_of_payments(book, basis).max()) + 4
+        years = basis.tables.end_age - book.youngest + 4
         return cls(basis, Scenarios(basis, simulation, 0, years, book.youngest).surfaces, simulation.paths)
 
     def measure(self, expected: Expected) -> Floats:
@@ -62,8 +62,8 @@ class PathGauge:
 
     def strain(self, error: Floats, total: Floats) -> float:
         # Rounding is all the spread that a riskless value has.
-        mean = max(abs(total.mean()), 1e-100)
-        spread = max(total.std(), 1e-9 * mean)
+        mean = max(abs(float(total.mean())), 1e-100)
+        spread = max(float(total.std()), 1e-9 * mean)
         in_mean = (abs(error.mean()) + error.std() / np.sqrt(self.paths)) / mean
         in_spread = abs(self.relative_error(error, total))
         # Few paths reach the tail, so the error there is read from a parabola through them all.
@@ -73,7 +73,9 @@ class PathGauge:
         return float(max(in_mean / MEAN_TOLERANCE, max(in_spread, in_loading) / SPREAD_TOLERANCE))
 
     def relative_error(self, error: Floats, total: Floats) -> float:
-        return float(((total + error).std() - total.std()) / max(total.std(), 1e-9 * abs(total.mean()), 1e-100))
+        return float(
+            ((total + error).std() - total.std()) / max(float(total.std()), 1e-9 * abs(float(total.mean())), 1e-100)
+        )
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ def choose_method(book: InForce, basis: Basis, layout: Layout, gauge: Gauge, out
         if len(members) > count:
             hits, stood_for = sample_by_size(sizes[members], count)
             distinct, positions = np.unique(hits, return_inverse=True)
-            chosen, weights = members[distinct], np.bincount(positions, stood_for)
+            chosen, weights = members[distinct], np.bincount(positions, stood_for).astype(np.float64)
         sample = book[chosen].with_terms(count=book.contracts["count"][chosen] * weights)
         fast = appraise(sample, basis, Method(layout[chosen], np.zeros(len(chosen), bool)), outgo)[1]
         slow = Expected(fast.flows, fast.years + 1, fast.youngest, seriatim=Seriatim.of(sample, outgo))

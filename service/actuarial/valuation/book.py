@@ -35,7 +35,9 @@ STEP = np.dtype(
     ]
 )
 _CELLS_AT_ONCE = 64  # so that their rates stay in the cache
-_ROWS_AT_ONCE = 32  # likewise their survival
+_ROWS_AT_ONCE = 32  # likewise their survival; but a cohort is never split
+_PATHS_AT_ONCE = 256  # and then in the nearest cache
+_PADDING = 40  # keeps the rows' survival from falling on the same few lines of that cache
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ class _Stretch:
 
     steps: NDArray[Any]  # of STEP
     cells: list[tuple[int, tuple[Ints, Ints, Ints]]]  # (table, (sexes, ages, years)), in the order that `cell` counts
-    first_of_group: bool
+    new_rows: int  # how many rows its group has, if it is the first of that group
     ends_node: bool  # the couples are now to be added
 
 
@@ -139,14 +141,15 @@ class Book:
 
     def _walk(self, surfaces: Sequence[Surface], paths: int, shock: float, start: Floats) -> Floats:
         couples = self._couples
-        values, survival = aligned(len(start), paths), aligned(max(couples.rows, _ROWS_AT_ONCE), paths)
+        values, survival = aligned(len(start), paths), aligned(self._most_rows, paths + _PADDING)
         values[:] = start[:, None]
-        for number, stretch in enumerate(self._stretches):
-            checkpoint()
-            if stretch.first_of_group:
-                survival[: _ROWS_AT_ONCE if number else None] = 1
+        for stretch in self._stretches:
+            if stretch.new_rows:
+                checkpoint()
+                survival[: stretch.new_rows] = 1
             _advance(stretch.steps, _rates(stretch, surfaces, paths), shock, survival, values)
             if stretch.ends_node:
+                checkpoint()
                 node = stretch.steps["node"][-1]
                 if couples.thetas.any():
                     add_dependent_couples(couples.pairs, couples.on_both[node], couples.thetas, survival, values[node])
@@ -159,7 +162,7 @@ class Book:
         """Rows in pairs come first, with neighbours in age together. The rest go by cohort, to share their rates."""
         rows = self.weights.rows
         single = ~np.isin(np.arange(len(rows)), self.weights.pairs)
-        cohort = (rows["age"], rows["birth_year"], rows["switch_age"] * single, rows["sex"], rows["course"])
+        cohort = (rows["age"], rows["birth_year"], rows["sex"], rows["course"])
         return np.lexsort((*cohort, rows["multiplier"] * ~single, single))
 
     @cached_property
@@ -171,23 +174,37 @@ class Book:
         return _Couples(len(np.unique(pairs)), pairs[by_tile], weights.on_both[by_tile].T.copy(), thetas)
 
     @cached_property
+    def _groups(self) -> Ints:
+        """Of each row in order. Those in pairs form group 0, and move a node at a time."""
+        rows, paired = self.weights.rows[self._order], self._couples.rows
+        cohorts = (rows["course"] * 2 + rows["sex"]) * 4096 + rows["birth_year"]
+        position = np.arange(len(rows)) - paired
+        first_of_cohort = np.maximum.accumulate(position * (np.diff(cohorts, prepend=-1) != 0))
+        # Whole ages with many multipliers may still make a cohort too large.
+        overflow = (position - first_of_cohort) // (4 * _ROWS_AT_ONCE) * 4 * _ROWS_AT_ONCE
+        return np.where(position < 0, 0, (np.maximum(first_of_cohort, 0) + overflow) // _ROWS_AT_ONCE + 1)
+
+    @cached_property
+    def _most_rows(self) -> int:
+        return int(np.bincount(self._groups, minlength=1).max())
+
+    @cached_property
     def _stretches(self) -> list[_Stretch]:
-        """Rows go in groups. Those in pairs form one, and move a node at a time."""
         weights, order, paired = self.weights, self._order, self._couples.rows
         rows = weights.rows[order]
         row, year = np.argwhere(np.arange(self.years) < weights.last_nodes()[order, None]).T
-        tables, central_q = (each[row, year] for each in central_rates(rows, self.basis, self.years))
+        tables, central_q = central_rates(rows, self.basis, self.years)
         sexes, ages, born = rows["sex"][row], rows["age"][row] + year, rows["birth_year"][row]
-        cell = ((tables * 2 + sexes) * 4096 + born) * 512 + ages
-        group = np.where(row < paired, 0, (row - paired) // _ROWS_AT_ONCE + 1)
+        cell = ((tables[row, year] * 2 + sexes) * 4096 + born) * 512 + ages
+        group, sizes = self._groups[row], np.bincount(self._groups)
 
         steps = np.empty(len(row), STEP)
-        steps["node"], steps["row"] = year + 1, np.where(row < paired, row, (row - paired) % _ROWS_AT_ONCE)
-        steps["keep"], steps["slope"] = step_coefficients(rows[row], year, central_q)
+        steps["node"], steps["row"] = year + 1, row - (np.cumsum(sizes) - sizes)[group]
+        steps["keep"], steps["slope"] = (each[row, year] for each in step_coefficients(rows, central_q))
         steps["on_survival"] = weights.on_survival[order[row], year + 1]
         steps["on_previous"] = weights.on_previous[order[row], year + 1]
 
-        turn = np.lexsort((cell, np.where(row < paired, year, ages), group))
+        turn = np.argsort((group * 512 + np.where(row < paired, year, ages) << 32) + cell, kind="stable")
         steps, cell, group = steps[turn], cell[turn], group[turn]
         new_group = np.diff(group, prepend=-1) != 0
         new_run = new_group | ((np.diff(steps["node"], prepend=0) != 0) & (group == 0))
@@ -196,19 +213,24 @@ class Book:
         starts = np.flatnonzero(new_run | (np.diff(within_run // _CELLS_AT_ONCE, prepend=0) != 0))
         run_ends = np.append(new_run, True)
         return [
-            _stretch(steps[start:stop], cell[start:stop], new_group[start], group[start] == 0 and run_ends[stop])
+            _stretch(
+                steps[start:stop],
+                cell[start:stop],
+                new_group[start] * sizes[group[start]],
+                group[start] == 0 and run_ends[stop],
+            )
             for start, stop in pairwise([*starts.tolist(), len(steps)])
         ]
 
 
-def _stretch(steps: NDArray[Any], cells: Ints, first_of_group: bool, ends_node: bool) -> _Stretch:
+def _stretch(steps: NDArray[Any], cells: Ints, new_rows: int, ends_node: bool) -> _Stretch:
     distinct, steps["cell"] = np.unique(cells, return_inverse=True)
     tables, sexes, born, ages = np.unravel_index(distinct, (2**20, 2, 4096, 512))
     bounds = np.flatnonzero(np.diff(tables, prepend=-1, append=-1))
     by_table = [
         (int(tables[a]), (sexes[a:b].copy(), ages[a:b].copy(), born[a:b] + ages[a:b])) for a, b in pairwise(bounds)
     ]
-    return _Stretch(steps, by_table, bool(first_of_group), bool(ends_node))
+    return _Stretch(steps, by_table, int(new_rows), bool(ends_node))
 
 
 def _rates(stretch: _Stretch, surfaces: Sequence[Surface], paths: int) -> Floats:
@@ -221,24 +243,26 @@ def _rates(stretch: _Stretch, surfaces: Sequence[Surface], paths: int) -> Floats
 
 @kernel(reads(1, STEP), reads(2), FLOAT, writes(2), writes(2))
 def _advance(steps: NDArray[Any], rates: Floats, shock: float, survival: Floats, values: Floats) -> None:
-    for step in steps:
-        q, alive, value = rates[step.cell], survival[step.row], values[step.node]
-        keep, slope, on_survival, on_previous = step.keep, step.slope, step.on_survival, step.on_previous
-        if on_previous:
-            for p in range(len(value)):
-                value[p] += on_previous * alive[p]
-        if not slope:
-            for p in range(len(value)):
-                alive[p] *= keep
-                value[p] += on_survival * alive[p]
-        elif shock:
-            for p in range(len(value)):
-                shocked = q[p] * (1 - shock) if p < step.node else q[p]
-                alive[p] *= max(keep - slope * shocked, 0.0)
-                value[p] += on_survival * alive[p]
-        else:
-            for p in range(len(value)):
-                factor = keep - slope * q[p]
-                left = alive[p] * (0.0 if factor < 0 else factor)
-                alive[p] = left
-                value[p] += on_survival * left
+    for first in range(0, values.shape[1], _PATHS_AT_ONCE):
+        paths = np.uint64(first), np.uint64(min(first + _PATHS_AT_ONCE, values.shape[1]))
+        for step in steps:
+            cell, row, node = np.uint64(step.cell), np.uint64(step.row), np.uint64(step.node)
+            keep, slope, on_survival, on_previous = step.keep, step.slope, step.on_survival, step.on_previous
+            if on_previous:
+                for p in range(*paths):
+                    values[node, p] += on_previous * survival[row, p]
+            if not slope:
+                for p in range(*paths):
+                    survival[row, p] *= keep
+                    values[node, p] += on_survival * survival[row, p]
+            elif shock:
+                for p in range(*paths):
+                    q = rates[cell, p] * (1 - shock) if p < node else rates[cell, p]
+                    survival[row, p] *= max(keep - slope * q, 0.0)
+                    values[node, p] += on_survival * survival[row, p]
+            else:
+                for p in range(*paths):
+                    factor = keep - slope * rates[cell, p]
+                    left = survival[row, p] * (0.0 if factor < 0 else factor)
+                    survival[row, p] = left
+                    values[node, p] += on_survival * left

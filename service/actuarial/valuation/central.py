@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from service.actuarial.compiled import BOOL, FLOAT, INT, inline, kernel, reads, summing, writes
+from service.actuarial.compiled import BOOL, FLOAT, INT, clear, inline, kernel, reads, summing, writes
 from service.actuarial.products.calendar import SLACK
 from service.actuarial.products.in_force import InForce
 from service.actuarial.products.legs import BENEFITS, BENEFITS_ALONE, LEGS, PROPORTION, Legs, Outgo, next_contract
@@ -15,7 +15,7 @@ from service.actuarial.products.lives import ANNUITANT, LIFE, NOBODY, SPOUSE, Li
 from service.actuarial.products.resolver import legs_of
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
-from service.actuarial.valuation.discounting import CURVE, discount_at
+from service.actuarial.valuation.discounting import CURVE, fill_discounts
 from service.actuarial.valuation.flows import FLOW, Flows
 from service.actuarial.valuation.survival import (
     COURSES,
@@ -170,8 +170,8 @@ def _value_legs(
     flows: NDArray[Any],
 ) -> None:
     pieces, stop_leg = np.empty(MOST_PIECES, PIECE), 0
-    for j in range(len(times)):
-        found[DISCOUNT, j], found[EXPECTED, j] = discount_at(monthly_discount, monthly_force, times[j]), 0.0
+    fill_discounts(monthly_discount, monthly_force, times, months, found[DISCOUNT])
+    clear(found[EXPECTED, : len(times)])
     for contract in range(first_contract, stop_contract):
         first_leg = stop_leg
         stop_leg, first, stop = next_contract(legs, first_leg, contract)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from service.actuarial.compiled import BOOL, FLOAT, INT, inline, kernel, reads, writes
+from service.actuarial.compiled import BOOL, FLOAT, INT, clear, inline, kernel, reads, writes
 from service.actuarial.products.calendar import SLACK, round_up, split
 from service.actuarial.products.in_force import InForce
 from service.actuarial.products.legs import LEGS, Legs, next_contract
@@ -19,8 +19,7 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Bools, Floats, Ints
 from service.actuarial.valuation.book import Weights
 from service.actuarial.valuation.central import ANNUITANT_ALIVE, DISCOUNT, REACHED_START, SPOUSE_ALIVE
-from service.actuarial.valuation.rows import LADDER_FLOOR, VESTED, Layout, Slots, central_rates
-from service.actuarial.valuation.sizes import years_of_payments
+from service.actuarial.valuation.rows import LADDER_FLOOR, NEVER, VESTED, Layout, Slots, central_rates
 from service.actuarial.valuation.survival import COURSES, rated, table_at
 
 # For each payment of a contract, the present value that rests on...
@@ -35,7 +34,7 @@ class Collapse:
 
     def __init__(self, book: InForce, basis: Basis, layout: Layout, included: Bools) -> None:
         self.lives, self.basis, self.layout, self.included = book.lives, basis, layout, included
-        nodes = int(years_of_payments(book, basis).max(initial=0)) + 4
+        nodes = layout.years + 4
         self.on_survival, self.on_previous = np.zeros((2, len(layout.rows), nodes))
         self.on_both = np.zeros((len(layout.pairs), nodes))
         self._stakes = np.empty((0, 0))
@@ -55,17 +54,26 @@ class Collapse:
 
     def weights(self) -> Weights:
         rows, pairs = self.layout.rows, self.layout.pairs
-        if len(pairs) and not self.layout.is_exact:
-            # So far a pair's weight is for each unit of both lives' cumulative force. Its rows have so many units.
-            paired, ends = np.unique(pairs, return_inverse=True)
-            q = central_rates(rows[paired], self.basis, self.on_both.shape[1] - 1)[1] * rows["multiplier"][paired, None]
-            forces = np.pad(np.nancumsum(q / np.maximum(1 - q, LADDER_FLOOR), axis=1), ((0, 0), (1, 0)))
-            units = forces[ends[:, 0]] * forces[ends[:, 1]]
-            self.on_both = np.divide(self.on_both, units, out=np.zeros_like(units), where=units > 1e-100)
+        if not self.layout.is_exact:
+            # So far these weights are for each unit of the lives' cumulative force. The rows have so many units.
+            vested = np.flatnonzero(rows["stop"] < NEVER)
+            forces = self._forces(rows[vested])
+            to_stop = forces[np.arange(len(vested)), np.minimum(rows["stop"][vested], forces.shape[1] - 1)]
+            self.on_survival[vested] = _per_unit(self.on_survival[vested], to_stop[:, None])
+            self.on_both = _per_unit(self.on_both, self._forces(rows[pairs[:, 0]]) * self._forces(rows[pairs[:, 1]]))
         # It is a weight on (S_r - 1)(S_s - 1).
         for end in pairs.T:
             np.subtract.at(self.on_survival, end, self.on_both)
         return Weights.total([Weights(rows, self.on_survival, self.on_previous, pairs, self.on_both)])
+
+    def _forces(self, rows: NDArray[Any]) -> Floats:
+        """(rows, nodes): as `_fill_forces` gives them for a life."""
+        q = central_rates(rows, self.basis, self.on_survival.shape[1] - 1)[1] * rows["multiplier"][:, None]
+        return np.pad(np.nancumsum(q / np.maximum(1 - q, LADDER_FLOOR), axis=1), ((0, 0), (1, 0)))
+
+
+def _per_unit(weights: Floats, units: Floats) -> Floats:
+    return np.asarray(np.divide(weights, units, out=np.zeros_like(weights), where=units > 1e-100))
 
 
 @inline
@@ -149,30 +157,32 @@ def _share_out(times: Floats, values: Floats, past: float, q: Floats, years: Flo
 
     With `past` and `q` of 0, that is between whole years in proportion.
     """
-    years[:] = 0
-    year, total, later, dying = np.uint64(0), 0.0, 0.0, q[0]
-    for j in range(len(times)):
-        position = past + max(times[j], 0.0)
-        if not year <= position < year + 1:
-            years[year] += total - later
-            years[year + np.uint64(1)] += later
-            year, total, later = np.uint64(min(int(position), len(years) - 2)), 0.0, 0.0
-            dying = q[year]
-        lived = position - year
-        total += values[j]
-        later += values[j] * lived * (1 - dying) / (1 - lived * dying) if dying and lived < 1 else values[j] * lived
-    years[year] += total - later
-    years[year + np.uint64(1)] += later
+    clear(years)
+    j = np.uint64(0)
+    while j < len(times):
+        year = min(int(past + max(times[j], 0.0)), len(years) - 2)
+        birthday, dying, total, later = year - past, q[year], 0.0, 0.0
+        while True:
+            lived = min(max(times[j], 0.0) - birthday, 1 - SLACK * dying)
+            total += values[j]
+            later += values[j] * lived / (1 - lived * dying) if dying else values[j] * lived
+            j += np.uint64(1)
+            if j == len(times) or not birthday <= times[j] < birthday + 1:
+                break
+        years[year] += total - later * (1 - dying)
+        years[year + 1] += later * (1 - dying)
 
 
 @inline
 def _fill_rates(life: Any, rates: Floats, year: int, followed: Ints, changes: Ints, q: Floats) -> None:
     """The life's q in each year of age from this one."""
     age, past = int(life.age), life.age - int(life.age)
+    cohort, table = year - life.birth_year, table_at(life, 0.0, followed, changes)
     for n in range(len(q)):
-        table = table_at(life, max(n + 0.5 - past, 0.0), followed, changes)
-        rate = rates[table, life.sex, year - life.birth_year, age + n] if age + n < rates.shape[3] else 1.0
-        q[n] = rated(rate, life.multiplier) if rate < 1 else 1.0
+        if changes[life.course]:
+            table = table_at(life, max(n + 0.5 - past, 0.0), followed, changes)
+        cell = (np.uint64(table), np.uint64(life.sex), np.uint64(cohort), np.uint64(age + n))
+        q[n] = rated(rates[cell], life.multiplier) if age + n < rates.shape[3] and rates[cell] < 1 else 1.0
 
 
 @inline
@@ -201,19 +211,15 @@ def _spread(
 
 
 @inline
-def _spread_vested(years: Floats, start: float, slots: Slots, shares: Floats, older: float, weights: Floats) -> None:
-    """The rows stop at the first whole year that is not before the start, so they count for a little less."""
+def _spread_vested(years: Floats, start: float, row: int, force: float, weights: Floats) -> None:
+    """The row stops at the first whole year that is not before the start, and only then has its final survival."""
     stop = min(round_up(start), len(years) - 1)
     years[stop] += years[:stop].sum()
-    for side in range(2):
-        for rung in range(3):
-            if slots[side, rung] >= 0:
-                share = shares[rung] * (older if side else 1 - older) * start / stop
-                _add_multiple(weights[slots[side, rung], stop:], share, years[stop:])
+    _add_multiple(weights[row, stop:], force, years[stop:])
 
 
 @kernel(
-    *(*LEGS, reads(2), reads(2, LIFE), reads(1, np.bool_)),
+    *(*LEGS, writes(2), reads(2, LIFE), reads(1, np.bool_)),
     *(reads(4), INT, *COURSES),
     *(BOOL, FLOAT, BOOL),
     *(reads(4, np.int32), reads(3), reads(2, np.int32)),
@@ -243,8 +249,7 @@ def _add_weights(
 ) -> None:
     nodes, stop_leg = on_survival.shape[1], 0
     room, no_deaths, q, forces = np.empty(nodes), np.zeros(nodes), np.zeros((2, nodes)), np.ones((2, nodes))
-    x = np.copy(stakes[_ONES, : len(times)] if is_exact else found[ANNUITANT_ALIVE, : len(times)])
-    y = np.copy(stakes[_ONES, : len(times)] if is_exact else found[SPOUSE_ALIVE, : len(times)])
+    x, y = (stakes[_ONES], stakes[_ONES]) if is_exact else (found[ANNUITANT_ALIVE], found[SPOUSE_ALIVE])
     theta = 0.0 if is_exact else theta
     while stop_leg < len(legs):
         first_leg, contract = stop_leg, legs[stop_leg].contract
@@ -255,23 +260,29 @@ def _add_weights(
         couple = spouse.alive > 0
 
         # What rests on whom, payment by payment.
-        stakes[_X, run], stakes[_LATE_X, run] = 0, 0
+        clear(stakes[_X, run])
         if couple:
-            stakes[_Y, run], stakes[_XY, run] = 0, 0
+            clear(stakes[_Y, run])
+            clear(stakes[_XY, run])
         has_vested = has_late = False
         last_time = 0.0
         for leg in legs[first_leg:stop_leg]:
             own = slice(leg.first, leg.stop)
             worth, last_time = stakes[_WORTH, own], max(last_time, times[leg.stop - 1])
+            if leg.on_death and not has_late:
+                clear(stakes[_LATE_X, run])
             has_late |= _fill_worth(leg, times[own], amounts[own], found[DISCOUNT, own], worth, stakes[_LATE_X, own])
             if not leg.vested:
                 _add_multiple(stakes[_X, own], leg.on_annuitant, worth)
                 _add_multiple(stakes[_Y, own], couple * spouse.exists * leg.on_spouse, worth)
                 _add_multiple(stakes[_XY, own], couple * spouse.exists * leg.on_both, worth)
                 continue
+            if not (couple or start > SLACK):
+                continue  # It is certain.
             if not has_vested:
-                stakes[_VESTED_X, run], stakes[_VESTED_XY, run], has_vested = 0, 0, True
-            reached = 1.0 if is_exact else found[REACHED_START, leg.first]
+                clear(stakes[_VESTED_X, run])
+                clear(stakes[_VESTED_XY, run])
+            reached, has_vested = 1.0 if is_exact else found[REACHED_START, leg.first], True
             _add_vested(leg, reached, y, couple * spouse.exists, theta, stakes)
         if couple:
             _couple_stakes(x[run], y[run], theta, stakes, run)
@@ -295,11 +306,14 @@ def _add_weights(
                 _multiply(stakes[_LATE_X, run], x[run])
                 _share_out(times[run], stakes[_LATE_X, run], past, sharing, years)
                 _spread(years, own_slots, shares, older, 1, on_previous, on_survival)
-            if who == ANNUITANT and has_vested and start > SLACK:
-                _share_out(times[run], stakes[_VESTED_X, run], 0.0, no_deaths, years)
-                _spread_vested(years, start, slots[contract, VESTED], shares, older, on_survival)
-            if couple and not is_exact:
+            if (couple or has_vested) and not is_exact:
                 _fill_forces(own_q, past, forces[who, : len(years)])
+
+        node, fraction = split(min(max(start, 0.0), len(years) - 2))
+        to_start = (1 - fraction) * forces[ANNUITANT, node] + fraction * forces[ANNUITANT, node + 1]
+        if has_vested and slots[contract, VESTED, 0, 0] >= 0:
+            _share_out(times[run], stakes[_VESTED_X, run], 0.0, no_deaths, years)
+            _spread_vested(years, start, slots[contract, VESTED, 0, 0], to_start, on_survival)
 
         # The products, in the order of PAIRINGS.
         for pairing, product in enumerate((_XY, _VESTED_XY, _XX, _YY)):
@@ -307,8 +321,6 @@ def _add_weights(
             if pair < 0 or (product == _VESTED_XY and not has_vested):
                 continue
             _share_out(times[run], stakes[product, run], 0.0, no_deaths, years)
-            node, fraction = split(min(max(start, 0.0), len(years) - 2))
-            to_start = (1 - fraction) * forces[ANNUITANT, node] + fraction * forces[ANNUITANT, node + 1]
             one, other = (
                 forces[SPOUSE if product == _YY else ANNUITANT],
                 forces[ANNUITANT if product == _XX else SPOUSE],

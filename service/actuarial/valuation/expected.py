@@ -148,15 +148,16 @@ def appraise(
     collapsed_flows = central.flows if collapse else None
     if collapse and exact is not None:
         collapsed_flows = central.flows + central_values(exact, basis, outgo, cash_flows=True).flows * -1
-    years = max(_years_ahead(book, basis, exact), len(central.flows.nodes) - 1)
-    years = max(years, weights.on_survival.shape[1] - 1) if weights else years
+    years = max(len(central.flows.nodes) - 1, weights.on_survival.shape[1] - 1 if weights else 0)
+    if exact is not None or not weights:
+        years = max(years, _years_ahead(book if exact is None else exact, basis, one_by_one=exact is not None))
     seriatim = None if exact is None else Seriatim.of(exact, outgo)
     return central, Expected(central.flows, years, book.youngest, weights, collapsed_flows, seriatim=seriatim)
 
 
-def _years_ahead(book: InForce, basis: Basis, exact: InForce | None) -> int:
+def _years_ahead(book: InForce, basis: Basis, one_by_one: bool) -> int:
     """While anyone may be paid for living; and to the last payment that a contract valued one by one might make."""
-    years = np.minimum(years_of_payments(book, basis), years_of_life(book, basis)).max(initial=1)
-    if exact is not None and not is_on_grid(exact):
-        years = max(years, years_of_payments(exact, basis).max())
-    return ceil(years - SLACK)
+    years = years_of_payments(book, basis)
+    if not one_by_one or is_on_grid(book):
+        years = np.minimum(years, years_of_life(book, basis))
+    return ceil(float(years.max(initial=1)) - SLACK)

@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
+from service.actuarial.compiled import kernel, reads, summing, writes
 from service.actuarial.draws import BLOCK_PATHS, Draws, Stream
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.products.in_force import InForce
@@ -25,6 +26,7 @@ _DISPERSION = 400  # no approximated life carries more than 1 / 400 of the appro
 _MOST_EXACT = 2_000  # ...unless that would take more exact ones than this
 _SAMPLED_PEOPLE, _SAMPLED_PATHS = 4_096, 64
 _PEOPLE_AT_ONCE = 512
+_MULTIPLIED_AT_ONCE = 16
 _SAMPLE_DEATHS, _MARRIAGES, _SAMPLE_MARRIAGES = 1, 2, 3  # users of Stream.RESIDUAL_DEATHS
 
 # What is kept of each row of a portfolio, to choose among them without holding them all.
@@ -187,15 +189,44 @@ class RemainderSample:
         deaths, marriages = (draws.generator(Stream.RESIDUAL_DEATHS, at) for at in (_SAMPLE_DEATHS, _SAMPLE_MARRIAGES))
         surfaces = [mortality.central() for mortality in basis.tables.mortalities]
         covariance, third_moments = np.zeros((nodes, nodes)), np.zeros(len(node_scales))
+        values, departures = np.zeros((_PEOPLE_AT_ONCE, nodes, n)), np.empty((nodes, _MULTIPLIED_AT_ONCE * n))
         for first in range(0, self.lifetimes.count, _PEOPLE_AT_ONCE):
-            weights, values = self.weights[first : first + _PEOPLE_AT_ONCE], np.zeros((_PEOPLE_AT_ONCE, nodes, n))
             self.lifetimes.add_some(first, (deaths, marriages), basis, surfaces, values)
-            values -= values.mean(axis=2, keepdims=True)
-            totals = node_scales @ values
-            third_moments += weights @ (totals * totals * totals).sum(axis=2) * n / ((n - 1) * (n - 2))
-            covariance += np.tensordot(weights, values @ values.transpose(0, 2, 1), 1) / (n - 1)
+            for some in range(0, _PEOPLE_AT_ONCE, _MULTIPLIED_AT_ONCE):
+                weights = self.weights[first + some : first + some + _MULTIPLIED_AT_ONCE]
+                _take_departures(values[some:], weights, node_scales, departures, third_moments)
+                covariance += departures @ departures.T
+        covariance, third_moments = covariance / (n - 1), third_moments * n / ((n - 1) * (n - 2))
         covariances = [covariance * np.outer(scales, scales) for scales in node_scales]
         return [
             Remainder(each, float(third / each.sum() ** 1.5) if each.sum() > 1e-100 else 0.0)
             for each, third in zip(covariances, third_moments, strict=True)
         ]
+
+
+@summing
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@kernel(writes(3), reads(1), reads(2), writes(2), writes(1))
+def _take_departures(values: Floats, weights: Floats, node_scales: Floats, departures: Floats, cubes: Floats) -> None:
+    """Move each person's values, less their mean, into `departures`, weighted for a covariance; and add up cubes."""
+    paths = values.shape[2]
+    totals = np.empty((len(node_scales), paths))
+    for person in range(len(weights)):
+        totals[:], root = 0, np.sqrt(weights[person])
+        for node in range(values.shape[1]):
+            own, taken = values[person, node], departures[node, person * paths : (person + 1) * paths]
+            mean = _sum(own) / paths
+            for curve in range(len(totals)):
+                total, scale = totals[curve], node_scales[curve, node]
+                for p in range(paths):
+                    total[p] += scale * (own[p] - mean)
+            for p in range(paths):
+                taken[p], own[p] = root * (own[p] - mean), 0.0
+        for curve in range(len(totals)):
+            cubes[curve] += weights[person] * (totals[curve] ** 3).sum()

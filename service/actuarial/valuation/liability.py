@@ -99,7 +99,10 @@ def liabilities(
     if deaths.sample:
         scales = [np.ones(expected.years + 1) if each.node_scale is None else each.node_scale for each in on_curves]
         remainders = deaths.sample.remainders(basis, np.array(scales))
-    return [Liability(each, deaths.drawn, *rest) for each, *rest in zip(on_curves, own, remainders, strict=True)]
+    return [
+        Liability(each, deaths.drawn, drawn_expected, remainder)
+        for each, drawn_expected, remainder in zip(on_curves, own, remainders, strict=True)
+    ]
 
 
 def path_method(book: InForce, basis: Basis, simulation: Simulation, seriatim: bool = False) -> Method | None:

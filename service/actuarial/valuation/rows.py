@@ -7,18 +7,20 @@ plain survival, and nothing is approximated.
 """
 
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.lib.recfunctions import repack_fields
 from numpy.typing import NDArray
 
 from service.actuarial.products.calendar import SLACK
 from service.actuarial.products.in_force import InForce
-from service.actuarial.products.lives import ANNUITANT, SPOUSE
+from service.actuarial.products.lives import ANNUITANT, SPOUSE, Lives
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Bools, Floats, Ints
-from service.actuarial.valuation.sizes import is_on_grid
+from service.actuarial.valuation.sizes import is_on_grid, years_of_payments
 
 ROW = np.dtype(
     [
@@ -33,13 +35,13 @@ ROW = np.dtype(
     ]
 )
 ABSOLUTE = 0.0
-LADDER_FLOOR = 0.4  # near a rated q of 1 the ratio would swing wildly, and mislead the lives that lean on it
+LADDER_FLOOR = 0.2  # near a rated q of 1 the ratio would swing wildly, and mislead the lives that lean on it
 _OWN_FLOOR = 1e-3
 _LADDER_STEP = 1.3
 _LEAST_RUNG = -15
 _FEW_MULTIPLIERS = 6
 _COUPLE_AGE_BAND = 3  # years of age that share a row in the pairs
-_NEVER = 255
+NEVER = 255
 MOST_EXACT_LINES = 330_000  # two a row, and one a pair
 _MOST_EXACT_ROWS = 40_000
 
@@ -58,6 +60,7 @@ class Layout:
     pairs: Ints  # (pairs, 2): positions in `rows`
     pair_slots: Slots  # (contracts, PAIRINGS): positions in `pairs`, or -1
     is_exact: bool
+    years: int  # to the last payment, at most
 
     def __getitem__(self, contracts: Ints | Bools) -> Self:
         own = {name: getattr(self, name)[contracts] for name in ("slots", "rung_shares", "pair_slots")}
@@ -82,12 +85,12 @@ def central_rates(rows: NDArray[Any], basis: Basis, years: int) -> tuple[Ints, F
     return followed, np.where(ages < tables.end_age, q, np.nan)
 
 
-def step_coefficients(rows: NDArray[Any], years: Ints, central_q: Floats) -> tuple[Floats, Floats]:
-    """(keep, slope) of each row in that year: on a path, what it follows is multiplied by keep - slope q."""
-    absolute, closed, stopped = rows["floor"] == ABSOLUTE, ~(central_q < 1), years >= rows["stop"]
+def step_coefficients(rows: NDArray[Any], central_q: Floats) -> tuple[Floats, Floats]:
+    """(keep, slope), each (rows, years): on a path, what a row follows is multiplied by keep - slope q."""
+    multiplier, floor, stop = (rows[name][:, None] for name in ("multiplier", "floor", "stop"))
+    absolute, closed, stopped = floor == ABSOLUTE, ~(central_q < 1), np.arange(central_q.shape[1]) >= stop
     q = np.where(closed, 0, central_q)
-    slope = rows["multiplier"] / np.where(absolute, 1, np.maximum(1 - rows["multiplier"] * q, rows["floor"]))
-    slope = np.where(closed | stopped, 0, slope)
+    slope = np.where(closed | stopped, 0, multiplier / np.where(absolute, 1, np.maximum(1 - multiplier * q, floor)))
     return np.where(absolute, ~closed | stopped, 1 + slope * q), slope
 
 
@@ -98,7 +101,8 @@ _CODE = (256, 2, 4, 256, 512, 256)  # course, sex, cohort less age, age, switch 
 
 
 def _layout(book: InForce, basis: Basis, is_exact: bool) -> Layout:
-    lives, count = book.lives, len(book)
+    lives, count = _on_shared_courses(book.lives, basis, is_exact), len(book)
+    years = ceil(years_of_payments(book, basis).max(initial=0))
     living = lives["alive"] > 0
     multipliers, floors, rungs, rung_shares = _rungs(lives["multiplier"], living, is_exact)
     deferred = living[:, ANNUITANT] & (lives["start"][:, ANNUITANT] > SLACK)
@@ -109,8 +113,12 @@ def _layout(book: InForce, basis: Basis, is_exact: bool) -> Layout:
     for role, contracts in enumerate(members):
         who = SPOUSE if role == SPOUSE else ANNUITANT
         own, own_rungs = lives[contracts, who], rungs[contracts, who]
-        stop = np.minimum(np.ceil(own["start"] - SLACK), _NEVER - 1) if role == VESTED else _NEVER
-        for older in range(2):
+        stop: Floats | int = NEVER
+        if role == VESTED:
+            # Little rests on it, so one row will do, scaled by its force. Of a ladder that is the first, at 1.
+            stop = np.minimum(np.ceil(own["start"] - SLACK), NEVER - 1)
+            own_rungs = np.where(own_rungs[:, 1:2] < 0, own_rungs[:, :1], 0)
+        for older in range(1 if role == VESTED else 2):
             needed = (own_rungs >= 0) & (own["age"] % 1 > 0 if older else np.ones(len(own), bool))[:, None]
             life, rung = np.nonzero(needed)
             if len(life):
@@ -133,11 +141,22 @@ def _layout(book: InForce, basis: Basis, is_exact: bool) -> Layout:
     pairs, positions = _pairs(in_pairs[:, pairings].astype(np.int64), len(rows))
     pair_slots = np.full((count, len(PAIRINGS)), -1, np.int32)
     pair_slots[couples, : len(pairings)] = positions
-    return Layout(rows, slots, rung_shares, pairs, pair_slots, is_exact)
+    return Layout(rows, slots, rung_shares, pairs, pair_slots, is_exact, years)
+
+
+def _on_shared_courses(lives: Lives, basis: Basis, is_exact: bool) -> NDArray[Any]:
+    """What the rows go by. Courses that differ only by a multiplier share their rows, and the lives bring it along."""
+    shared, factors = basis.tables.proportional
+    if is_exact:  # A product of multipliers is not quite one after the other, where q reaches 1.
+        shared, factors = np.where(factors == 1, shared, np.arange(len(shared))), np.ones(len(shared))
+    kept = repack_fields(lives[["course", "sex", "birth_year", "age", "multiplier", "start", "alive"]])
+    kept["multiplier"] *= factors[kept["course"]]
+    kept["course"] = shared[kept["course"]]
+    return np.asarray(kept)
 
 
 def _ladder() -> Floats:
-    return _LADDER_STEP ** np.arange(_LEAST_RUNG, -_LEAST_RUNG)
+    return np.asarray(_LADDER_STEP ** np.arange(_LEAST_RUNG, -_LEAST_RUNG), np.float64)
 
 
 def _rungs(given: Floats, living: Bools, is_exact: bool) -> tuple[Floats, Floats, Ints, Floats]:
@@ -149,7 +168,8 @@ def _rungs(given: Floats, living: Bools, is_exact: bool) -> tuple[Floats, Floats
     if not is_exact and len(own) > _FEW_MULTIPLIERS:
         own, rated = np.ones(1), living & (given != 1)
         rungs[..., 0], m = 0, given[rated]
-        middle = np.clip(_nearest_rung(m), 1, len(ladder) - 2)
+        # The middle rung is the next toward 1, which spares the rows at either end.
+        middle = np.clip((np.log(m) / np.log(_LADDER_STEP)).astype(np.int64) - _LEAST_RUNG, 1, len(ladder) - 2)
         a, b, c = ladder[middle - 1], ladder[middle], ladder[middle + 1]
         rungs[rated] = len(own) + middle[:, None] + np.arange(-1, 2)
         lagrange = [(m - y) * (m - z) / ((x - y) * (x - z)) for x, y, z in ((a, b, c), (b, a, c), (c, a, b))]
@@ -194,7 +214,7 @@ def _stand_ins(lives: NDArray[Any], basis: Basis, multipliers: int) -> Ints:
     sizes = np.bincount(bands)
     medians = np.argsort(bands * 256 + lives["age"], kind="stable")[np.cumsum(sizes) - (sizes + 1) // 2]
     rungs = _nearest_rung(np.exp(np.bincount(bands, np.log(lives["multiplier"])) / sizes))
-    codes = (multipliers - len(_ladder()) + rungs) * np.prod(_CODE) + _code(lives[medians], basis, 0, _NEVER)
+    codes = (multipliers - len(_ladder()) + rungs) * np.prod(_CODE) + _code(lives[medians], basis, 0, NEVER)
     return np.asarray(codes[bands], np.int64)
 
 

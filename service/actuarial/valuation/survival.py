@@ -136,13 +136,14 @@ def survival_at(pieces: NDArray[Any], time: float, constant_force: bool) -> floa
 @inline
 def fill_survival(pieces: NDArray[Any], times: Floats, constant_force: bool, survival: Floats) -> None:
     """`times` are several rising runs. Those before the valuation date count as on it."""
-    n = np.uint64(0)
-    start, end, level, rate = np.inf, -np.inf, 0.0, 0.0
-    for j in range(len(times)):
-        time = times[j]
-        if time >= end or time < start - SLACK:
-            n = np.uint64(0) if time < start - SLACK else n
-            while time >= pieces[n].end - SLACK:
-                n += np.uint64(1)
-            start, end, level, rate = pieces[n].start, pieces[n].end - SLACK, pieces[n].level, pieces[n].rate
-        survival[j] = level * fall(rate, max(time - start, 0.0), constant_force)
+    j, n = np.uint64(0), np.uint64(0)
+    while j < len(times):
+        n = np.uint64(0) if times[j] < pieces[n].start - SLACK else n
+        while times[j] >= pieces[n].end - SLACK:
+            n += np.uint64(1)
+        start, end, level, rate = pieces[n].start, pieces[n].end - SLACK, pieces[n].level, pieces[n].rate
+        while True:
+            survival[j] = level * fall(rate, max(times[j] - start, 0.0), constant_force)
+            j += np.uint64(1)
+            if j == len(times) or not start <= times[j] < end:
+                break

@@ -97,8 +97,9 @@ class _Slice:
         self._layouts: dict[bytes, Layout] = {}
 
     def layout(self, basis: Basis) -> Layout:
-        """It depends on a basis only through when its lives change tables."""
-        key, study = basis.tables.changes.tobytes(), self.study
+        """It depends on a basis only through when its lives change tables, and which tables are in proportion."""
+        shared, factors = basis.tables.proportional
+        key, study = np.r_[basis.tables.changes, shared, factors.round(12), basis.tables.end_age].tobytes(), self.study
         if key not in self._layouts:
             room = min(_PLAN_LINES // (len(study.runs) * study.slices), MOST_EXACT_LINES)
             self._layouts[key] = layout_of(self.book, basis, room)

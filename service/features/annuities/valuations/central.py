@@ -129,7 +129,7 @@ def _subtotals(request: ValuationRequest, holdings: Holdings, policies: PolicyVa
         column = holdings.columns(known).groups(name)
         counts = np.bincount(column.codes)
         incomes, values = np.bincount(column.codes, policies.income), np.bincount(column.codes, policies.present_value)
-        for i in np.flatnonzero(counts):
+        for i in np.flatnonzero(counts).tolist():
             figures = {"policies": counts[i], "amount": incomes[i], "present_value": values[i]}
             yield Subtotal(column=name, group=column.labels[i], **figures)
 

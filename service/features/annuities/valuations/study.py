@@ -95,7 +95,7 @@ def load_study(session: Session, request: ValuationRequest) -> Study:
         _load_stress(session, stress, basis, simulation, f"stresses.{number}")
         for number, stress in enumerate(request.stresses)
     ]
-    solvency = request.solvency and resolve_solvency(session, request.solvency, assumptions, day)
+    solvency = resolve_solvency(session, request.solvency, assumptions, day) if request.solvency else None
     for loaded in (*stresses, *filter(None, [solvency])):
         inputs += loaded.inputs
         warnings += loaded.warnings

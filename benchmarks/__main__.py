@@ -5,7 +5,19 @@ from importlib import import_module
 
 import service  # noqa: F401  It limits BLAS to one thread, for the rivals too.
 
-NAMES = ("valuation", "annuity", "fitting", "quotes", "upload", "experience", "workers", "jobs", "sampling")
+NAMES = (
+    "month_end",
+    "valuation",
+    "forecasts",
+    "annuity",
+    "fitting",
+    "quotes",
+    "upload",
+    "experience",
+    "workers",
+    "jobs",
+    "sampling",
+)
 
 
 def duration(seconds):

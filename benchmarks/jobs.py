@@ -54,7 +54,7 @@ def measure():
     with Postgres() as postgres, Redis() as redis:
         with ExitStack() as stack:
             service, database = _cluster(stack, postgres, redis, **TRIALS)
-            empty_part = median_time(lambda: service.run_job("/v1/trials", {"parts": PARTS}), 2)[0] / PARTS
+            empty_part = median_time(lambda: service.run_job("/v1/trials", {"parts": PARTS}))[0] / PARTS
             rows = _as_jobs_pile_up(service, database)
         with ExitStack() as stack:
             prepare, part, merge, paths = _stages(*_cluster(stack, postgres, redis))

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from http.client import HTTPConnection
 from pathlib import Path
+from statistics import median
 from typing import Any
 from urllib.parse import urlencode
 
@@ -81,8 +82,8 @@ def measure() -> list[dict[str, Any]]:
         (
             "GET /v1/quotes with a key, a request",
             "an empty FastAPI route",
-            min(ours),
-            min(empty),
+            median(ours),
+            median(empty),
             "at most 2 times as long",
         ),
         ("GET /v1/quotes while a valuation runs, p99", "the same when idle", busy, idle, "at most 5 times as long"),
@@ -110,7 +111,7 @@ def _singles_and_batch(service: Service, policies: list[dict[str, Any]], paths: 
         connection.request("GET", path)
         assert float(connection.getresponse().read()) == quote["annuity_factor"] == line["annuity_factor"]
     connection.close()
-    return singles, min(seconds for seconds, _ in batches)
+    return singles, median(seconds for seconds, _ in batches)
 
 
 @contextmanager

@@ -4,13 +4,12 @@ Run from the project's root: `python -m benchmarks.upload`.
 """
 
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import peak_memory, row
+from benchmarks.common import median_time, peak_memory, row
 from tests.support.processes import Service
 
 POLICIES = 1_000_000
@@ -82,16 +81,6 @@ def write_extract(path: Path, count: int) -> float:
     }
     write_csv(path, policies)
     return float(policies["Annual pension"].sum())
-
-
-def median_time(work):
-    """(the median time of three runs, the last answer)."""
-    times = []
-    for _ in range(3):
-        start = time.perf_counter()
-        answer = work()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times)), answer
 
 
 def measure_one(service, path: Path, write, columns: str, **form) -> dict:

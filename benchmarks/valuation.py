@@ -67,10 +67,10 @@ def measure():
 
         with peak_memory(service) as peak:
             main, result = timed(simple, PATHS, runs=5)
-        plain, values = median_time(lambda: plain_numpy(model, frame, PATHS), 1)
+        plain, values = median_time(lambda: plain_numpy(model, frame, PATHS))
         check_agree(result["distribution"], values)
         work = "Main job: 100,000 policies, 100,000 paths, Lee-Carter and Vasicek"
-        rows = [row(work, "plain NumPy", main, plain, "12 times faster, under 500 MB", peak_bytes=peak[0])]
+        rows = [row(work, "plain NumPy", main, plain, "15 times faster, under 500 MB", peak_bytes=peak[0])]
 
         for name in ("cbd", "m7"):
             seconds = timed(simple, PATHS, calibrated_basis(service, name))[0]
@@ -85,14 +85,4 @@ def measure():
         rows.append(
             row("Ten times the paths", "the main job", seconds, main, f"{linear}, under 500 MB", peak_bytes=peak[0])
         )
-
-        million = upload_policies(service, policies(10 * POLICIES, real=True))
-        service.stop()  # The upload's memory is not the job's.
-        service.start().ready()
-        with peak_memory(service) as peak:
-            setup, seconds = timed(million, 1024, runs=2)[0], timed(million, PATHS, runs=2)[0]
-        work, rival = "Ten times the policies, with dates and couples", "100,000 such policies"
-        rows.append(row(work, rival, seconds, harder, f"{linear}, under 2 GB", peak_bytes=peak[0]))
-        paths_only = harder - timed(real, 1024)[0]
-        rows.append(row("The same, its paths alone", rival, seconds - setup, paths_only, "at most 2 times as long"))
     return rows

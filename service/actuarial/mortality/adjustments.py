@@ -86,9 +86,15 @@ def selection(intercept: float, slope: float) -> Adjustment:
     return _mapping(lambda q: -np.expm1(-np.exp(intercept) * (-np.log1p(-q)) ** slope))
 
 
-def extra_improvement(rate: float, from_year: int) -> Adjustment:
+@dataclass(frozen=True)
+class ExtraImprovement:
     """q' = q (1 - rate)^(year - from_year), after that year."""
-    return lambda surface: _Scaled(surface, lambda years: (1.0 - rate) ** np.maximum(years - from_year, 0))
+
+    rate: float
+    from_year: int
+
+    def __call__(self, surface: Surface, /) -> Surface:
+        return _Scaled(surface, lambda years: (1.0 - self.rate) ** np.maximum(years - self.from_year, 0))
 
 
 @dataclass(frozen=True)

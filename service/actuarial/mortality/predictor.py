@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -38,15 +39,16 @@ class Predictor:
 
     def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
         q = aligned(len(ages), self.indices.shape[2])
-        origin = (LINKS.index(self.link), self.first_age, self.first_year, self.first_cohort)
-        terms = (self.level, self.loadings, self.indices, self.cohort_loading, self.cohort_effects)
-        cells = (np.ascontiguousarray(sexes), np.ascontiguousarray(ages), np.ascontiguousarray(years))
-        _q(*origin, *terms, *cells, self._bounds, POLYNOMIALS, q)
+        _q(*self._terms, np.ascontiguousarray(sexes), np.ascontiguousarray(ages), np.ascontiguousarray(years), q)
         return q
 
     @cached_property
-    def _bounds(self) -> Floats:
-        return np.array([self.indices.min(axis=2), self.indices.max(axis=2)])
+    def _terms(self) -> tuple[Any, ...]:
+        """The kernel's first arguments."""
+        origin = (LINKS.index(self.link), self.first_age, self.first_year, self.first_cohort)
+        bounds = np.array([self.indices.min(axis=2), self.indices.max(axis=2)])
+        terms = (self.level, self.loadings, self.indices, self.cohort_loading, self.cohort_effects)
+        return (*origin, *terms, bounds, POLYNOMIALS)
 
 
 @kernel(
@@ -56,9 +58,9 @@ class Predictor:
     reads(3),
     reads(3),
     reads(3),
-    *[reads(1, np.int64)] * 3,
     reads(3),
     reads(4),
+    *[reads(1, np.int64)] * 3,
     writes(2),
 )
 def _q(
@@ -71,11 +73,11 @@ def _q(
     indices: Floats,
     cohort_loading: Floats,
     cohort_effects: Floats,
+    bounds: Floats,
+    polynomials: Floats,
     sexes: Ints,
     ages: Ints,
     years: Ints,
-    bounds: Floats,
-    polynomials: Floats,
     q: Floats,
 ) -> None:
     length, cohorts, eta = q.shape[1] // len(level), cohort_effects.shape[1], np.empty(q.shape[1])

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from service.actuarial.mortality.adjustments import Multiplier
+from service.actuarial.mortality.adjustments import ExtraImprovement, Multiplier
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.scenarios.mortality import Mortality
 from service.actuarial.types import SEXES, Bools, Floats, Ints
@@ -112,10 +112,13 @@ class LifeTables:
 
 def _source_and_factor(table: Mortality) -> tuple[Hashable, float]:
     """What a table's rates are made from, and the multipliers that it ends with."""
-    adjustments, factor = list(table.adjustments), 1.0
-    while adjustments and isinstance(last := adjustments[-1], Multiplier):
-        factor *= last.factor
-        adjustments.pop()
+    adjustments, factor, improvements = list(table.adjustments), 1.0, []
+    while adjustments and isinstance(adjustments[-1], Multiplier | ExtraImprovement):  # Their order does not matter.
+        last = adjustments.pop()
+        if isinstance(last, Multiplier):
+            factor *= last.factor
+        else:
+            improvements.append(last)
     tables = table.forecasts if table.around_table or not table.models else ()
     origin = tuple(map(id, (*table.models, *tables, *adjustments)))
-    return (origin, table.weights, table.age_shift, table.extends_to_birth), factor
+    return (origin, tuple(improvements), table.weights, table.age_shift, table.extends_to_birth), factor

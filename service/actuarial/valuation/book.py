@@ -6,7 +6,7 @@ exact, goes through the rows. A row's birthday k counts as k years from the valu
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, Self
@@ -73,6 +73,24 @@ class Weights:
             pairs,
             _summed([part.on_both for part in parts], pair_of, (len(pairs), nodes)),
         )
+
+    def restated(self, basis: Basis, other: Basis) -> tuple[Self, float]:
+        """As departures from another basis's central tables; and the change in value that they give for that move."""
+        years = self.on_survival.shape[1] - 1
+        keep, slope = step_coefficients(self.rows, central_rates(self.rows, basis, years)[1])
+        factors = np.maximum(keep - slope * np.nan_to_num(central_rates(self.rows, other, years)[1], nan=1), 0)
+        factors[self.rows["floor"] == ABSOLUTE] = 1  # Their weights do not depend on the tables.
+        ratios = np.cumprod(np.pad(factors, ((0, 0), (1, 0)), constant_values=1), axis=1)
+        moved = replace(
+            self,
+            on_survival=self.on_survival * ratios,
+            on_previous=self.on_previous * np.roll(ratios, 1, axis=1),
+            on_both=self.on_both * ratios[self.pairs[:, 0]] * ratios[self.pairs[:, 1]],
+        )
+        change = sum(
+            (getattr(moved, name) - getattr(self, name)).sum() for name in ("on_survival", "on_previous", "on_both")
+        )
+        return moved, float(change)
 
     def last_nodes(self) -> Ints:
         """(rows,): the last node at which each matters."""
@@ -243,8 +261,9 @@ def _rates(stretch: _Stretch, surfaces: Sequence[Surface], paths: int) -> Floats
 
 @kernel(reads(1, STEP), reads(2), FLOAT, writes(2), writes(2))
 def _advance(steps: NDArray[Any], rates: Floats, shock: float, survival: Floats, values: Floats) -> None:
-    for first in range(0, values.shape[1], _PATHS_AT_ONCE):
-        paths = np.uint64(first), np.uint64(min(first + _PATHS_AT_ONCE, values.shape[1]))
+    at_once = _PATHS_AT_ONCE if len(steps) > 2 * len(rates) else values.shape[1]  # It pays only if rows share cells.
+    for first in range(0, values.shape[1], at_once):
+        paths = np.uint64(first), np.uint64(min(first + at_once, values.shape[1]))
         for step in steps:
             cell, row, node = np.uint64(step.cell), np.uint64(step.row), np.uint64(step.node)
             keep, slope, on_survival, on_previous = step.keep, step.slope, step.on_survival, step.on_previous

@@ -24,6 +24,9 @@ from service.actuarial.valuation.sizes import is_on_grid, off_grid, seriatim_wor
 
 # Each collapsed portfolio's departures on one block. Runs that differ only in their curve share them.
 Walks = dict[int, Floats]
+# How well a change in value must be foretold: as a share of itself, which bounds the error in a spread at about twice
+# that; and as a share of the value, which bounds the error in the mean at about a fifth.
+_OF_CHANGE, _OF_VALUE = 1e-3, 3e-5
 
 
 @dataclass(frozen=True)
@@ -38,12 +41,12 @@ class Method:
     def seriatim(cls, book: InForce) -> Self:
         return cls(None, np.ones(len(book), bool))
 
-    def approximated(self, book: InForce) -> int:
-        """How many go through a collapse that is not exact for them."""
+    def approximated(self, book: InForce) -> Bools:
+        """Which contracts go through a collapse that is not exact for them."""
         if self.layout is None or self.layout.is_exact:
-            return 0
+            return np.zeros(len(book), bool)
         between = off_grid(book)
-        return int((~self.exact & between).sum() if between.any() else (~self.exact).sum())
+        return np.asarray(~self.exact & (between | ~between.any()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,17 +145,36 @@ def appraise(
     if method is not None and method.layout is not None and not method.exact.all():
         collapse = Collapse(book, basis, method.layout, ~method.exact)
     central = central_values(book, basis, outgo, cash_flows=True, observer=collapse)
-    weights = collapse.weights() if collapse else None
-    exact = book[method.exact] if method is not None and method.exact.any() else None
+    return central, _expected(book, basis, method, outgo, central.flows, collapse.weights() if collapse else None)
 
-    collapsed_flows = central.flows if collapse else None
-    if collapse and exact is not None:
-        collapsed_flows = central.flows + central_values(exact, basis, outgo, cash_flows=True).flows * -1
-    years = max(len(central.flows.nodes) - 1, weights.on_survival.shape[1] - 1 if weights else 0)
+
+def appraise_nearby(book: InForce, basis: Basis, method: Method, base: Expected, base_basis: Basis) -> Expected | None:
+    """On a basis that differs from that of `base` in its rates of mortality alone, and has the same layout.
+
+    The base run's weights serve again if they foretell the change in the exact central value. If not, give None.
+    """
+    assert base.weights and base.collapsed_flows and method.layout
+    weights, foretold = base.weights.restated(base_basis, basis)
+    flows = central_values(book, basis, cash_flows=True).flows
+    nearby = _expected(book, basis, method, BENEFITS_ALONE, flows, weights)
+    assert nearby.collapsed_flows
+    change = nearby.collapsed_flows.present_value - base.collapsed_flows.present_value
+    allowed = min(_OF_CHANGE * abs(change), _OF_VALUE * flows.present_value)
+    return nearby if method.layout.is_exact or abs(foretold - change) <= allowed else None
+
+
+def _expected(
+    book: InForce, basis: Basis, method: Method | None, outgo: Outgo, flows: Flows, weights: Weights | None
+) -> Expected:
+    exact = book[method.exact] if method is not None and method.exact.any() else None
+    collapsed_flows = flows if weights else None
+    if weights and exact is not None:
+        collapsed_flows = flows + central_values(exact, basis, outgo, cash_flows=True).flows * -1
+    years = max(len(flows.nodes) - 1, weights.on_survival.shape[1] - 1 if weights else 0)
     if exact is not None or not weights:
         years = max(years, _years_ahead(book if exact is None else exact, basis, one_by_one=exact is not None))
     seriatim = None if exact is None else Seriatim.of(exact, outgo)
-    return central, Expected(central.flows, years, book.youngest, weights, collapsed_flows, seriatim=seriatim)
+    return Expected(flows, years, book.youngest, weights, collapsed_flows, seriatim=seriatim)
 
 
 def _years_ahead(book: InForce, basis: Basis, one_by_one: bool) -> int:

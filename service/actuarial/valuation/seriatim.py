@@ -14,7 +14,7 @@ from service.actuarial.products.in_force import InForce
 from service.actuarial.products.legs import BENEFITS_ALONE, LEGS, Outgo, next_contract
 from service.actuarial.products.lives import ANNUITANT, LIFE, SPOUSE, Lives
 from service.actuarial.products.resolver import legs_of
-from service.actuarial.products.similar import merged
+from service.actuarial.products.similar import Kinds
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.central import chance_before
@@ -37,7 +37,7 @@ class Seriatim:
     def of(cls, book: InForce, outgo: Outgo = BENEFITS_ALONE) -> Self:
         """Contracts that differ only in size are valued once."""
         if len(book) > 1:
-            book = merged(book, sizes_may_differ=not outgo.yearly_expense)
+            book = Kinds.of(book, sizes_may_differ=not outgo.yearly_expense).book
             annuitants = book.lives[:, ANNUITANT]
             book = book[np.lexsort((annuitants["age"], annuitants["sex"], annuitants["course"]))]
         return cls(book, outgo)

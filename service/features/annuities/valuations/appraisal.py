@@ -11,12 +11,13 @@ from service.actuarial.mortality.adjustments import multiplier
 from service.actuarial.products.in_force import InForce
 from service.actuarial.products.legs import EXPENSES, Outgo
 from service.actuarial.products.lives import ANNUITANT, SPOUSE
+from service.actuarial.products.similar import Kinds
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.types import Floats, Ints
+from service.actuarial.types import Bools, Floats
 from service.actuarial.valuation.accuracy import MOST_SERIATIM, CapitalGauge, PathGauge, choose_method
 from service.actuarial.valuation.central import CentralValues, central_values
 from service.actuarial.valuation.coverage import below_fitted_ages
-from service.actuarial.valuation.expected import Expected, Method, appraise
+from service.actuarial.valuation.expected import Expected, Method, appraise, appraise_nearby
 from service.actuarial.valuation.individual import roster_of
 from service.actuarial.valuation.premiums import with_expenses
 from service.actuarial.valuation.rows import MOST_EXACT_LINES, Layout, layout_of
@@ -91,9 +92,13 @@ class Appraisal:
 
 
 class _Slice:
+    """It works on one contract of each kind."""
+
     def __init__(self, study: Study, book: InForce) -> None:
-        self.study, self.book, self.basis = study, book, study.basis
-        self.one_by_one = study.request.seriatim or study.policies <= MOST_SERIATIM
+        few, sizes_may_differ = study.policies <= MOST_SERIATIM, not study.basis.expenses.per_year
+        self.kinds = Kinds.apart(book) if few else Kinds.of(book, sizes_may_differ=sizes_may_differ)
+        self.study, self.book, self.basis = study, self.kinds.book, study.basis
+        self.one_by_one = few or study.request.seriatim
         self._layouts: dict[bytes, Layout] = {}
 
     def layout(self, basis: Basis) -> Layout:
@@ -113,9 +118,18 @@ class _Slice:
         gauge = PathGauge.of(self.book, self.basis, self.study.simulation)
         return choose_method(self.book, self.basis, self.layout(self.basis), gauge)
 
-    def on(self, method: Method | None, basis: Basis) -> Method | None:
-        """The same choice of policies, for a stress."""
-        return replace(method, layout=self.layout(basis)) if method and method.layout else method
+    def stressed(self, basis: Basis, method: Method | None, base: Expected) -> Expected:
+        """Where it can, with the base run's collapse."""
+        if method is None or method.layout is None or base.weights is None:
+            return appraise(self.book, basis, method)[1]
+        layout, own = self.layout(basis), self.basis
+        same_money = basis.interest is own.interest and basis.inflation is own.inflation
+        one_forecast = len(basis.tables.forecasts) == len(own.tables.forecasts) == 1
+        may_serve = layout is method.layout and same_money and (layout.is_exact or one_forecast)
+        if may_serve and (nearby := appraise_nearby(self.book, basis, method, base, own)):
+            return nearby
+        gauge = PathGauge.of(self.book, basis, self.study.simulation)
+        return appraise(self.book, basis, choose_method(self.book, basis, layout, gauge))[1]
 
     def yearly_expenses(self, method: Method | None) -> tuple[Floats | float, list[Expected]]:
         """Each policy's on the basis; and in all, on every run that a surplus needs."""
@@ -126,15 +140,15 @@ class _Slice:
         stressed = self.study.runs[1:] if has_assets else []
         return central.present_values, [base, *(appraise(self.book, basis, None, outgo)[1] for basis in stressed)]
 
-    def capital(self, reserves: Floats, base: Expected, path_method: Method | None) -> tuple[Floats, int]:
-        """The longevity capital by year, and how many policies fell back. `reserves` include running expenses."""
+    def capital(self, reserves: Floats, base: Expected, path_method: Method | None) -> tuple[Floats, Bools]:
+        """The longevity capital by year, and which contracts were valued one by one. `reserves` include running expenses."""
         book, basis, outgo = self.book, self.basis, with_expenses(self.basis)
         shock = self.study.solvency and self.study.solvency.spec.longevity_shock
         assert shock
         rises = central_values(book, basis.adjusted(multiplier(1 - shock)), outgo).present_values - reserves
-        exposed = rises > 0
+        exposed, one_by_one = rises > 0, np.zeros(len(book), bool)
         if not exposed.any():
-            return np.zeros(1), 0
+            return np.zeros(1), one_by_one
         # A policy that the shock leaves alone adds nothing in any year, so it need not be picked out.
         counted = None if (rises > -1e-12 * reserves).all() else exposed
         book = book if counted is None else book[counted]
@@ -147,7 +161,8 @@ class _Slice:
         capital = longevity_capital(base if reusable else appraise(book, basis, method, outgo)[1], basis, shock)
         capital *= rises[exposed].sum() / (capital[0] or 1)
         capital[0] = rises[exposed].sum()
-        return capital, 0 if self.one_by_one else int(method.exact.sum())
+        one_by_one[slice(None) if counted is None else counted] = method.exact
+        return capital, one_by_one
 
     def inflation(self, values: Floats) -> tuple[float, float]:
         """The rise for one basis point more, and the value of the policies that follow an index."""
@@ -158,58 +173,61 @@ class _Slice:
         raised = central_values(self.book[linked], self.basis.with_inflation_shift(BASIS_POINT)).present_values
         return float((raised - values[linked]).sum()), float(values[linked].sum())
 
-    def policy_values(self, central: CentralValues, values: Floats) -> PolicyValues:
-        contracts, lives, kept = (
-            self.book.contracts,
-            self.book.lives,
-            slice(None if self.study.request.policy_values else 0),
-        )
-        annuitants, incomes = lives[:, ANNUITANT], contracts["amount"] * contracts["count"]
-        if (dead := np.flatnonzero(annuitants["alive"] == 0)).size:
-            spouses = lives[dead, SPOUSE]
-            incomes[dead] *= np.nan_to_num(contracts["reversion"][dead]) * spouses["exists"] * (spouses["alive"] > 0)
-        return PolicyValues(
-            age=annuitants["age"].copy(),
-            birth_year=annuitants["birth_year"].astype(np.int16),
-            segment=(annuitants["course"] // 2).astype(np.int16),
-            amount=contracts["amount"].copy(),
-            income=incomes,
-            present_value=values,
-            annuity_factor=central.annuity_factors[kept],
-            benefits=central.benefits[kept, :EXPENSES],
-        )
+    def extension(self, values: Floats) -> tuple[float, int]:
+        """The value of the policies with a life below a model's fitted ages, and that age; or zeros."""
+        if self.basis.tables.extended_below <= self.book.youngest:
+            return 0.0, 0
+        younger, fitted_from = below_fitted_ages(self.book, self.basis)
+        return float(values[younger].sum()), fitted_from
 
 
 def appraise_slice(study: Study, book: InForce, progress: Callable[[float], None]) -> Appraisal:
     work, basis, steps = _Slice(study, book), study.basis, len(study.runs) + 2
     method = work.path_method()
-    central, base = appraise(book, basis, method)
+    central, base = appraise(work.book, basis, method)
     values, runs = central.present_values, [base]
     for stressed in study.runs[1:]:
         progress(len(runs) / steps)
-        runs.append(appraise(book, stressed, work.on(method, stressed))[1])
+        runs.append(work.stressed(stressed, method, base))
 
     progress(len(runs) / steps)
     yearly_expenses, expenses = work.yearly_expenses(method)
-    reserves = values * (1 + basis.expenses.benefit_share) + yearly_expenses
-    capital, fell_back = work.capital(reserves, base, method) if study.solvency else (np.zeros(0), 0)
-    if method and not work.one_by_one:
-        fell_back = max(fell_back, int(method.exact.sum()))
+    capital, exact = np.zeros(0), np.zeros(len(values), bool)
+    if study.solvency:
+        reserves = values * (1 + basis.expenses.benefit_share) + yearly_expenses
+        capital, exact = work.capital(reserves, base, method)
 
     progress(1 - 1 / steps)
-    younger: Ints | NDArray[np.bool_] = np.zeros(0, np.int64)
-    younger, fitted_from = (
-        below_fitted_ages(book, basis) if basis.tables.extended_below > book.youngest else (younger, 0)
-    )
+    extended_value, fitted_from = work.extension(values)
+    inflation_rise, linked_value = work.inflation(values)
     totals = Totals(
-        central.benefits.sum(axis=0),
-        values_by_model(book, study.assumptions, basis),
-        capital,
-        *work.inflation(values),
-        extended_value=float(values[younger].sum()),
-        approximated=method.approximated(book) if method else 0,
+        benefits=central.benefits.sum(axis=0),
+        model_values=values_by_model(work.book, study.assumptions, basis),
+        capital=capital,
+        inflation_rise=inflation_rise,
+        linked_value=linked_value,
+        extended_value=extended_value,
+        approximated=work.kinds.rows_in(method.approximated(work.book)) if method else 0,
         interpolation_error=float(values.sum() * method.error) if method else 0.0,
-        fell_back=fell_back,
+        fell_back=0 if work.one_by_one else work.kinds.rows_in(exact | method.exact if method else exact),
     )
+    policies = _policy_values(book, work.kinds, central, study.request.policy_values)
     roster = roster_of(book) if "individual" in study.risks else None
-    return Appraisal(runs, expenses, totals, fitted_from, work.policy_values(central, values), roster)
+    return Appraisal(runs, expenses, totals, fitted_from, policies, roster)
+
+
+def _policy_values(book: InForce, kinds: Kinds, central: CentralValues, for_table: bool) -> PolicyValues:
+    annuitants, spouses = kinds.book.lives[:, ANNUITANT], kinds.book.lives[:, SPOUSE]
+    widowed = np.nan_to_num(kinds.book.contracts["reversion"]) * spouses["exists"] * (spouses["alive"] > 0)
+    share_in_payment = np.where(annuitants["alive"] > 0, 1, widowed)
+    amounts, kind = book.contracts["amount"].copy(), kinds.kind_of_row
+    return PolicyValues(
+        age=annuitants["age"][kind],
+        birth_year=annuitants["birth_year"].astype(np.int16)[kind],
+        segment=(annuitants["course"] // 2).astype(np.int16)[kind],
+        amount=amounts,
+        income=amounts * book.contracts["count"] * share_in_payment[kind],
+        present_value=kinds.by_row(central.present_values),
+        annuity_factor=central.annuity_factors[kind] if for_table else np.zeros(0),
+        benefits=kinds.by_row(central.benefits[:, :EXPENSES]) if for_table else np.zeros((0, EXPENSES)),
+    )

@@ -145,7 +145,7 @@ def _shocked(basis: Basis, stress: Stress, field: str) -> Basis:
     if stress.survival_shock is not None:
         basis = basis.adjusted(adjustments.survival_shock(stress.survival_shock))
     if stress.extra_improvement is not None:
-        basis = basis.adjusted(adjustments.extra_improvement(stress.extra_improvement, basis.valuation_date.year))
+        basis = basis.adjusted(adjustments.ExtraImprovement(stress.extra_improvement, basis.valuation_date.year))
     if stress.inflation_shift is not None:
         if not basis.inflation:
             raise InputError("The basis has no `inflation` to shift.", field=f"{field}.inflation_shift")

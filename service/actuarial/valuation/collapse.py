@@ -17,10 +17,10 @@ from service.actuarial.products.legs import LEGS, Legs, next_contract
 from service.actuarial.products.lives import ANNUITANT, LIFE, SPOUSE, Lives
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Bools, Floats, Ints
-from service.actuarial.valuation.book import Weights
 from service.actuarial.valuation.central import ANNUITANT_ALIVE, DISCOUNT, REACHED_START, SPOUSE_ALIVE
 from service.actuarial.valuation.rows import LADDER_FLOOR, NEVER, VESTED, Layout, Slots, central_rates
 from service.actuarial.valuation.survival import COURSES, rated, table_at
+from service.actuarial.valuation.weights import Weights
 
 # For each payment of a contract, the present value that rests on...
 _X, _Y, _XY, _XX, _YY = range(5)  # ...each life's survival to it, and their products

@@ -14,13 +14,14 @@ from service.actuarial.products.in_force import InForce
 from service.actuarial.products.legs import BENEFITS_ALONE, Outgo
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Bools, Floats
-from service.actuarial.valuation.book import Book, Weights
+from service.actuarial.valuation.book import Book
 from service.actuarial.valuation.central import CentralValues, central_values
 from service.actuarial.valuation.collapse import Collapse
 from service.actuarial.valuation.flows import Flows
 from service.actuarial.valuation.rows import Layout
 from service.actuarial.valuation.seriatim import Seriatim
 from service.actuarial.valuation.sizes import is_on_grid, off_grid, seriatim_work, years_of_life, years_of_payments
+from service.actuarial.valuation.weights import Weights
 
 # Each collapsed portfolio's departures on one block. Runs that differ only in their curve share them.
 Walks = dict[int, Floats]

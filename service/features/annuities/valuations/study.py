@@ -91,6 +91,8 @@ def load_study(session: Session, request: ValuationRequest) -> Study:
         simulation, notes = resolve_simulation(request.simulation, assumptions)
         warnings += notes + [INFLATION_NOT_SIMULATED] * bool(index_names_of(portfolio))
 
+    if not index_names_of(portfolio) and any(stress.inflation_shift is not None for stress in request.stresses):
+        warnings.append("No policy follows an index, so a shift in inflation changes nothing.")
     stresses = [
         _load_stress(session, stress, basis, simulation, f"stresses.{number}")
         for number, stress in enumerate(request.stresses)

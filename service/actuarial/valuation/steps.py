@@ -1,0 +1,92 @@
+"""The innermost loop of a simulation: rows of a `Book` move on by one birthday, on every path."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from service.actuarial.compiled import FLOAT, inline, kernel, reads, writes
+from service.actuarial.types import Floats
+
+# One birthday of one row. Its survival is multiplied by `keep` - `slope` q, and adds to the node's value.
+STEP = np.dtype(
+    [
+        ("node", np.int64),
+        ("row", np.int64),  # within its group
+        ("cell", np.int64),  # within its stretch
+        ("keep", np.float64),
+        ("slope", np.float64),
+        ("on_survival", np.float64),
+        ("on_previous", np.float64),
+    ]
+)
+_PATHS_AT_ONCE = 256  # so that a cohort's survival stays in the nearest cache
+
+
+@inline
+def _survivors(alive: float, keep: float, slope: float, q: float) -> float:
+    factor = keep - slope * q
+    return alive * (0.0 if factor < 0 else factor)
+
+
+@inline
+def _advance_one(
+    step: Any, rates: Floats, shock: float, paths: tuple[int, int], survival: Floats, values: Floats
+) -> None:
+    cell, row, node = np.uint64(step.cell), np.uint64(step.row), np.uint64(step.node)
+    keep, slope, on_survival, on_previous = step.keep, step.slope, step.on_survival, step.on_previous
+    if on_previous:
+        for p in range(*paths):
+            values[node, p] += on_previous * survival[row, p]
+    if not slope:  # Its cell may have no rate.
+        for p in range(*paths):
+            survival[row, p] *= keep
+            values[node, p] += on_survival * survival[row, p]
+        return
+    for p in range(*paths):
+        q = rates[cell, p] * (1 - shock) if p < node else rates[cell, p]
+        left = _survivors(survival[row, p], keep, slope, q)
+        survival[row, p] = left
+        values[node, p] += on_survival * left
+
+
+@inline
+def _plain(step: Any) -> tuple[int, int, float, float, float]:
+    return np.uint64(step.row), np.uint64(step.cell), step.keep, step.slope, step.on_survival
+
+
+@inline
+def _advanced(step: tuple[int, int, float, float, float], rates: Floats, survival: Floats, p: int) -> float:
+    row, cell, keep, slope, on_survival = step
+    left = _survivors(survival[row, p], keep, slope, rates[cell, p])
+    survival[row, p] = left
+    return on_survival * left
+
+
+@inline
+def _advance_three(
+    steps: NDArray[Any], n: int, rates: Floats, paths: tuple[int, int], survival: Floats, values: Floats
+) -> None:
+    """Writing to memory is what takes the time, and three steps to one node write its value once."""
+    first, second, third, node = _plain(steps[n]), _plain(steps[n + 1]), _plain(steps[n + 2]), np.uint64(steps[n].node)
+    for p in range(*paths):
+        added = _advanced(first, rates, survival, p) + _advanced(second, rates, survival, p)
+        values[node, p] += added + _advanced(third, rates, survival, p)
+
+
+@kernel(reads(1, STEP), reads(2), FLOAT, writes(2), writes(2))
+def advance(steps: NDArray[Any], rates: Floats, shock: float, survival: Floats, values: Floats) -> None:
+    at_once = _PATHS_AT_ONCE if len(steps) > 2 * len(rates) else values.shape[1]  # It pays only if rows share cells.
+    for first in range(0, values.shape[1], at_once):
+        paths, n = (np.uint64(first), np.uint64(min(first + at_once, values.shape[1]))), 0
+        while n < len(steps):
+            together = not shock and n + 3 <= len(steps)
+            for other in range(n, n + 3 * together):
+                together &= (
+                    steps[other].node == steps[n].node and steps[other].slope != 0 and not steps[other].on_previous
+                )
+            if together:
+                _advance_three(steps, n, rates, paths, survival, values)
+            else:
+                _advance_one(steps[n], rates, shock, paths, survival, values)
+            n += 3 if together else 1

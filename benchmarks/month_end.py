@@ -26,7 +26,7 @@ MONTH_END = {
 
 
 def underwritten(count):
-    """Monthly pensions with birth dates, 40% with a spouse, some guaranteed or rising, and each life its own multiplier."""
+    """Monthly pensions by birth date, 40% with a spouse, some guaranteed or rising, each life with its own rating."""
     frame, random = policies(count, real=True), np.random.default_rng(2)
     multipliers = random.lognormal(0, 0.25, (2, count)).round(4)
     return frame.assign(

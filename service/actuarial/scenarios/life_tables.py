@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -112,13 +113,13 @@ class LifeTables:
 
 def _source_and_factor(table: Mortality) -> tuple[Hashable, float]:
     """What a table's rates are made from, and the multipliers that it ends with."""
-    adjustments, factor, improvements = list(table.adjustments), 1.0, []
+    adjustments, factor, improvements = list(table.adjustments), 1.0, list[Hashable]()
     while adjustments and isinstance(adjustments[-1], Multiplier | ExtraImprovement):  # Their order does not matter.
         last = adjustments.pop()
         if isinstance(last, Multiplier):
             factor *= last.factor
         else:
-            improvements.append(last)
+            improvements.append(cast(ExtraImprovement, last))
     tables = table.forecasts if table.around_table or not table.models else ()
     origin = tuple(map(id, (*table.models, *tables, *adjustments)))
     return (origin, tuple(improvements), table.weights, table.age_shift, table.extends_to_birth), factor

@@ -70,7 +70,7 @@ class PathGauge:
         z = (total - total.mean()) / spread
         parabola = np.linalg.lstsq(np.vander(z, 3), error - error.mean())[0]
         in_loading = abs(np.polyval(parabola, 2.58)) / (2.58 * spread)
-        return float(max(in_mean / MEAN_TOLERANCE, max(in_spread, in_loading) / SPREAD_TOLERANCE))
+        return max(float(in_mean) / MEAN_TOLERANCE, max(in_spread, float(in_loading)) / SPREAD_TOLERANCE)
 
     def relative_error(self, error: Floats, total: Floats) -> float:
         return float(

@@ -22,6 +22,10 @@ STEP = np.dtype(
 )
 _PATHS_AT_ONCE = 256  # so that a cohort's survival stays in the nearest cache
 
+# Unsigned positions spare Numba its test for a negative one.
+_Paths = tuple[Any, Any]  # the first, and the one after the last
+_Plain = tuple[Any, Any, float, float, float]  # a step's row, cell, keep, slope and on_survival
+
 
 @inline
 def _survivors(alive: float, keep: float, slope: float, q: float) -> float:
@@ -30,9 +34,7 @@ def _survivors(alive: float, keep: float, slope: float, q: float) -> float:
 
 
 @inline
-def _advance_one(
-    step: Any, rates: Floats, shock: float, paths: tuple[int, int], survival: Floats, values: Floats
-) -> None:
+def _advance_one(step: Any, rates: Floats, shock: float, paths: _Paths, survival: Floats, values: Floats) -> None:
     cell, row, node = np.uint64(step.cell), np.uint64(step.row), np.uint64(step.node)
     keep, slope, on_survival, on_previous = step.keep, step.slope, step.on_survival, step.on_previous
     if on_previous:
@@ -51,12 +53,12 @@ def _advance_one(
 
 
 @inline
-def _plain(step: Any) -> tuple[int, int, float, float, float]:
+def _plain(step: Any) -> _Plain:
     return np.uint64(step.row), np.uint64(step.cell), step.keep, step.slope, step.on_survival
 
 
 @inline
-def _advanced(step: tuple[int, int, float, float, float], rates: Floats, survival: Floats, p: int) -> float:
+def _advanced(step: _Plain, rates: Floats, survival: Floats, p: int) -> float:
     row, cell, keep, slope, on_survival = step
     left = _survivors(survival[row, p], keep, slope, rates[cell, p])
     survival[row, p] = left
@@ -64,9 +66,7 @@ def _advanced(step: tuple[int, int, float, float, float], rates: Floats, surviva
 
 
 @inline
-def _advance_three(
-    steps: NDArray[Any], n: int, rates: Floats, paths: tuple[int, int], survival: Floats, values: Floats
-) -> None:
+def _advance_three(steps: NDArray[Any], n: int, rates: Floats, paths: _Paths, survival: Floats, values: Floats) -> None:
     """Writing to memory is what takes the time, and three steps to one node write its value once."""
     first, second, third, node = _plain(steps[n]), _plain(steps[n + 1]), _plain(steps[n + 2]), np.uint64(steps[n].node)
     for p in range(*paths):

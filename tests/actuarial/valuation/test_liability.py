@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
+from service.actuarial.checkpoints import checking
 from service.actuarial.interest.curve import FlatCurve
 from service.actuarial.interest.short_rate import vasicek
 from service.actuarial.mortality.adjustments import multiplier
@@ -177,3 +178,28 @@ def test_projected_longevity_capital_is_the_shock_to_the_survivors_own_annuity(o
         survivor = {"age": age + t, "frequency": frequency}
         rise = value(survivor, later.adjusted(multiplier(0.8))) - value(survivor, later)
         assert capital[t] == pytest.approx(alive * rise, rel=1e-10)
+
+
+class Stopped(Exception):
+    pass
+
+
+@pytest.mark.parametrize("phase", ["central", "capital", "paths", "deaths"])
+def test_every_long_phase_can_be_stopped_on_its_way(phase):
+    basis, checks = toy_basis(), iter(range(3))
+    book = book_of([{"age": 55 + n / 20, "frequency": 12} for n in range(600)])
+    ready = liability(book, basis, EVERYTHING, "exact", seriatim=True)
+    scenarios = Scenarios(basis, EVERYTHING, 0, ready.expected.years)
+    work = {
+        "central": lambda: central_values(book, basis),
+        "capital": lambda: longevity_capital(ready.expected, basis, 0.2),
+        "paths": lambda: Liability(ready.expected).value(scenarios),
+        "deaths": lambda: ready.drawn.realised_values(basis, scenarios.surfaces, scenarios.years, scenarios.draws),
+    }
+
+    def stop_at_the_fourth():
+        if next(checks, None) is None:
+            raise Stopped
+
+    with checking(stop_at_the_fourth), pytest.raises(Stopped):
+        work[phase]()

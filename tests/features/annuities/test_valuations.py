@@ -4,8 +4,6 @@ import io
 import numpy as np
 import pytest
 
-from tests.support.processes import eventually
-
 DAY = "2026-03-31"
 PATHS = {"paths": 3000, "seed": 5}
 POLICIES = [
@@ -59,7 +57,7 @@ def test_the_central_value_is_the_sum_of_the_quotes_however_it_is_cut(service):
 
 
 def test_policies_that_the_fast_method_would_get_wrong_are_valued_exactly_unasked(service, value):
-    policy, simulation = {"sex": "male", "age": 104.5, "mortality_multiplier": 1.7}, PATHS | {"risks": ["mortality"]}
+    policy, simulation = {"sex": "male", "age": 90.5, "mortality_multiplier": 5.5}, PATHS | {"risks": ["mortality"]}
     request = {"basis": "demo", "valuation_date": DAY, "policy": policy, "simulation": simulation}
     one = service.create("/v1/quotes", request)["distribution"]["standard_deviation"]
 
@@ -337,17 +335,3 @@ def test_a_portfolio_in_several_slices_takes_twenty_stresses_and_is_the_sum_of_i
     assert [row["policies"] for row in sliced["subtotals"]] == [60_000, 60_000]
     last = service.get(f"/v1/jobs/{job['id']}/tables/policies").text.splitlines()[-1].split(",")
     assert (last[0], float(last[2]), last[-1]) == ("119999", 2, "B")
-
-
-def test_a_valuation_one_by_one_stops_when_it_is_cancelled(start_service):
-    service = start_service(job_processes=1)
-    rows = "".join(f"male,{55 + n / 1000},1,12,female,{50 + n / 1000},0.5\n" for n in range(40_000))
-    header = "sex,age,amount,frequency,spouse_sex,spouse_age,reversion\n"
-    portfolio = service.upload("/v1/portfolios", ("many.csv", (header + rows).encode()))["id"]
-    basis = {"mortality": {"model": "demo"}, "interest": {"rate": 0.03}, "spouse_dependence": {"theta": 3}}
-    job = service.create("/v1/valuations", {"basis": basis, "portfolio": portfolio, "seriatim": True, "solvency": {}})
-    eventually(lambda: service.read(f"/v1/jobs/{job['id']}")["progress"] >= 0.1, 120)
-    assert service.post(f"/v1/jobs/{job['id']}/cancel").json()["status"] == "cancelled"
-    # Left to run, it would hold the one process for many minutes.
-    following = service.create("/v1/valuations?wait=60", {"basis": "demo", "portfolio": store(service, POLICIES)})
-    assert following["status"] == "succeeded"

@@ -141,7 +141,7 @@ class _Slice:
         return central.present_values, [base, *(appraise(self.book, basis, None, outgo)[1] for basis in stressed)]
 
     def capital(self, reserves: Floats, base: Expected, path_method: Method | None) -> tuple[Floats, Bools]:
-        """The longevity capital by year, and which contracts were valued one by one. `reserves` include running expenses."""
+        """The longevity capital by year, and which contracts were valued one by one. `reserves` include expenses."""
         book, basis, outgo = self.book, self.basis, with_expenses(self.basis)
         shock = self.study.solvency and self.study.solvency.spec.longevity_shock
         assert shock

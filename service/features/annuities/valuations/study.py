@@ -98,9 +98,12 @@ def load_study(session: Session, request: ValuationRequest) -> Study:
         for number, stress in enumerate(request.stresses)
     ]
     solvency = resolve_solvency(session, request.solvency, assumptions, day) if request.solvency else None
-    for loaded in (*stresses, *filter(None, [solvency])):
-        inputs += loaded.inputs
-        warnings += loaded.warnings
+    for stress in stresses:
+        inputs += stress.inputs
+        warnings += stress.warnings
+    if solvency:
+        inputs += solvency.inputs
+        warnings += solvency.warnings
 
     resolved = {
         "basis": assumptions.echo,

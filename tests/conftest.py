@@ -12,9 +12,26 @@ from tests.support.servers import Postgres, Redis
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")
 
+# They start first, so that no worker begins one of them when the other has nothing left to do.
+LONGEST = (
+    "tests/api/test_fuzz.py",
+    "tests/jobs/test_celery_faults.py",
+    "tests/validation/",
+    "tests/release/",
+    "tests/console/",
+    "tests/deployment/",
+    "tests/features/annuities/schedules/",
+    "tests/reports/",
+)
+
 
 def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="Fail whatever would be skipped")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*map(item.nodeid.startswith, LONGEST), True].index(True))
 
 
 def _forbid_skip(report, config):

@@ -107,27 +107,27 @@ def _clock(extract: date, last_seen: date, valuation: date) -> tuple[NDArray[Any
 
 
 @inline
-def _reached_start(c: Any, timetable: Any, clock: Any) -> bool:
+def _reached_start(contract: Any, timetable: Any, clock: Any) -> bool:
     """Of an annuitant who has died: whether the guarantee had begun."""
-    undated = isnan(c.start_date) and isnan(c.start_age)
-    if undated and c.deferral_years == 0:
+    undated = isnan(contract.start_date) and isnan(contract.start_age)
+    if undated and contract.deferral_years == 0:
         return True  # it was in payment
-    if isnan(c.death_date):
+    if isnan(contract.death_date):
         return bool(timetable.deferment <= SLACK)
-    died = month_and_day(c.death_date)
+    died = month_and_day(contract.death_date)
     if timetable.start_day:
         return bool(died >= (timetable.start_month, min(timetable.start_day, month_length(timetable.start_month))))
     return bool(months_apart(month_and_day(clock.extract), died) >= 12 * timetable.deferment - SLACK)
 
 
 @inline
-def _fill_spouse(spouse: Any, annuitant: Any, c: Any, clock: Any, year: float, assumed: Any) -> None:
-    set_status(spouse, c.spouse_status, c.spouse_death_date, clock)
-    spouse.multiplier = c.spouse_mortality_multiplier
-    if not isnan(c.spouse_sex):
-        spouse.sex = int(c.spouse_sex)
-        set_age(spouse, c.spouse_age, c.spouse_birth_date, clock, year)
-    elif c.reversion > 0 and not isnan(assumed.age_difference):
+def _fill_spouse(spouse: Any, annuitant: Any, contract: Any, clock: Any, year: float, assumed: Any) -> None:
+    set_status(spouse, contract.spouse_status, contract.spouse_death_date, clock)
+    spouse.multiplier = contract.spouse_mortality_multiplier
+    if not isnan(contract.spouse_sex):
+        spouse.sex = int(contract.spouse_sex)
+        set_age(spouse, contract.spouse_age, contract.spouse_birth_date, clock, year)
+    elif contract.reversion > 0 and not isnan(assumed.age_difference):
         is_man = annuitant.sex == 0
         spouse.sex = 1 - annuitant.sex
         spouse.exists = assumed.men_married if is_man else assumed.women_married
@@ -139,10 +139,10 @@ def _fill_spouse(spouse: Any, annuitant: Any, c: Any, clock: Any, year: float, a
 
 
 @inline
-def _fault(c: Any, timetable: Any, spouse: Any) -> int:
-    if c.reversion > 0 and spouse.sex == NOBODY:
+def _fault(contract: Any, timetable: Any, spouse: Any) -> int:
+    if contract.reversion > 0 and spouse.sex == NOBODY:
         return NO_SPOUSES
-    if c.age + timetable.deferment < -1:  # An age may have been rounded down.
+    if contract.age + timetable.deferment < -1:  # An age may have been rounded down.
         return STARTS_UNBORN
     # An undated contract in payment began at some unknown time, so its dates may lie in the past.
     start_is_known = timetable.start_day != 0 or timetable.deferment != 0
@@ -150,8 +150,8 @@ def _fault(c: Any, timetable: Any, spouse: Any) -> int:
         return ENDS_BEFORE_START
     if (start_is_known and timetable.guarantee < -SLACK) or timetable.guarantee > max(timetable.term, 0.0) + SLACK:
         return GUARANTEE_OUTLASTS_TERM
-    refunds = (c.refund_amount > 0 or c.refund_share > 0) and isnan(c.paid_to_date)
-    if refunds and not isnan(c.escalation_index) and timetable.first_increase > 12:
+    refunds = (contract.refund_amount > 0 or contract.refund_share > 0) and isnan(contract.paid_to_date)
+    if refunds and not isnan(contract.escalation_index) and timetable.first_increase > 12:
         return PAST_INCREASES_UNKNOWN
     return SOUND
 
@@ -177,21 +177,21 @@ def _fill(
     clock, has_faults = clocks[0], False
     extract, today = month_and_day(clock.extract), month_and_day(clock.valuation)
     for i in range(len(contracts)):
-        c, timetable, annuitant, spouse = contracts[i], timetables[i], lives[i, ANNUITANT], lives[i, SPOUSE]
-        fill_timetable(timetable, c, clock, extract, today)
+        contract, timetable, annuitant, spouse = contracts[i], timetables[i], lives[i, ANNUITANT], lives[i, SPOUSE]
+        fill_timetable(timetable, contract, clock, extract, today)
         annuitant.start = spouse.start = time_of(timetable, 0)
         segment = segments[min(i, len(segments) - 1)]
         annuitant.course, spouse.course = 2 * segment + ANNUITANT, 2 * segment + SPOUSE
 
         year = clock.extract_year_unrounded if by_birth_year[annuitant.course] else clock.extract_year
-        annuitant.sex, annuitant.multiplier = int(c.sex), c.mortality_multiplier
-        set_age(annuitant, c.age, c.birth_date, clock, year)
-        set_status(annuitant, c.status, c.death_date, clock)
+        annuitant.sex, annuitant.multiplier = int(contract.sex), contract.mortality_multiplier
+        set_age(annuitant, contract.age, contract.birth_date, clock, year)
+        set_status(annuitant, contract.status, contract.death_date, clock)
         if not annuitant.alive:
-            annuitant.alive_at_start = _reached_start(c, timetable, clock)
+            annuitant.alive_at_start = _reached_start(contract, timetable, clock)
 
         year = clock.extract_year_unrounded if by_birth_year[spouse.course] else clock.extract_year
-        _fill_spouse(spouse, annuitant, c, clock, year, assumed[0])
-        timetable.fault = _fault(c, timetable, spouse)
+        _fill_spouse(spouse, annuitant, contract, clock, year, assumed[0])
+        timetable.fault = _fault(contract, timetable, spouse)
         has_faults |= timetable.fault != SOUND
     return has_faults

@@ -65,63 +65,72 @@ PROPORTION_WITH_CONTINUATION = _rule(
 
 
 @inline
-def _life_faults(c: Any) -> int:
-    faults = NO_SEX * isnan(c.sex)
-    faults |= TWO_AGES * (isnan(c.age) == isnan(c.birth_date))
-    faults |= DEATH_BEFORE_BIRTH * (c.death_date < c.birth_date)
-    faults |= EXIT_BEFORE_ENTRY * (c.exit_date < c.entry_date)
-    faults |= ENTRY_BEFORE_BIRTH * (c.entry_date < c.birth_date)
-    if isnan(c.spouse_sex):
+def _life_faults(contract: Any) -> int:
+    faults = NO_SEX * isnan(contract.sex)
+    faults |= TWO_AGES * (isnan(contract.age) == isnan(contract.birth_date))
+    faults |= DEATH_BEFORE_BIRTH * (contract.death_date < contract.birth_date)
+    faults |= EXIT_BEFORE_ENTRY * (contract.exit_date < contract.entry_date)
+    faults |= ENTRY_BEFORE_BIRTH * (contract.entry_date < contract.birth_date)
+    if isnan(contract.spouse_sex):
         # A reversion alone is sound: the basis says who the spouse is.
-        described = not (isnan(c.spouse_age) and isnan(c.spouse_birth_date))
-        return int(faults | NO_SPOUSE_SEX * (described or c.continuation != 1))
-    faults |= TWO_SPOUSE_AGES * (isnan(c.spouse_age) == isnan(c.spouse_birth_date))
-    faults |= SPOUSE_DEATH_BEFORE_BIRTH * (c.spouse_death_date < c.spouse_birth_date)
-    return int(faults | NO_REVERSION * isnan(c.reversion))
+        described = not (isnan(contract.spouse_age) and isnan(contract.spouse_birth_date))
+        return int(faults | NO_SPOUSE_SEX * (described or contract.continuation != 1))
+    faults |= TWO_SPOUSE_AGES * (isnan(contract.spouse_age) == isnan(contract.spouse_birth_date))
+    faults |= SPOUSE_DEATH_BEFORE_BIRTH * (contract.spouse_death_date < contract.spouse_birth_date)
+    return int(faults | NO_REVERSION * isnan(contract.reversion))
 
 
 @inline
-def _date_faults(c: Any) -> int:
-    starts = int(not isnan(c.start_date)) + int(not isnan(c.start_age)) + int(c.deferral_years > 0)
+def _date_faults(contract: Any) -> int:
+    starts = int(not isnan(contract.start_date)) + int(not isnan(contract.start_age)) + int(contract.deferral_years > 0)
     faults = TWO_STARTS * (starts > 1)
-    faults |= START_BEFORE_BIRTH * (c.start_date < c.birth_date)
+    faults |= START_BEFORE_BIRTH * (contract.start_date < contract.birth_date)
     # The day of a start by age is known here only to within two.
-    start = c.birth_date + 365.25 * c.start_age - 2 if isnan(c.start_date) else c.start_date
-    faults |= TWO_ENDS * (not (isnan(c.end_date) or isnan(c.term_years)))
-    faults |= END_BEFORE_START * (c.end_date <= start)
-    faults |= TWO_GUARANTEES * (not isnan(c.guarantee_end_date) and c.guarantee_years > 0)
-    faults |= GUARANTEE_BEFORE_START * (c.guarantee_end_date < start)
-    faults |= ENDLESS_GUARANTEE * (c.guarantee_end_date > start + 365.25 * MAX_GUARANTEE_YEARS + 4)
-    faults |= LONG_GUARANTEE * (c.term_years > 0 and c.guarantee_years > c.term_years)
-    faults |= LATE_GUARANTEE * (c.guarantee_end_date > c.end_date)
-    return int(faults | ENDLESS_ENDOWMENT * (c.endowment > 0 and isnan(c.term_years) and isnan(c.end_date)))
+    start = contract.birth_date + 365.25 * contract.start_age - 2 if isnan(contract.start_date) else contract.start_date
+    faults |= TWO_ENDS * (not (isnan(contract.end_date) or isnan(contract.term_years)))
+    faults |= END_BEFORE_START * (contract.end_date <= start)
+    faults |= TWO_GUARANTEES * (not isnan(contract.guarantee_end_date) and contract.guarantee_years > 0)
+    faults |= GUARANTEE_BEFORE_START * (contract.guarantee_end_date < start)
+    faults |= ENDLESS_GUARANTEE * (contract.guarantee_end_date > start + 365.25 * MAX_GUARANTEE_YEARS + 4)
+    faults |= LONG_GUARANTEE * (contract.term_years > 0 and contract.guarantee_years > contract.term_years)
+    faults |= LATE_GUARANTEE * (contract.guarantee_end_date > contract.end_date)
+    return int(
+        faults
+        | ENDLESS_ENDOWMENT * (contract.endowment > 0 and isnan(contract.term_years) and isnan(contract.end_date))
+    )
 
 
 @inline
-def _income_faults(c: Any) -> int:
+def _income_faults(contract: Any) -> int:
     # A refund's share may need the premium that was paid, beside the income that it bought.
-    both_needed = c.refund_share >= 0 and not isnan(c.amount)
-    faults = TWO_PRICES * (isnan(c.amount) == isnan(c.premium) and not both_needed)
-    faults |= ODD_FREQUENCY * (not (c.frequency == 1 or c.frequency == 2 or c.frequency == 4 or c.frequency == 12))
-    linked = not isnan(c.escalation_index)
-    faults |= TWO_ESCALATIONS * (linked and c.escalation != 0)
-    faults |= FLOOR_WITHOUT_INDEX * (not (linked or isnan(c.escalation_floor)))
-    faults |= CAP_WITHOUT_INDEX * (not (linked or isnan(c.escalation_cap)))
-    faults |= FLOOR_ABOVE_CAP * (c.escalation_floor > c.escalation_cap)
-    faults |= TWO_REVALUATIONS * (not isnan(c.revaluation_index) and c.revaluation != 0)
-    faults |= REVALUATION_CAP_WITHOUT_INDEX * (isnan(c.revaluation_index) and not isnan(c.revaluation_cap))
-    faults |= PROPORTION_WITH_CONTINUATION * (c.proportion == 1 and c.continuation != 1)
-    return int(faults | PROPORTION_IN_ADVANCE * (c.proportion == 1 and c.timing == 1))
+    both_needed = contract.refund_share >= 0 and not isnan(contract.amount)
+    faults = TWO_PRICES * (isnan(contract.amount) == isnan(contract.premium) and not both_needed)
+    faults |= ODD_FREQUENCY * (
+        not (contract.frequency == 1 or contract.frequency == 2 or contract.frequency == 4 or contract.frequency == 12)
+    )
+    linked = not isnan(contract.escalation_index)
+    faults |= TWO_ESCALATIONS * (linked and contract.escalation != 0)
+    faults |= FLOOR_WITHOUT_INDEX * (not (linked or isnan(contract.escalation_floor)))
+    faults |= CAP_WITHOUT_INDEX * (not (linked or isnan(contract.escalation_cap)))
+    faults |= FLOOR_ABOVE_CAP * (contract.escalation_floor > contract.escalation_cap)
+    faults |= TWO_REVALUATIONS * (not isnan(contract.revaluation_index) and contract.revaluation != 0)
+    faults |= REVALUATION_CAP_WITHOUT_INDEX * (
+        isnan(contract.revaluation_index) and not isnan(contract.revaluation_cap)
+    )
+    faults |= PROPORTION_WITH_CONTINUATION * (contract.proportion == 1 and contract.continuation != 1)
+    return int(faults | PROPORTION_IN_ADVANCE * (contract.proportion == 1 and contract.timing == 1))
 
 
 @inline
-def _refund_faults(c: Any) -> int:
-    if not (c.refund_amount > 0 or c.refund_share > 0):
+def _refund_faults(contract: Any) -> int:
+    if not (contract.refund_amount > 0 or contract.refund_share > 0):
         return 0
-    couple = not isnan(c.spouse_sex) or c.reversion > 0
-    faults = TWO_REFUNDS * (c.refund_amount > 0 and c.refund_share > 0)
-    faults |= REFUND_AFTER_REDUCTION * (c.refund_on == 1 and couple and (c.reversion != 1 or c.overlap == 1))
-    return int(faults | REFUND_WITH_CONTINUATION * (c.continuation != 1))
+    couple = not isnan(contract.spouse_sex) or contract.reversion > 0
+    faults = TWO_REFUNDS * (contract.refund_amount > 0 and contract.refund_share > 0)
+    faults |= REFUND_AFTER_REDUCTION * (
+        contract.refund_on == 1 and couple and (contract.reversion != 1 or contract.overlap == 1)
+    )
+    return int(faults | REFUND_WITH_CONTINUATION * (contract.continuation != 1))
 
 
 _BOUNDS = [term.bounds for term in TERMS.values()]
@@ -136,11 +145,13 @@ def _mark_faults(contracts: Contracts, terms: Floats, least: Floats, most: Float
     """Set a bit for each term out of bounds, and in the second column for each contradiction."""
     found = False
     for i in range(len(contracts)):
-        c, out_of_bounds = contracts[i], 0
+        contract, out_of_bounds = contracts[i], 0
         for column in range(len(least)):
             value = terms[i, column]
             out_of_bounds |= int(value < least[column] or value > most[column]) << column
-        contradictions = _life_faults(c) | _date_faults(c) | _income_faults(c) | _refund_faults(c)
+        contradictions = (
+            _life_faults(contract) | _date_faults(contract) | _income_faults(contract) | _refund_faults(contract)
+        )
         faults[i, 0], faults[i, 1] = out_of_bounds, contradictions
         found |= (out_of_bounds | contradictions) != 0
     return found

@@ -125,24 +125,24 @@ def _months_from_start(timetable: Any, extract: tuple[int, int], day_number: flo
 
 
 @inline
-def _start_date(c: Any) -> tuple[int, int]:
+def _start_date(contract: Any) -> tuple[int, int]:
     """As (month number, day), or (0, 0) if the start has no date."""
-    if not isnan(c.start_date):
-        return month_and_day(c.start_date)
-    if isnan(c.start_age) or isnan(c.birth_date):
+    if not isnan(contract.start_date):
+        return month_and_day(contract.start_date)
+    if isnan(contract.start_age) or isnan(contract.birth_date):
         return 0, 0
-    months = round_down(12 * c.start_age)
-    month, day = month_and_day(c.birth_date)
-    month, day = month + months, day + int((12 * c.start_age - months) * _DAYS_A_MONTH + 0.5)
-    if 12 * c.start_age - months > SLACK and day > month_length(month):
+    months = round_down(12 * contract.start_age)
+    month, day = month_and_day(contract.birth_date)
+    month, day = month + months, day + int((12 * contract.start_age - months) * _DAYS_A_MONTH + 0.5)
+    if 12 * contract.start_age - months > SLACK and day > month_length(month):
         month, day = month + 1, day - month_length(month)
     return min(max(month, 0), LAST_START_MONTH), day
 
 
 @inline
-def _set_start(timetable: Any, c: Any, clock: Any, extract: tuple[int, int]) -> None:
+def _set_start(timetable: Any, contract: Any, clock: Any, extract: tuple[int, int]) -> None:
     extract_month, extract_day = extract
-    month, day = _start_date(c)
+    month, day = _start_date(contract)
     timetable.start_month, timetable.start_day, timetable.extract_day = month, day, extract_day
     timetable.extract_share = extract_day / month_length(extract_month)
     timetable.evenly_spaced = day == 0 or day == extract_day
@@ -151,38 +151,42 @@ def _set_start(timetable: Any, c: Any, clock: Any, extract: tuple[int, int]) -> 
         timetable.offset = month - extract_month - odd_days - clock.months_elapsed
         timetable.deferment = time_of(timetable, 0) + clock.months_elapsed / 12
         return
-    timetable.deferment = c.deferral_years if isnan(c.start_age) else c.start_age - c.age
+    timetable.deferment = contract.deferral_years if isnan(contract.start_age) else contract.start_age - contract.age
     months = 12 * timetable.deferment
     whole = round_up(months) == round_down(months)
     timetable.offset = (round_down(months) if whole else months) - clock.months_elapsed
 
 
 @inline
-def _set_end(timetable: Any, c: Any, clock: Any, extract: tuple[int, int]) -> None:
-    dated_guarantee = not isnan(c.guarantee_end_date)
-    guarantee = _months_from_start(timetable, extract, c.guarantee_end_date) if dated_guarantee else 0.0
-    timetable.guarantee = guarantee + 12 * c.guarantee_years
-    if isnan(c.end_date) and isnan(c.term_years):
+def _set_end(timetable: Any, contract: Any, clock: Any, extract: tuple[int, int]) -> None:
+    dated_guarantee = not isnan(contract.guarantee_end_date)
+    guarantee = _months_from_start(timetable, extract, contract.guarantee_end_date) if dated_guarantee else 0.0
+    timetable.guarantee = guarantee + 12 * contract.guarantee_years
+    if isnan(contract.end_date) and isnan(contract.term_years):
         timetable.term = timetable.end_time = inf
         return
-    timetable.term = 12 * c.term_years if isnan(c.end_date) else _months_from_start(timetable, extract, c.end_date)
+    timetable.term = (
+        12 * contract.term_years
+        if isnan(contract.end_date)
+        else _months_from_start(timetable, extract, contract.end_date)
+    )
     last_date = round_down(timetable.term)
     beyond = timetable.term - last_date if timetable.term - last_date > SLACK else 0.0
-    if beyond and not isnan(c.end_date):
-        timetable.end_time = (months_apart(extract, month_and_day(c.end_date)) - clock.months_elapsed) / 12
+    if beyond and not isnan(contract.end_date):
+        timetable.end_time = (months_apart(extract, month_and_day(contract.end_date)) - clock.months_elapsed) / 12
     else:
         timetable.end_time = time_of(timetable, last_date) + beyond / 12
 
 
 @inline
-def _set_first_increase(timetable: Any, c: Any, clock: Any, extract: tuple[int, int]) -> None:
+def _set_first_increase(timetable: Any, contract: Any, clock: Any, extract: tuple[int, int]) -> None:
     """The first that comes after both the start and the extract's date."""
     first_date = max(timetable.next_date_at_extract + timetable.due_at_extract, 1)
-    if isnan(c.increase_date):
+    if isnan(contract.increase_date):
         timetable.first_increase = 12 * round_up(first_date / 12)
         timetable.increase_time = time_of(timetable, timetable.first_increase)
         return
-    month, day = month_and_day(c.increase_date)
+    month, day = month_and_day(contract.increase_date)
     day = min(day, 28) if month % 12 == 1 else day  # 29 February does not recur
     month = extract[0] + (month - extract[0]) % 12
     if (month, day) <= extract:
@@ -195,10 +199,10 @@ def _set_first_increase(timetable: Any, c: Any, clock: Any, extract: tuple[int, 
 
 
 @inline
-def fill_timetable(timetable: Any, c: Any, clock: Any, extract: tuple[int, int], today: tuple[int, int]) -> None:
+def fill_timetable(timetable: Any, contract: Any, clock: Any, extract: tuple[int, int], today: tuple[int, int]) -> None:
     """`extract` and `today` are the clock's dates, as `month_and_day` gives them."""
-    _set_start(timetable, c, clock, extract)
+    _set_start(timetable, contract, clock, extract)
     timetable.next_date_at_extract, timetable.due_at_extract = _place(timetable, extract, 0.0)
     timetable.next_date, timetable.due_today = _place(timetable, today, clock.months_elapsed)
-    _set_end(timetable, c, clock, extract)
-    _set_first_increase(timetable, c, clock, extract)
+    _set_end(timetable, contract, clock, extract)
+    _set_first_increase(timetable, contract, clock, extract)

@@ -17,16 +17,21 @@ from service.actuarial.products.legs import LEGS, Legs, next_contract
 from service.actuarial.products.lives import ANNUITANT, LIFE, SPOUSE, Lives
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Bools, Floats, Ints
-from service.actuarial.valuation.central import ANNUITANT_ALIVE, DISCOUNT, REACHED_START, SPOUSE_ALIVE
 from service.actuarial.valuation.rows import LADDER_FLOOR, NEVER, VESTED, Layout, Slots, central_rates
+from service.actuarial.valuation.stakes import (
+    ON_ANNUITANT,
+    ON_ANNUITANT_SQUARED,
+    ON_BOTH,
+    ON_SPOUSE_SQUARED,
+    ON_START,
+    ON_START_AND_SPOUSE,
+    ONES,
+    PAID_LATE,
+    add_multiple,
+    fill_stakes,
+)
 from service.actuarial.valuation.survival import COURSES, rated, table_at
 from service.actuarial.valuation.weights import Weights
-
-# For each payment of a contract, the present value that rests on...
-_X, _Y, _XY, _XX, _YY = range(5)  # ...each life's survival to it, and their products
-_VESTED_X, _VESTED_XY = 5, 6  # ...the annuitant's survival to the start
-_LATE_X = 7  # ...survival to it, but paid a year later, on death
-_WORTH, _ONES = 8, 9
 
 
 class Collapse:
@@ -42,8 +47,8 @@ class Collapse:
     def __call__(self, batch: Legs, found: Floats) -> None:
         basis, layout, tables = self.basis, self.layout, self.basis.tables
         if not self._stakes.size:
-            self._stakes = np.empty((_ONES + 1, found.shape[1]))
-            self._stakes[_ONES] = 1
+            self._stakes = np.empty((ONES + 1, found.shape[1]))
+            self._stakes[ONES] = 1
         _add_weights(
             *(*batch.arrays, found, self.lives, self.included),
             *(tables.mean_rates, tables.year, tables.followed, tables.changes),
@@ -74,81 +79,6 @@ class Collapse:
 
 def _per_unit(weights: Floats, units: Floats) -> Floats:
     return np.asarray(np.divide(weights, units, out=np.zeros_like(weights), where=units > 1e-100))
-
-
-@inline
-def _copula_slopes(u: float, v: float, theta: float) -> tuple[float, float, float, float, float]:
-    """The derivatives of `both_alive`: in u, v, uv, uu and vv."""
-    mirrored = u + v > 1
-    a, b = np.expm1(-theta * (1 - u if mirrored else u)), np.expm1(-theta * (1 - v if mirrored else v))
-    d = np.expm1(-theta)
-    e = d + a * b
-    in_u, in_v, bend = (a + 1) * b / e, (b + 1) * a / e, -theta / (e * e)
-    in_u, in_v = (1 - in_u, 1 - in_v) if mirrored else (in_u, in_v)
-    return in_u, in_v, bend * d * (a + 1) * (b + 1), bend * (a + 1) * b * (d - b), bend * (b + 1) * a * (d - a)
-
-
-@inline
-def _fill_worth(leg: Any, times: Floats, amounts: Floats, discount: Floats, worth: Floats, late: Floats) -> bool:
-    """What the leg's event at each of its times is worth. Say whether some of that went to `late`."""
-    for j in range(len(worth)):
-        worth[j] = leg.scale * amounts[j] * discount[j]
-    if not leg.on_death:
-        return False
-    # Being alive at one time earns the next payment, and forfeits this one.
-    is_yearly = False
-    for j in range(len(worth)):
-        following = worth[j + 1] if j + 1 < len(worth) else 0.0
-        if times[j] < 0:
-            worth[j] = 0.0
-        elif following and times[j + 1] - times[j] > 0.75:
-            late[j], worth[j], is_yearly = late[j] + following * leg.on_annuitant, -worth[j], True
-        else:
-            worth[j] = following - worth[j]
-    return is_yearly
-
-
-@inline
-def _add_multiple(total: Floats, factor: float, values: Floats) -> None:
-    if factor:
-        for j in range(len(values)):
-            total[j] += factor * values[j]
-
-
-@inline
-def _add_vested(leg: Any, reached: float, y: Floats, exists: float, theta: float, stakes: Floats) -> None:
-    for j in range(leg.first, leg.stop):
-        worth, on_both = stakes[_WORTH, j], exists * leg.on_both
-        stakes[_VESTED_X, j] += worth * leg.on_annuitant * reached
-        stakes[_Y, j] += worth * exists * leg.on_spouse
-        if on_both:
-            in_x, in_y, in_both = _copula_slopes(reached, y[j], theta)[:3] if theta else (y[j], reached, 1.0)
-            stakes[_VESTED_X, j] += worth * on_both * in_x * reached
-            stakes[_Y, j] += worth * on_both * in_y
-            stakes[_VESTED_XY, j] += worth * on_both * in_both * reached * y[j]
-
-
-@inline
-def _couple_stakes(x: Floats, y: Floats, theta: float, stakes: Floats, run: slice) -> None:
-    """From what is paid on X, Y and XY to the value that rests on each life and on their product."""
-    on_x, on_y, on_both = stakes[_X, run], stakes[_Y, run], stakes[_XY, run]
-    if not theta:
-        for j in range(len(x)):
-            together = on_both[j] * x[j] * y[j]
-            on_x[j], on_y[j], on_both[j] = on_x[j] * x[j] + together, on_y[j] * y[j] + together, together
-        return
-    on_xx, on_yy = stakes[_XX, run], stakes[_YY, run]
-    for j in range(len(x)):
-        paid, (in_x, in_y, in_both, in_xx, in_yy) = on_both[j], _copula_slopes(x[j], y[j], theta)
-        on_x[j], on_y[j] = (on_x[j] + paid * in_x) * x[j], (on_y[j] + paid * in_y) * y[j]
-        on_both[j] = paid * in_both * x[j] * y[j]
-        on_xx[j], on_yy[j] = paid * in_xx * x[j] * x[j] / 2, paid * in_yy * y[j] * y[j] / 2
-
-
-@inline
-def _multiply(values: Floats, factors: Floats) -> None:
-    for j in range(len(values)):
-        values[j] *= factors[j]
 
 
 @inline
@@ -204,10 +134,10 @@ def _spread(
     """
     for rung in range(3):
         if slots[0, rung] >= 0:
-            _add_multiple(weights[slots[0, rung], lag:], shares[rung] * (1 - older), years[: len(years) - lag])
+            add_multiple(weights[slots[0, rung], lag:], shares[rung] * (1 - older), years[: len(years) - lag])
             first[slots[0, rung], 1] -= shares[rung] * older * years[0]
         if slots[1, rung] >= 0:
-            _add_multiple(weights[slots[1, rung], lag:], shares[rung] * older, years[1:])
+            add_multiple(weights[slots[1, rung], lag:], shares[rung] * older, years[1:])
 
 
 @inline
@@ -215,7 +145,7 @@ def _spread_vested(years: Floats, start: float, row: int, force: float, weights:
     """The row stops at the first whole year that is not before the start, and only then has its final survival."""
     stop = min(round_up(start), len(years) - 1)
     years[stop] += years[:stop].sum()
-    _add_multiple(weights[row, stop:], force, years[stop:])
+    add_multiple(weights[row, stop:], force, years[stop:])
 
 
 @kernel(
@@ -249,8 +179,6 @@ def _add_weights(
 ) -> None:
     nodes, stop_leg = on_survival.shape[1], 0
     room, no_deaths, q, forces = np.empty(nodes), np.zeros(nodes), np.zeros((2, nodes)), np.ones((2, nodes))
-    x, y = (stakes[_ONES], stakes[_ONES]) if is_exact else (found[ANNUITANT_ALIVE], found[SPOUSE_ALIVE])
-    theta = 0.0 if is_exact else theta
     while stop_leg < len(legs):
         first_leg, contract = stop_leg, legs[stop_leg].contract
         stop_leg, first, stop = next_contract(legs, first_leg, contract)
@@ -259,37 +187,13 @@ def _add_weights(
         run, spouse, start = slice(first, stop), lives[contract, SPOUSE], lives[contract, ANNUITANT].start
         couple = spouse.alive > 0
 
-        # What rests on whom, payment by payment.
-        clear(stakes[_X, run])
-        if couple:
-            clear(stakes[_Y, run])
-            clear(stakes[_XY, run])
-        has_vested = has_late = False
+        own_legs = legs[first_leg:stop_leg]
+        has_vested, has_late = fill_stakes(own_legs, run, times, amounts, found, spouse, start, theta, is_exact, stakes)
         last_time = 0.0
-        for leg in legs[first_leg:stop_leg]:
-            own = slice(leg.first, leg.stop)
-            worth, last_time = stakes[_WORTH, own], max(last_time, times[leg.stop - 1])
-            if leg.on_death and not has_late:
-                clear(stakes[_LATE_X, run])
-            has_late |= _fill_worth(leg, times[own], amounts[own], found[DISCOUNT, own], worth, stakes[_LATE_X, own])
-            if not leg.vested:
-                _add_multiple(stakes[_X, own], leg.on_annuitant, worth)
-                _add_multiple(stakes[_Y, own], couple * spouse.exists * leg.on_spouse, worth)
-                _add_multiple(stakes[_XY, own], couple * spouse.exists * leg.on_both, worth)
-                continue
-            if not (couple or start > SLACK):
-                continue  # It is certain.
-            if not has_vested:
-                clear(stakes[_VESTED_X, run])
-                clear(stakes[_VESTED_XY, run])
-            reached, has_vested = 1.0 if is_exact else found[REACHED_START, leg.first], True
-            _add_vested(leg, reached, y, couple * spouse.exists, theta, stakes)
-        if couple:
-            _couple_stakes(x[run], y[run], theta, stakes, run)
-        else:
-            _multiply(stakes[_X, run], x[run])
+        for leg in own_legs:
+            last_time = max(last_time, times[leg.stop - 1])
 
-        # The same by birthday, on each life's rows.
+        # What rests on each life, by birthday, goes on its rows.
         years = room[: min(int(last_time) + 3, nodes)]
         for who in range(1 + couple):
             life, own_slots, shares = lives[contract, who], slots[contract, who], rung_shares[contract, who]
@@ -300,11 +204,10 @@ def _add_weights(
                 _fill_rates(life, rates, year, followed, changes, own_q)
             sharing = no_deaths if constant_force else own_q
             older = past * (1 - sharing[0]) / (1 - past * sharing[0])
-            _share_out(times[run], stakes[_X + who, run], past, sharing, years)
+            _share_out(times[run], stakes[ON_ANNUITANT + who, run], past, sharing, years)
             _spread(years, own_slots, shares, older, 0, on_survival, on_survival)
             if who == ANNUITANT and has_late:
-                _multiply(stakes[_LATE_X, run], x[run])
-                _share_out(times[run], stakes[_LATE_X, run], past, sharing, years)
+                _share_out(times[run], stakes[PAID_LATE, run], past, sharing, years)
                 _spread(years, own_slots, shares, older, 1, on_previous, on_survival)
             if (couple or has_vested) and not is_exact:
                 _fill_forces(own_q, past, forces[who, : len(years)])
@@ -312,18 +215,16 @@ def _add_weights(
         node, fraction = split(min(max(start, 0.0), len(years) - 2))
         to_start = (1 - fraction) * forces[ANNUITANT, node] + fraction * forces[ANNUITANT, node + 1]
         if has_vested and slots[contract, VESTED, 0, 0] >= 0:
-            _share_out(times[run], stakes[_VESTED_X, run], 0.0, no_deaths, years)
+            _share_out(times[run], stakes[ON_START, run], 0.0, no_deaths, years)
             _spread_vested(years, start, slots[contract, VESTED, 0, 0], to_start, on_survival)
 
         # The products, in the order of PAIRINGS.
-        for pairing, product in enumerate((_XY, _VESTED_XY, _XX, _YY)):
+        for pairing, product in enumerate((ON_BOTH, ON_START_AND_SPOUSE, ON_ANNUITANT_SQUARED, ON_SPOUSE_SQUARED)):
             pair = pair_slots[contract, pairing]
-            if pair < 0 or (product == _VESTED_XY and not has_vested):
+            if pair < 0 or (product == ON_START_AND_SPOUSE and not has_vested):
                 continue
             _share_out(times[run], stakes[product, run], 0.0, no_deaths, years)
-            one, other = (
-                forces[SPOUSE if product == _YY else ANNUITANT],
-                forces[ANNUITANT if product == _XX else SPOUSE],
-            )
+            one = forces[SPOUSE if product == ON_SPOUSE_SQUARED else ANNUITANT]
+            other = forces[ANNUITANT if product == ON_ANNUITANT_SQUARED else SPOUSE]
             for k in range(len(years)):
-                on_both[pair, k] += years[k] * (to_start if product == _VESTED_XY else one[k]) * other[k]
+                on_both[pair, k] += years[k] * (to_start if product == ON_START_AND_SPOUSE else one[k]) * other[k]

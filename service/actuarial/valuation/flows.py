@@ -63,7 +63,8 @@ class Flows:
         Within a month their ratio is exp(x early), and x is so small that three terms leave about 1e-11 of the value.
         """
         ratio, x = other.monthly_discount / basis.monthly_discount, other.monthly_force - basis.monthly_force
-        months, (first, second) = self.months.copy(), (self.months[name] for name in (FLOW.names or ())[2:])
+        months = self.months.copy()
+        first, second = self.months["value_by_early"], self.months["value_by_early_squared"]
         months["value"] = ratio * (self.due + x * first + x**2 / 2 * second)
         months["value_by_early"] = ratio * (first + x * second)
         months["value_by_early_squared"] = ratio * second

@@ -14,15 +14,8 @@ from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.types import Floats
 from service.actuarial.valuation.accuracy import MOST_SERIATIM, PathGauge, choose_method
 from service.actuarial.valuation.expected import Expected, Method, Walks, appraise
-from service.actuarial.valuation.individual import (
-    Fetch,
-    IndividualMethod,
-    Lifetimes,
-    People,
-    Remainder,
-    RemainderSample,
-    roster_of,
-)
+from service.actuarial.valuation.individual import Fetch, IndividualMethod, Lifetimes, People, roster_of
+from service.actuarial.valuation.remainder import Remainder, RemainderSample
 from service.actuarial.valuation.rows import layout_of
 
 

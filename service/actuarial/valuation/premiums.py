@@ -43,9 +43,9 @@ class Prices:
         return self.central.annuity_factors
 
 
-def running_expenses(book: InForce, basis: Basis, *, cash_flows: bool = False) -> CentralValues:
-    """Of the yearly expense alone."""
-    return central_values(book, basis, Outgo(0.0, basis.expenses.per_year), cash_flows=cash_flows)
+def yearly_expense(basis: Basis) -> Outgo:
+    """That alone, without the benefits."""
+    return Outgo(0.0, basis.expenses.per_year)
 
 
 def with_expenses(basis: Basis) -> Outgo:
@@ -63,7 +63,9 @@ def is_incomplete(contracts: Contracts) -> Bools:
 def price(book: InForce, basis: Basis, loading: float = 0.0) -> Prices:
     """Premiums for the contracts that state an income, and incomes for those that state a premium."""
     costs, stated = basis.expenses, book.contracts
-    yearly = running_expenses(book, basis).present_values if costs.per_year else np.zeros(len(stated))
+    yearly = (
+        central_values(book, basis, yearly_expense(basis)).present_values if costs.per_year else np.zeros(len(stated))
+    )
     if _any_incomplete(stated):
         book = _completed(book, basis, costs.initial + (yearly + loading) / stated["count"])
     central, figures = central_values(book, basis), np.empty((4, len(stated)))

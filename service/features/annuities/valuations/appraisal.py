@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from service.actuarial.mortality.adjustments import multiplier
 from service.actuarial.products.in_force import InForce
-from service.actuarial.products.legs import EXPENSES, Outgo
+from service.actuarial.products.legs import EXPENSES
 from service.actuarial.products.lives import ANNUITANT, SPOUSE
 from service.actuarial.products.similar import Kinds
 from service.actuarial.scenarios.basis import Basis
@@ -19,7 +19,7 @@ from service.actuarial.valuation.central import CentralValues, central_values
 from service.actuarial.valuation.coverage import below_fitted_ages
 from service.actuarial.valuation.expected import Expected, Method, appraise, appraise_nearby
 from service.actuarial.valuation.individual import roster_of
-from service.actuarial.valuation.premiums import with_expenses
+from service.actuarial.valuation.premiums import with_expenses, yearly_expense
 from service.actuarial.valuation.rows import MOST_EXACT_LINES, Layout, layout_of
 from service.actuarial.valuation.solvency import longevity_capital
 from service.features.annuities.valuations.study import Study
@@ -103,8 +103,9 @@ class _Slice:
 
     def layout(self, basis: Basis) -> Layout:
         """It depends on a basis only through when its lives change tables, and which tables are in proportion."""
-        shared, factors = basis.tables.proportional
-        key, study = np.r_[basis.tables.changes, shared, factors.round(12), basis.tables.end_age].tobytes(), self.study
+        tables, study = basis.tables, self.study
+        shared_courses, factors = tables.proportional
+        key = np.r_[tables.changes, shared_courses, factors.round(12), tables.end_age].tobytes()
         if key not in self._layouts:
             room = min(_PLAN_LINES // (len(study.runs) * study.slices), MOST_EXACT_LINES)
             self._layouts[key] = layout_of(self.book, basis, room)
@@ -135,7 +136,7 @@ class _Slice:
         """Each policy's on the basis; and in all, on every run that a surplus needs."""
         if not self.basis.expenses.per_year:
             return 0.0, []
-        outgo, has_assets = Outgo(0.0, self.basis.expenses.per_year), self.study.request.assets is not None
+        outgo, has_assets = yearly_expense(self.basis), self.study.request.assets is not None
         central, base = appraise(self.book, self.basis, method if has_assets else None, outgo)
         stressed = self.study.runs[1:] if has_assets else []
         return central.present_values, [base, *(appraise(self.book, basis, None, outgo)[1] for basis in stressed)]

@@ -1,0 +1,107 @@
+"""The deaths of a large portfolio's many small policies, taken together as one random number."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from service.actuarial.compiled import kernel, reads, summing, writes
+from service.actuarial.draws import BLOCK_PATHS, Draws, Stream
+from service.actuarial.scenarios.basis import Basis
+from service.actuarial.types import Floats, Ints
+from service.actuarial.valuation.individual import (
+    PEOPLE_AT_ONCE,
+    SAMPLE_DEATHS,
+    SAMPLE_MARRIAGES,
+    Fetch,
+    Lifetimes,
+    People,
+)
+from service.actuarial.valuation.sizes import sample_by_size
+
+_SAMPLED_PEOPLE, _SAMPLED_PATHS = 4_096, 64
+_MULTIPLIED_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class Remainder:
+    """The many small policies' departures, summed: a translated gamma with their covariance and skewness."""
+
+    covariance: Floats  # (nodes, nodes), on the central scenario
+    skewness: float
+
+    def draw(self, draws: Draws) -> Floats:
+        """(paths,), with mean 0 and variance 1."""
+        skewness = np.copysign(max(abs(self.skewness), 1e-3), self.skewness)
+        shape = 4 / skewness**2
+        gammas = draws.generator(Stream.RESIDUAL_DEATHS).standard_gamma(shape, BLOCK_PATHS)
+        return np.asarray((gammas - shape) * skewness / 2)
+
+    def standard_deviation(self, deflator: Floats) -> Floats:
+        return np.asarray(np.sqrt(np.maximum(np.einsum("kp,kp->p", deflator, self.covariance @ deflator), 0)))
+
+
+@dataclass(frozen=True)
+class RemainderSample:
+    """A systematic sample of the people who are not drawn exactly, in proportion to variance."""
+
+    lifetimes: Lifetimes
+    weights: Floats  # how many lives each stands for
+
+    @classmethod
+    def of(cls, people: People, rest: Ints, fetch: Fetch) -> Self:
+        roster = people.roster[rest]
+        order = np.lexsort((roster["start"], roster["age"], roster["spouse_sex"], roster["sex"]))
+        roster = roster[order]
+        hits, weights = sample_by_size(roster["size"] ** 2 * roster["count"], _SAMPLED_PEOPLE)
+        rows, life_of_row = people.rows_of(rest[order[hits]])
+        return cls(Lifetimes(fetch(rows).with_terms(count=1), life_of_row), weights * roster["count"][hits])
+
+    def remainders(self, basis: Basis, node_scales: Floats) -> list[Remainder]:
+        """Estimate the moments by drawing the sample's deaths. Each row of `node_scales` stands for another curve."""
+        # A fixed seed: the moments belong to the portfolio, not to one run.
+        draws, n, nodes = Draws(0, 0), _SAMPLED_PATHS, node_scales.shape[1]
+        deaths, marriages = (draws.generator(Stream.RESIDUAL_DEATHS, at) for at in (SAMPLE_DEATHS, SAMPLE_MARRIAGES))
+        surfaces = [mortality.central() for mortality in basis.tables.mortalities]
+        covariance, third_moments = np.zeros((nodes, nodes)), np.zeros(len(node_scales))
+        values, departures = np.zeros((PEOPLE_AT_ONCE, nodes, n)), np.empty((nodes, _MULTIPLIED_AT_ONCE * n))
+        for first in range(0, self.lifetimes.count, PEOPLE_AT_ONCE):
+            self.lifetimes.add_some(first, (deaths, marriages), basis, surfaces, values)
+            for some in range(0, PEOPLE_AT_ONCE, _MULTIPLIED_AT_ONCE):
+                weights = self.weights[first + some : first + some + _MULTIPLIED_AT_ONCE]
+                _take_departures(values[some:], weights, node_scales, departures, third_moments)
+                covariance += departures @ departures.T
+        covariance, third_moments = covariance / (n - 1), third_moments * n / ((n - 1) * (n - 2))
+        covariances = [covariance * np.outer(scales, scales) for scales in node_scales]
+        return [
+            Remainder(each, float(third / each.sum() ** 1.5) if each.sum() > 1e-100 else 0.0)
+            for each, third in zip(covariances, third_moments, strict=True)
+        ]
+
+
+@summing
+def _sum(values: Floats) -> float:
+    total = 0.0
+    for value in values:
+        total += value
+    return total
+
+
+@kernel(writes(3), reads(1), reads(2), writes(2), writes(1))
+def _take_departures(values: Floats, weights: Floats, node_scales: Floats, departures: Floats, cubes: Floats) -> None:
+    """Move each person's values, less their mean, into `departures`, weighted for a covariance; and add up cubes."""
+    paths = values.shape[2]
+    totals = np.empty((len(node_scales), paths))
+    for person in range(len(weights)):
+        totals[:], root = 0, np.sqrt(weights[person])
+        for node in range(values.shape[1]):
+            own, taken = values[person, node], departures[node, person * paths : (person + 1) * paths]
+            mean = _sum(own) / paths
+            for curve in range(len(totals)):
+                total, scale = totals[curve], node_scales[curve, node]
+                for p in range(paths):
+                    total[p] += scale * (own[p] - mean)
+            for p in range(paths):
+                taken[p], own[p] = root * (own[p] - mean), 0.0
+        for curve in range(len(totals)):
+            cubes[curve] += weights[person] * (totals[curve] ** 3).sum()

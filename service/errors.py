@@ -7,7 +7,7 @@ from typing import ClassVar
 
 @dataclass(frozen=True)
 class Fault:
-    """One thing wrong with a request or with a file."""
+    """One fault in a request or in a file."""
 
     __pydantic_config__: ClassVar = {"use_attribute_docstrings": True}
 
@@ -41,7 +41,7 @@ class LimitError(ViagerError):
 
 
 class NotFoundError(ViagerError):
-    """No stored thing has that id or name."""
+    """No stored item has that id or name."""
 
 
 class ConflictError(ViagerError):

@@ -67,7 +67,7 @@ def warm_up() -> None:
 
 @commands.command()
 def prune(days: Annotated[float, typer.Option(min=0, max=36_500, help="Keep jobs that ended since.")]) -> None:
-    """Delete old jobs with their results and tables. Stored things stay."""
+    """Delete old jobs with their results and tables. Stored items stay."""
     from datetime import timedelta
 
     from service.jobs.sweeper import prune

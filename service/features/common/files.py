@@ -73,7 +73,7 @@ class SourceFile(Schema):
     bytes: int
     """Its size"""
     sha256: str
-    """The hash of its bytes, to match a stored thing with its source"""
+    """The hash of its bytes, to match a stored item with its source"""
 
 
 class SheetReading(Schema):

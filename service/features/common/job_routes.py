@@ -29,7 +29,7 @@ MAX_WAIT = 60
 
 
 class Input(Schema):
-    """A stored thing that a job read."""
+    """A stored item that a job read."""
 
     id: str = Field(description="Its id")
     kind: str = Field(description="What it is: dataset, model, basis...")
@@ -40,7 +40,7 @@ class Input(Schema):
 
 
 class Provenance(Schema):
-    inputs: list[Input] = Field(description="The stored things that were read")
+    inputs: list[Input] = Field(description="The stored items that were read")
     viager_version: str = Field(description="The version that computed the result")
     numpy_version: str = Field(description="The version of NumPy, whose generators gave the random numbers")
 

@@ -19,10 +19,10 @@ PathId = Annotated[str, Path(max_length=120, description="An id, a name (its new
 
 
 class Stored(Answer):
-    """What every stored thing shows. A subclass adds the fields of its summary."""
+    """What every stored item shows. A subclass adds the fields of its summary."""
 
     id: str = Field(description="Never changes, and always means the same content")
-    name: str | None = Field(description="Means this thing while it is the name's newest version")
+    name: str | None = Field(description="Means this item while it is the name's newest version")
     version: int | None = Field(description="Counts from 1 for each name")
     created_at: datetime = Field(description="When it was stored")
     created_by: str | None = Field(description="The id of the key that stored it")
@@ -68,7 +68,7 @@ def add_stored_routes(
         thing = find(session, kind, id)
         return detail(session, thing) if detail else summary.of(thing)
 
-    rule = f"Delete one version of a {words}. It is refused while a stored thing or a job refers to it."
+    rule = f"Delete one version of a {words}. It is refused while a stored item or a job refers to it."
 
     @router.delete(path + "/{id}", name=f"delete_{kind}", status_code=204, description=rule)
     def delete_thing(session: Database, id: PathId) -> None:

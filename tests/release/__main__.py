@@ -5,6 +5,7 @@ import json
 import lzma
 import sys
 import tomllib
+from importlib import metadata
 
 from service.api.app import create_app
 from tests.release import FROZEN, ROOT, database, interface
@@ -15,6 +16,8 @@ parser.add_argument("--unreleased", action="store_true", help="Replace the recor
 options = parser.parse_args()
 
 version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+if (installed := metadata.version("viager")) != version:
+    sys.exit(f"The installed package says that it is {installed}, and pyproject.toml {version}. Run: make install")
 folder = FROZEN / version
 if options.task == "freeze" and folder.exists() and not options.unreleased:
     sys.exit(f"{version} is frozen. Raise the version, or if it was never released: make freeze UNRELEASED=1")

@@ -6,6 +6,8 @@ compared by structure, so a component may be renamed.
 
 from math import inf
 
+from tests.release.client import client_breaks
+
 _LOWER = ("minLength", "minItems", "minProperties")
 _UPPER = ("maxLength", "maxItems", "maxProperties")
 # Rules whose strictness cannot be compared: they may go, but neither come nor change.
@@ -21,9 +23,10 @@ def breaking_changes(old, new):
         "security": lambda where, was, now: [f"{where}: changed"] * (was != now),
         "commands": lambda where, was, now: schemas.compare(where, was, now, sent=True),
         "settings": lambda where, was, now: schemas.compare(where, was, now, sent=True),
+        "client": client_breaks,
     }
     for part, faults in compare.items():
-        for name, was in old[part].items():
+        for name, was in old.get(part, {}).items():  # The first release had no client.
             found += faults(name, was, new[part][name]) if name in new[part] else [f"{name}: removed"]
     return sorted(set(found))
 

@@ -4,6 +4,7 @@ import json
 import tempfile
 
 from tests.release import ROOT
+from tests.release.dated_book import DATED_POLICY, store_dated_bases, value_two_month_ends
 from tests.release.dump import dump
 from tests.reports.requests import EXAMPLES, submit_all
 from tests.support.processes import Service, eventually
@@ -33,6 +34,9 @@ def make():
             service.delete("/v1/keys/" + service.create("/v1/keys", {"name": "revoked", "scope": "quote"})["id"])
             quotes = [{"basis": basis, "policy": COUPLE} | DAY for basis in _store_bases(service)]
             quotes = [quote | ({} if quote["basis"] == "tables" else PATHS) for quote in quotes]
+            quotes += [{"basis": basis, "policy": DATED_POLICY} | DAY | PATHS for basis in store_dated_bases(service)]
+            value_two_month_ends(service)
+            limited = service.create("/v1/keys", {"name": "broker", "scope": "quote", "bases": ["scheme"]})
             submit_all(service, ["north", "south", "region", "east", "west", "Québec"], "first")
             firm = {"json": quotes[0] | {"firm": {"reference": "P-1"}}, "headers": {"Idempotency-Key": "P-1"}}
             repeat = {"request": firm, "id": service.post("/v1/quotes", **firm).raise_for_status().json()["id"]}
@@ -47,9 +51,12 @@ def make():
             rows = database["rows"]
             paths += [f"/v1/{COLLECTIONS[thing['kind']]}/{thing['id']}" for thing in rows["things"]]
             paths += [f"/v1/jobs/{job['id']}" for job in rows["jobs"] if job["id"] != queued]
+            # The whole trail grows with every use, but not that of one key.
+            paths += [f"/v1/audit?subject={limited['id']}"]
             tables = [f"/v1/jobs/{table['job_id']}/tables/{table['name']}" for table in rows["job_tables"]]
             return database | {
                 "key": key,
+                "limited_key": {"Authorization": f"Bearer {limited['key']}"},
                 "answers": {path: service.read(path) for path in ["/v1/keys", *paths]},
                 "tables": {path: service.get(path).raise_for_status().text for path in tables},
                 "quotes": [{"request": quote, "answer": service.create("/v1/quotes", quote)} for quote in quotes],

@@ -1,12 +1,14 @@
-"""The public interface as one document: OpenAPI without its prose, with the commands and settings as schemas too."""
+"""The public interface as one document: OpenAPI without its prose, with commands, settings and the Python client."""
 
 import json
 
 import typer
 
+import viager
 from service.cli import app
 from service.settings import Settings
 from tests.release import ROOT
+from tests.release.client import describe_client
 
 OPENAPI = ROOT / "docs" / "openapi.json"
 _PROSE = {"description", "summary", "title", "example", "examples", "tags"}
@@ -30,11 +32,12 @@ def describe(openapi):
         "commands": dict(_commands("viager", typer.main.get_command(app))),
         "settings": {"environment": _options({f"VIAGER_{name.upper()}": value for name, value in settings.items()})},
     }
-    return {part: {name: _bare(item) for name, item in items.items()} for part, items in parts.items()}
+    bare = {part: {name: _bare(item) for name, item in items.items()} for part, items in parts.items()}
+    return bare | {"client": describe_client(viager)}
 
 
 def to_text(interface):
-    """JSON with one line for each operation, schema or command."""
+    """JSON with one line for each operation, schema, command or name of the client."""
     parts = (
         f'"{part}": {{\n' + ",\n".join(f'"{name}": {json.dumps(item)}' for name, item in sorted(items.items())) + "\n}"
         for part, items in interface.items()

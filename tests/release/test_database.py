@@ -84,7 +84,8 @@ def test_everything_reads_back_whole(then, opened):
 
 
 def test_every_job_has_its_report_and_workbook(then, opened):
-    for job in {job["kind"]: job for job in succeeded(then)}.values():
+    # One of each kind, and each that has a name.
+    for job in {(job["kind"], job.get("name")): job for job in succeeded(then)}.values():
         assert job["id"] in opened.get(f"/v1/jobs/{job['id']}/report").raise_for_status().text
         assert opened.get(f"/v1/jobs/{job['id']}/workbook").raise_for_status().content.startswith(b"PK")
 
@@ -99,6 +100,17 @@ def test_every_job_replays_to_its_figures(then, opened):
 def test_every_basis_quotes_its_figures(then, opened):
     for quote in then.quotes:
         assert_same_figures(quote["answer"], opened.create("/v1/quotes", quote["request"]))
+
+
+def test_a_key_keeps_to_its_bases(then, opened):
+    # The first release could not limit a key.
+    key = getattr(then, "limited_key", then.key)
+    answers = {
+        quote["request"]["basis"]: opened.post("/v1/quotes", json=quote["request"], headers=key)
+        for quote in then.quotes
+    }
+    allowed = {basis for basis, answer in answers.items() if answer.is_success}
+    assert allowed == (answers.keys() if key == then.key else {"scheme"})
 
 
 def test_the_queued_job_runs(then, opened):

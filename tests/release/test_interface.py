@@ -26,15 +26,15 @@ def test_programs_written_for_a_release_keep_working(service, release):
     assert breaking_changes(frozen(release), describe(service.read("/openapi.json"))) == []
 
 
-def changed(path, value):
-    """What is reported once the first release has this value at this path."""
-    interface = frozen()
+def changed(path, value, release="1.0.0"):
+    """What is reported once the release has this value at this path."""
+    interface = frozen(release)
     holder = reduce(getitem, path[:-1], interface)
     if value is GONE:
         del holder[path[-1]]
     else:
         holder[path[-1]] = value(holder[path[-1]]) if callable(value) else value
-    return breaking_changes(frozen(), interface)
+    return breaking_changes(frozen(release), interface)
 
 
 def field(schema, name, *more):
@@ -115,3 +115,41 @@ def test_a_breaking_change_is_reported(path, value, report):
 )
 def test_an_addition_is_allowed(path, value):
     assert changed(path, value) == []
+
+
+CONNECT = ("client", "viager.connect", "parameters")
+NEW = {"name": "new", "kind": "keyword_only"}
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "report"),
+    [
+        (("client", "viager.local"), GONE, "viager.local: removed"),
+        (("client", "viager.Job.table"), GONE, "viager.Job.table: removed"),
+        (("client", "viager.ViagerError.errors"), GONE, "viager.ViagerError.errors: removed"),
+        (("client", "viager.Job.status", "kind"), "function", "changed from attribute to function"),
+        (("client", "viager.RefusedError", "bases"), ["Exception"], "no longer a ViagerError"),
+        ((*CONNECT, 1, "name"), "token", "connect(key): removed"),
+        ((*CONNECT, 1, "kind"), "keyword_only", "connect(key): no longer taken by position"),
+        ((*CONNECT, 2, "default"), "False", "connect(progress): default changed"),
+        ((*CONNECT, 0, "default"), GONE, "connect(url): default changed"),
+        (CONNECT, lambda was: [was[1], was[0], *was[2:]], "connect(url): moved"),
+        (CONNECT, lambda was: [*was, NEW], "connect(new): now required"),
+        (("client", "viager.Client.value", "parameters"), lambda was: was[:-1], "value(fields): removed"),
+    ],
+)
+def test_a_breaking_change_to_the_client_is_reported(path, value, report):
+    assert report in "\n".join(changed(path, value, "1.1.0"))
+
+
+@pytest.mark.parametrize(
+    ("path", "value"),
+    [
+        (("client", "viager.Client.new"), {"kind": "attribute"}),
+        (CONNECT, lambda was: [*was, NEW | {"default": "None"}]),
+        ((*CONNECT, 2, "kind"), "positional_or_keyword"),
+        (("client", "viager.Client.get", "parameters", 1, "name"), "route"),  # It is taken only by position.
+    ],
+)
+def test_an_addition_to_the_client_is_allowed(path, value):
+    assert changed(path, value, "1.1.0") == []

@@ -41,8 +41,10 @@ FAULTS = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class InForce:
+    """It is never altered. A frozen class would add to the time of every quote."""
+
     contracts: Contracts
     lives: Lives
     timetables: Timetables

@@ -24,8 +24,6 @@ NO_INDEXATION = Indexation(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0))
 
 def indexation(book: InForce, basis: Basis) -> Indexation:
     """An index that the basis lacks gives NaN."""
-    if not book.index_names:
-        return NO_INDEXATION
     rows, increases = _increases(book, basis)
     return Indexation(rows, increases, _revaluations(book, basis))
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from service.actuarial.compiled import inline, kernel, reads, writes
-from service.actuarial.products.contracts import COLUMNS, CONTRACT, Contracts, as_matrix
+from service.actuarial.products.contracts import COLUMNS, CONTRACT, Contracts
 from service.actuarial.products.terms import MAX_GUARANTEE_YEARS, TERMS
-from service.actuarial.types import Floats, Ints
+from service.actuarial.types import Ints
 
 _CONTRADICTIONS: list[tuple[str, str]] = []
 
@@ -140,15 +140,15 @@ _MESSAGES = ([(column, TERMS[column].bounds.message) for column in COLUMNS], _CO
 assert max(map(len, _MESSAGES)) < 64, "Each takes a bit of an integer"
 
 
-@kernel(reads(1, CONTRACT), reads(2), reads(1), reads(1), writes(2, np.int64))
-def _mark_faults(contracts: Contracts, terms: Floats, least: Floats, most: Floats, faults: Ints) -> bool:
+@kernel(reads(1, CONTRACT), writes(2, np.int64))
+def _mark_faults(contracts: Contracts, faults: Ints) -> bool:
     """Set a bit for each term out of bounds, and in the second column for each contradiction."""
-    found = False
+    terms, found = np.frombuffer(contracts, np.float64).reshape(-1, len(_LEAST)), False
     for i in range(len(contracts)):
         contract, out_of_bounds = contracts[i], 0
-        for column in range(len(least)):
+        for column in range(len(_LEAST)):
             value = terms[i, column]
-            out_of_bounds |= int(value < least[column] or value > most[column]) << column
+            out_of_bounds |= int(value < _LEAST[column] or value > _MOST[column]) << column
         contradictions = (
             _life_faults(contract) | _date_faults(contract) | _income_faults(contract) | _refund_faults(contract)
         )
@@ -160,7 +160,7 @@ def _mark_faults(contracts: Contracts, terms: Floats, least: Floats, most: Float
 def broken_rules(contracts: Contracts) -> Iterator[tuple[str, str, Ints]]:
     """(column, what is wrong, positions) for each rule that some contract breaks."""
     faults = np.empty((len(contracts), 2), np.int64)
-    if not _mark_faults(contracts, as_matrix(contracts), _LEAST, _MOST, faults):
+    if not _mark_faults(contracts, faults):
         return
     broken = np.flatnonzero(faults.any(axis=1))
     for marks, messages in zip(faults[broken].T, _MESSAGES, strict=True):

@@ -64,11 +64,11 @@ def central_values(
         found = np.empty((_CHANCE + 1, len(batch.amounts))) if found is None else found
         for weight, rates in scenarios:
             _value_legs(
-                *(batch.legs, batch.times, batch.amounts, batch.months, batch.first_contract, batch.stop_contract),
-                *(book.lives, rates, tables.year, tables.followed, tables.changes),
-                *(basis.constant_force, basis.spouse_dependence, basis.monthly_discount, basis.monthly_force),
-                *(weight, found, values.annuity_factors, values.benefits, values.flows.months),
-            )
+                batch.legs, batch.times, batch.amounts, batch.months, batch.first_contract, batch.stop_contract,
+                book.lives, rates, tables.year, tables.followed, tables.changes,
+                basis.constant_force, basis.spouse_dependence, basis.monthly_discount, basis.monthly_force,
+                weight, found, values.annuity_factors, values.benefits, values.flows.months,
+            )  # fmt: skip
         if observer:
             observer(batch, found)
     if book.has_faults or book.index_names:

@@ -11,7 +11,7 @@ from service.actuarial.compiled import BOOL, FLOAT, INT, inline, kernel, reads, 
 from service.actuarial.products.calendar import round_up
 from service.actuarial.products.contracts import CONTRACT, Contracts
 from service.actuarial.products.in_force import InForce
-from service.actuarial.products.increases import indexation
+from service.actuarial.products.increases import NO_INDEXATION, indexation
 from service.actuarial.products.legs import (
     BENEFITS_ALONE,
     LEG,
@@ -43,18 +43,20 @@ def legs_of(
     book: InForce, basis: Basis, outgo: Outgo = BENEFITS_ALONE, payments: int = BATCH_PAYMENTS
 ) -> Iterator[Legs]:
     """The book's legs, about so many payments at a time. Every contract must state its `amount`."""
-    room = _MOST_PAYMENTS + payments * (len(book) > 1)
-    legs = np.empty(_MOST_LEGS * min(len(book), 200), LEG)
+    count = len(book.contracts)
+    room = _MOST_PAYMENTS + payments if count > 1 else _MOST_PAYMENTS
+    legs = np.empty(_MOST_LEGS * min(count, 200), LEG)
     times, amounts, months = np.empty(room), np.empty(room), np.empty(room, np.int32)
-    linked, first = indexation(book, basis), 0
-    while first < len(book):
+    linked = indexation(book, basis) if book.index_names else NO_INDEXATION
+    first = 0
+    while first < count:
         checkpoint()
         stop, leg_count, payment_count = _resolve(
-            *(book.contracts, book.lives, book.timetables, first),
-            *(linked.rows, linked.increases, linked.revaluations),
-            *(basis.tables.end_age, basis.woolhouse, outgo.benefits, outgo.yearly_expense, basis.expenses.inflation),
-            *(legs, times, amounts, months),
-        )
+            book.contracts, book.lives, book.timetables, first,
+            linked.rows, linked.increases, linked.revaluations,
+            basis.tables.end_age, basis.woolhouse, outgo.benefits, outgo.yearly_expense, basis.expenses.inflation,
+            legs, times, amounts, months,
+        )  # fmt: skip
         yield Legs(first, stop, legs[:leg_count], times[:payment_count], amounts, months)
         first = stop
 

@@ -26,7 +26,7 @@ from service.actuarial.valuation.solvency import longevity_capital, risk_margin
 MOST_SERIATIM = 100
 MEAN_TOLERANCE = 1e-5
 SPREAD_TOLERANCE = 0.0025  # of the standard deviation, the 99.5% loading and the risk margin
-_HEADROOM = 0.5  # a sample may use this much of the tolerance
+_FIRST_HEADROOM, _FINAL_HEADROOM = 0.5, 0.8  # how much of the tolerance each sample may use
 _FIRST_SAMPLE, _LEAST_SAMPLE, _SECOND_SAMPLE = 48, 12, 400
 _PATHS = 256
 _FRAIL_Q = 0.2
@@ -132,9 +132,9 @@ def choose_method(book: InForce, basis: Basis, layout: Layout, gauge: Gauge, out
     while True:
         total = np.sum([each.exact for each in trials], axis=0)
         strains = [gauge.strain(each.error, total) if each.error.any() else 0.0 for each in trials]
-        if not sum(strains) > _HEADROOM:
-            return Method(layout, exact, gauge.relative_error(np.sum([each.error for each in trials], axis=0), total))
         worst = int(np.argmax(strains))
+        if not sum(strains) > (_FINAL_HEADROOM if trials[worst].is_final else _FIRST_HEADROOM):
+            return Method(layout, exact, gauge.relative_error(np.sum([each.error for each in trials], axis=0), total))
         if trials[worst].is_final:
             exact[classes[worst]] = True
             trials[worst] = _Trial(trials[worst].exact, np.zeros_like(total), is_final=True)

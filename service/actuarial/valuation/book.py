@@ -123,6 +123,17 @@ class Book:
     def _most_rows(self) -> int:
         return int(np.bincount(self._groups, minlength=1).max())
 
+    def _on_square(self) -> Floats:
+        """Under a constant force, survival a share g through a year goes as the year's factor f to the power g.
+
+        Sharing between birthdays overstates that by g (1 - g) (f - 1)^2 / 2, which averages (f - 1)^2 / 12.
+        """
+        weights = self.weights
+        on_own_survival = weights.on_survival.copy()
+        for end in weights.pairs.T:
+            np.add.at(on_own_survival, end, weights.on_both)
+        return np.where(weights.rows["floor"][:, None] == ABSOLUTE, 0, -on_own_survival / 12)
+
     @cached_property
     def _stretches(self) -> list[_Stretch]:
         weights, order, paired = self.weights, self._order, self._couples.rows
@@ -138,6 +149,7 @@ class Book:
         steps["keep"], steps["slope"] = (each[row, year] for each in step_coefficients(rows, central_q))
         steps["on_survival"] = weights.on_survival[order[row], year + 1]
         steps["on_previous"] = weights.on_previous[order[row], year + 1]
+        steps["on_square"] = self._on_square()[order[row], year + 1] if self.basis.constant_force else 0
 
         # Steps of one calendar year share their indices, and those of one cell their rates.
         when = np.where(row < paired, year, born + ages - born.min(initial=9999))

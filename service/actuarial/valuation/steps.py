@@ -18,6 +18,7 @@ STEP = np.dtype(
         ("slope", np.float64),
         ("on_survival", np.float64),
         ("on_previous", np.float64),
+        ("on_square", np.float64),  # of the year's departure from a factor of 1
     ]
 )
 _PATHS_AT_ONCE = 256  # so that a cohort's survival stays in the nearest cache
@@ -45,11 +46,12 @@ def _advance_one(step: Any, rates: Floats, shock: float, paths: _Paths, survival
             survival[row, p] *= keep
             values[node, p] += on_survival * survival[row, p]
         return
+    on_square = step.on_square
     for p in range(*paths):
         q = rates[cell, p] * (1 - shock) if p < node else rates[cell, p]
-        left = _survivors(survival[row, p], keep, slope, q)
-        survival[row, p] = left
-        values[node, p] += on_survival * left
+        alive, factor = survival[row, p], _survivors(1.0, keep, slope, q)
+        survival[row, p] = alive * factor
+        values[node, p] += alive * (on_survival * factor + on_square * (factor - 1) ** 2)
 
 
 @inline
@@ -82,9 +84,8 @@ def advance(steps: NDArray[Any], rates: Floats, shock: float, survival: Floats, 
         while n < len(steps):
             together = not shock and n + 3 <= len(steps)
             for other in range(n, n + 3 * together):
-                together &= (
-                    steps[other].node == steps[n].node and steps[other].slope != 0 and not steps[other].on_previous
-                )
+                step = steps[other]
+                together &= step.node == steps[n].node and step.slope != 0 and not (step.on_previous or step.on_square)
             if together:
                 _advance_three(steps, n, rates, paths, survival, values)
             else:

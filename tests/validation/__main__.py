@@ -56,7 +56,7 @@ def main():
                 sections.append("\n".join([*header, *map(row, figures)]))
             else:
                 contents.append(f"| {link} | | | |")
-            if hasattr(source, "table"):
+            if hasattr(source, "table") and source.table.__module__ == source.__name__:
                 sections.append(call(source.table, fixture).strip())
     PAGE.write_text("\n\n".join(filter(None, [INTRODUCTION.strip(), "\n".join(contents), *sections])) + "\n")
     sys.exit(f"{missed} figures missed their tolerance." if missed else 0)

@@ -23,13 +23,19 @@ def running(tmp_path_factory, postgres, redis):
 
 
 @pytest.fixture
-def cluster(running):
-    """The API with two workers of one process each, any that an earlier test ended being replaced."""
+def cluster(running, tmp_path, tmp_path_factory):
+    """The API with two idle workers of one process each, any that an earlier test ended being replaced."""
     for _ in range(2 - len(alive(running))):
         running.start_worker()
     for worker in alive(running):
         worker.ready()
-    return running
+    # A replaced job process takes seconds to load, and until then cannot take over.
+    roll_call = Watched(running, tmp_path_factory.mktemp("roll-call"), parts=2)
+    roll_call.await_start(0), roll_call.await_start(1)
+    roll_call.finish()
+    yield running
+    # A test that fails must not keep a worker from the next.
+    (tmp_path / "gate").touch()
 
 
 def alive(cluster):

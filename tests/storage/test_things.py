@@ -35,7 +35,8 @@ def test_a_name_means_its_newest_version(trials):
     assert trials.delete("/v1/notes/rates").status_code == 204
     assert trials.read("/v1/notes/rates")["id"] == first["id"]
     assert trials.create("/v1/notes", {"name": "rates"})["version"] == 3
-    assert trials.get("/v1/notes/rates@2").json()["detail"] == "No note has the id or name 'rates@2'."
+    missing = trials.get("/v1/notes/rates@2").json()["detail"]
+    assert missing == "No note has the id or name 'rates@2'. The newest version of that name is 3."
 
 
 def test_any_name_serves_in_a_path(trials):

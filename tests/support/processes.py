@@ -1,6 +1,7 @@
 """Real processes for tests: the service, and Celery workers."""
 
 import os
+import random
 import signal
 import socket
 import subprocess
@@ -15,12 +16,16 @@ import psutil
 VIAGER = str(Path(sys.executable).with_name("viager"))
 # The setting that swaps the actuarial features for those of tests/support/features.
 TRIALS = {"PYTHONPATH": Path(__file__).parent / "site"}
+# Below those that the system gives to outgoing connections, one of which could take ours before the server listens.
+_PORTS = iter(random.Random(os.getpid()).sample(range(12_000, 32_000), 5_000))
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    for port in _PORTS:
+        with suppress(OSError), socket.socket() as probe:
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("No free port is left")
 
 
 def eventually(condition, seconds=30, every=0.02):

@@ -9,8 +9,10 @@ LARGE_LIBRARIES := alembic.command, fastapi, matplotlib.figure, scipy.interpolat
 # pystmomo is under the GPL, so it is kept off the service's path.
 RIVAL := .venv/rival
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+# Bytecode is written as modules are first used. Without it, every process would compile the libraries again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test install tools libraries kernels lint validation bench soak openapi freeze lock
+.PHONY: run test install tools libraries kernels lint types windows-types validation bench soak openapi freeze lock
 
 run: $(INSTALLED)
 	@echo "[3/3] Starting on http://localhost:$(PORT)"
@@ -52,9 +54,14 @@ $(TOOLS): requirements-dev.txt | $(INSTALLED)
 lint: tools
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
-	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	@$(MAKE) --no-print-directory --jobs 2 types windows-types
 	$(BIN)/lint-imports
+
+types: tools
+	$(BIN)/mypy
+
+windows-types: tools
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
 validation: install tools
 	$(BIN)/python -m tests.validation

@@ -38,6 +38,12 @@ def median_time(work, runs=3):
     return float(np.median(times)), answer
 
 
+def side_by_side(ours, rival, runs=3):
+    """The median seconds of each. They take turns, so that a change in the machine's pace falls on both."""
+    turns = [[median_time(work, 1)[0] for work in (ours, rival)] for _ in range(runs)]
+    return np.median(turns, axis=0).tolist()
+
+
 @contextmanager
 def peak_memory(service):
     """Gives a list whose one item is the largest resident size of any of the service's processes so far."""

@@ -1,24 +1,12 @@
 """The wandering drift against Lee-Carter: its fit, and the main job on it."""
 
 import tempfile
-import time
 from functools import partial
-from statistics import median
 
-from benchmarks.common import calibrated_basis, policies, row, upload_policies, value
+from benchmarks.common import calibrated_basis, policies, row, side_by_side, upload_policies, value
 from tests.support.processes import Service
 
 POLICIES = PATHS = 100_000
-
-
-def side_by_side(ours, rival, runs):
-    """The median seconds of each. They take turns, after a run that is not timed."""
-    seconds = []
-    for work in (ours, rival) * (runs + 1):
-        start = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - start)
-    return median(seconds[2::2]), median(seconds[3::2])
 
 
 def measure():

@@ -1,11 +1,12 @@
 """The job that users run: an untidy book, with its paths, stresses, capital and values by policy."""
 
 import tempfile
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import DAY, calibrated_basis, median_time, peak_memory, policies, row, upload_policies, value
+from benchmarks.common import DAY, calibrated_basis, peak_memory, policies, row, side_by_side, upload_policies, value
 from tests.support.processes import Service
 
 POLICIES = 100_000
@@ -73,28 +74,23 @@ def measure():
     with tempfile.TemporaryDirectory() as folder, Service(folder, job_processes=1) as service:
         simple, book = (upload_policies(service, frame) for frame in (policies(POLICIES), underwritten(POLICIES)))
         lee_carter, default = calibrated_basis(service), calibrated_basis(service, model=None)
-        main = median_time(lambda: value(service, lee_carter, simple, 100_000), 5)[0]
+        main, plain = partial(value, service, lee_carter, simple, 100_000), partial(month_end, service, default, book)
         with peak_memory(service) as peak:
-            plain = median_time(lambda: month_end(service, default, book))[0]
-        work, target = (
-            "Month-end: 100,000 underwritten pensions, 10,000 paths, stresses and capital",
-            "at most 8 times as long",
-        )
-        rows = [row(work, "the main job", plain, main, f"{target}, under 1 GB", peak_bytes=peak[0])]
+            times = side_by_side(plain, main)
+        work = "Month-end: 100,000 underwritten pensions, 10,000 paths, stresses and capital"
+        rows = [row(work, "the main job", *times, "at most 8 times as long, under 1 GB", peak_bytes=peak[0])]
 
         basis, portfolio = segmented_basis(service), upload_policies(service, dated(POLICIES), as_at=DAY)
         with peak_memory(service) as peak:
-            seconds = median_time(lambda: month_end(service, basis, portfolio))[0]
+            times = side_by_side(partial(month_end, service, basis, portfolio), plain)
         work = "The same with start dates, inflation, refunds, five segments and a wandering drift"
-        rows.append(row(work, "the month-end", seconds, plain, "at most 2 times as long", peak_bytes=peak[0]))
+        rows.append(row(work, "the month-end", *times, "at most 2 times as long", peak_bytes=peak[0]))
 
         million = upload_policies(service, underwritten(10 * POLICIES))
         service.stop()  # The upload's memory is not the job's.
         service.start().ready()
         with peak_memory(service) as peak:
-            seconds = median_time(lambda: month_end(service, default, million))[0]
+            times = side_by_side(partial(month_end, service, default, million), plain)
         target = "at most 10 times as long, under 2 GB"
-        rows.append(
-            row("The month-end of a million policies", "the month-end", seconds, plain, target, peak_bytes=peak[0])
-        )
+        rows.append(row("The month-end of a million policies", "the month-end", *times, target, peak_bytes=peak[0]))
     return rows

@@ -1,6 +1,7 @@
 """The main job against plain NumPy, its harder variants, and how its cost grows."""
 
 import tempfile
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +9,10 @@ from benchmarks.common import (
     VASICEK,
     calibrated_basis,
     check_agree,
-    median_time,
     peak_memory,
     policies,
     row,
+    side_by_side,
     upload_policies,
     value,
 )
@@ -62,27 +63,22 @@ def measure():
         document = service.read(f"/v1/models/{basis['mortality']['model']}")
         model = model_of(ModelDocument.model_validate({name: document[name] for name in ModelDocument.model_fields}))
 
-        def timed(portfolio, paths, on=basis, runs=3):
-            return median_time(lambda: value(service, on, portfolio, paths), runs)
-
+        main = partial(value, service, basis, simple, PATHS)
         with peak_memory(service) as peak:
-            main, result = timed(simple, PATHS, runs=5)
-        plain, values = median_time(lambda: plain_numpy(model, frame, PATHS))
-        check_agree(result["distribution"], values)
+            check_agree(main()["distribution"], plain_numpy(model, frame, PATHS // 5))
+        times = side_by_side(main, partial(plain_numpy, model, frame, PATHS))
         work = "Main job: 100,000 policies, 100,000 paths, Lee-Carter and Vasicek"
-        rows = [row(work, "plain NumPy", main, plain, "15 times faster, under 500 MB", peak_bytes=peak[0])]
+        rows = [row(work, "plain NumPy", *times, "15 times faster, under 500 MB", peak_bytes=peak[0])]
 
         for name in ("cbd", "m7"):
-            seconds = timed(simple, PATHS, calibrated_basis(service, name))[0]
-            rows.append(row(f"The same under {name.upper()}", "the main job", seconds, main, "at most 2 times as long"))
-        harder = timed(real, PATHS)[0]
+            times = side_by_side(partial(value, service, calibrated_basis(service, name), simple, PATHS), main)
+            rows.append(row(f"The same under {name.upper()}", "the main job", *times, "at most 2 times as long"))
+        times = side_by_side(partial(value, service, basis, real, PATHS), main)
         work = "The same with birth dates, monthly payments and 40% couples"
-        rows.append(row(work, "the main job", harder, main, "at most 5 times as long"))
+        rows.append(row(work, "the main job", *times, "at most 5 times as long"))
 
         with peak_memory(service) as peak:
-            seconds = timed(simple, 10 * PATHS)[0]
+            times = side_by_side(partial(value, service, basis, simple, 10 * PATHS), main)
         linear = "at most 10 times as long"
-        rows.append(
-            row("Ten times the paths", "the main job", seconds, main, f"{linear}, under 500 MB", peak_bytes=peak[0])
-        )
+        rows.append(row("Ten times the paths", "the main job", *times, f"{linear}, under 500 MB", peak_bytes=peak[0]))
     return rows

@@ -9,7 +9,6 @@ import http.client
 import os
 import resource
 import signal
-import socket
 import statistics
 import subprocess
 import sys
@@ -20,14 +19,11 @@ from pathlib import Path
 
 import psutil
 
+from tests.support.processes import free_port
+
 REPOSITORY = Path(__file__).parents[1]
 QUOTE = "/v1/quotes?basis=demo&sex=male&age=65&amount=12000&frequency=12&valuation_date=2026-01-01&field=present_value"
 PATIENCE_SECONDS = 900
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
 
 
 def quote(port):

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from service.jobs.leases import Claim, Interrupted, renew
 from service.settings import settings
 from service.storage.arrays import Arrays, TableColumns, from_npz, table_to_npz
-from service.storage.database import UNAVAILABLE, transaction
+from service.storage.database import IN_BINARY, UNAVAILABLE, transaction
 from service.storage.tables import JobRow, TaskRow
 
 log = logging.getLogger(__name__)
@@ -99,7 +99,8 @@ class Attempt:
 def load_outputs(job_id: str, steps: range) -> list[bytes]:
     query = select(TaskRow.npz).where(TaskRow.job_id == job_id, TaskRow.step.between(steps[0], steps[-1]))
     with transaction() as session:
-        outputs = [npz for npz in session.scalars(query.order_by(TaskRow.step)) if npz is not None]
+        stored = session.scalars(query.order_by(TaskRow.step), execution_options=IN_BINARY)
+        outputs = [npz for npz in stored if npz is not None]
     if len(outputs) < len(steps):  # The job has ended, and its tasks are gone.
         raise Interrupted
     return outputs

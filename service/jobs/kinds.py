@@ -33,7 +33,7 @@ class Context(Protocol):
         """What `make` gives, which this process may keep for the job's later steps on the same plan."""
 
     def attach(self, name: str, columns: TableColumns) -> None:
-        """From `run` or `merge`: a table of equally long columns, downloadable once the job has succeeded."""
+        """A table of equally long columns, to download once the job has succeeded. A part gives its own rows of one."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ Outcome: TypeAlias = Result | Callable[[Session], Result]
 class Split(Generic[Request, Result]):
     """Work that any number of workers can share. Short jobs get their turn between parts, so keep a part to seconds.
 
-    `merge` gets the plan's arrays and the parts in order, each fetched when it is read. `more`, if given, is asked
+    `merge` gets the plan's arrays and the parts in order, each fetched when it is read. `extend`, if given, is asked
     before merging how many further parts are needed, and again after those, until it answers 0. It may also answer
     with a new plan, which replaces the old: its parts are numbered on from those already done.
     """
@@ -71,7 +71,7 @@ class Split(Generic[Request, Result]):
     prepare: Callable[[Context, Request], Plan]
     part: Callable[[Context, Request, Arrays, int], Arrays]
     merge: Callable[[Context, Request, Arrays, Sequence[Arrays]], Outcome[Result]]
-    more: Callable[[Context, Request, Arrays, Sequence[Arrays]], int | Plan] | None = None
+    extend: Callable[[Context, Request, Arrays, Sequence[Arrays]], int | Plan] | None = None
     preparing: float = 0.02  # the share of the job's progress that `prepare` fills
 
 

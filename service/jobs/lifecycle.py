@@ -19,6 +19,7 @@ from service.jobs.kinds import END_HOOKS, JobKind, Resolved
 from service.settings import settings
 from service.storage import audit
 from service.storage.database import after_commit, clock, upsert
+from service.storage.job_tables import delete_tables
 from service.storage.tables import CounterRow, Document, JobInputRow, JobRecordRow, JobRow, TaskRow, now
 from service.storage.things import Thing, as_document, new_id, refer
 
@@ -119,7 +120,9 @@ def end(session: Session, job: JobRow, status: Status, error: Document | None = 
     if status == "succeeded":
         job.progress = 1.0
         labels.add_headline(job, session.get_one(JobRecordRow, job.id).result or {})
-    elif status == "cancelled":
+    else:
+        delete_tables(session, job.id)  # Its parts may have stored some rows.
+    if status == "cancelled":
         audit.record(session, "cancelled", job.id)
     session.execute(delete(TaskRow).where(TaskRow.job_id == job.id))
     for hook in END_HOOKS:

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 from sqlalchemy import delete
 from sqlalchemy.orm import Session
@@ -22,7 +23,8 @@ from service.jobs.leases import Claim, Interrupted, advance, claim_next, hand_ba
 from service.jobs.lifecycle import MERGE, START, add_tasks, end, fail
 from service.storage.arrays import from_npz, to_npz
 from service.storage.database import UNAVAILABLE, clock, transaction
-from service.storage.tables import JobRecordRow, JobRow, JobTableRow, TaskRow
+from service.storage.job_tables import store_table
+from service.storage.tables import JobRecordRow, JobRow, TaskRow
 from service.storage.things import as_document
 
 VERSIONS = {"viager_version": version("viager"), "numpy_version": np.__version__}
@@ -92,22 +94,27 @@ def _compute(attempt: Attempt) -> Record:
         return _succeed(attempt, run(attempt, request))
     if claim.step == START:
         return _start(attempt, run, request)
-    try:
-        attempt.stage = stage = _stored_stage(claim.job_id, claim.parts)
-    except KeyError:  # The first release made this plan, in a layout of its own.
+    stage = _stored_stage(claim.job_id, claim.parts)
+    if stage is None:
         return _start_again
-    if claim.step != MERGE:
-        return _finish_part(to_npz(run.part(attempt, request, stage.arrays, claim.step)), stage)
+    attempt.stage = stage
+    if claim.step == MERGE:
+        return _extend_or_merge(attempt, run, request)
+    return _finish_part(attempt, to_npz(run.part(attempt, request, stage.arrays, claim.step)))
+
+
+def _extend_or_merge(attempt: Attempt, split: Split[Any, Any], request: BaseModel) -> Record:
+    """Once every part so far is done."""
     parts = Parts(attempt)
-    more = run.more(attempt, request, stage.arrays, parts) if run.more else 0
-    if isinstance(more, Plan):
-        npz = _stored(more, first_part=claim.parts)
-        if more.parts:
-            return _release(more.parts, npz)
-        attempt.stage = _stage(npz)
-    elif more > 0:
-        return _release(more, None)
-    return _succeed(attempt, run.merge(attempt, request, attempt.stage.arrays, parts))
+    further = split.extend(attempt, request, attempt.stage.arrays, parts) if split.extend else 0
+    if isinstance(further, Plan):
+        npz = _stored(further, first_part=attempt.claim.parts)
+        if further.parts:
+            return _release(attempt, further.parts, npz)
+        attempt.stage = _stage(from_npz(npz))
+    elif further > 0:
+        return _release(attempt, further, None)
+    return _succeed(attempt, split.merge(attempt, request, attempt.stage.arrays, parts))
 
 
 @lru_cache(maxsize=4)
@@ -124,16 +131,16 @@ def _stored(plan: Plan, first_part: int) -> bytes:
     return to_npz({**plan.arrays, _STAGE: np.array([first_part, *plan.progress])})
 
 
-def _stage(npz: bytes) -> Stage:
-    arrays = from_npz(npz)
+def _stage(arrays: dict[str, NDArray[Any]]) -> Stage:
     first_part, start, end = arrays.pop(_STAGE).tolist()
     return Stage(arrays, int(first_part), (start, end))
 
 
 @lru_cache(maxsize=2)
-def _stored_stage(job_id: str, parts: int) -> Stage:
-    """A new plan always comes with more `parts`."""
-    return _stage(load_outputs(job_id, range(START, START + 1))[0])
+def _stored_stage(job_id: str, parts: int) -> Stage | None:
+    """A new plan always comes with more `parts`. None if release 1.0 made the plan, in a layout of its own."""
+    arrays = from_npz(load_outputs(job_id, range(START, START + 1))[0])
+    return _stage(arrays) if _STAGE in arrays else None
 
 
 def _start_again(session: Session, job: JobRow, task: TaskRow) -> None:
@@ -146,21 +153,22 @@ def _start(attempt: Attempt, split: Split[Any, Any], request: BaseModel) -> Reco
     attempt.span = (0.0, split.preparing)
     plan = split.prepare(attempt, request)
     npz = _stored(plan, first_part=0)
-    if plan.parts > 1 or (plan.parts and split.more):
-        return _release(plan.parts, npz)
+    if plan.parts > 1 or (plan.parts and split.extend):
+        return _release(attempt, plan.parts, npz)
     # There is nothing to share. The arrays still go through bytes, so that a kind sees the same layout either way.
-    attempt.stage, attempt.span = _stage(npz), (split.preparing, 0.98)
+    attempt.stage, attempt.span = _stage(from_npz(npz)), (split.preparing, 0.98)
     parts = [from_npz(to_npz(split.part(attempt, request, attempt.stage.arrays, 0)))] if plan.parts else []
     attempt.span = (0.98, 1.0)
     return _succeed(attempt, split.merge(attempt, request, attempt.stage.arrays, parts))
 
 
-def _release(parts: int, plan: bytes | None) -> Record:
+def _release(attempt: Attempt, parts: int, plan: bytes | None) -> Record:
     """Queue so many more parts, on a new plan if there is one. The first step's row keeps the plan."""
 
     def record(session: Session, job: JobRow, task: TaskRow) -> None:
         if plan is not None:
             _close(session.get_one(TaskRow, (job.id, START)), plan)
+        _store_tables(session, attempt)
         if task.step == MERGE:
             session.delete(task)
         add_tasks(session, job, range(job.parts, job.parts + parts))
@@ -169,11 +177,12 @@ def _release(parts: int, plan: bytes | None) -> Record:
     return record
 
 
-def _finish_part(npz: bytes, stage: Stage) -> Record:
+def _finish_part(attempt: Attempt, npz: bytes) -> Record:
     def record(session: Session, job: JobRow, task: TaskRow) -> Claim | None:
         _close(task, npz)
+        _store_tables(session, attempt, part=task.step)
         job.parts_done += 1
-        advance(job, stage.progress_of(job))
+        advance(job, attempt.stage.progress_of(job))
         if job.turn is not None:
             job.turn = clock()  # Behind whatever arrived during this part.
         if job.parts_done < job.parts:
@@ -182,6 +191,11 @@ def _finish_part(npz: bytes, stage: Stage) -> Record:
         return take(job, merge)
 
     return record
+
+
+def _store_tables(session: Session, attempt: Attempt, part: int | None = None) -> None:
+    for name, npz in attempt.tables.items():
+        store_table(session, attempt.job_id, name, npz, part)
 
 
 def _close(task: TaskRow, npz: bytes) -> None:
@@ -197,7 +211,7 @@ def _succeed(attempt: Attempt, outcome: Outcome[BaseModel]) -> Record:
             "request": stored.request,
             "provenance": {"inputs": stored.inputs, **VERSIONS},
         }
-        session.add_all(JobTableRow(job_id=job.id, name=name, npz=npz) for name, npz in attempt.tables.items())
+        _store_tables(session, attempt)
         end(session, job, "succeeded")
 
     return record

@@ -11,9 +11,10 @@ from service.errors import NotFoundError
 from service.reports.notes import Note, label
 from service.reports.outline import Document, Figure, Group, Table, outline, without_long_lists
 from service.reports.wording import Money, quoted
-from service.storage.arrays import TableColumns, table_from_npz
+from service.storage.arrays import TableColumns
 from service.storage.database import transaction
-from service.storage.tables import JobRecordRow, JobRow, JobTableRow
+from service.storage.job_tables import load_table, table_names
+from service.storage.tables import JobRecordRow, JobRow
 from service.storage.things import Thing, load_document, lookup, referred_to
 
 FIGURES = "figures"
@@ -87,10 +88,10 @@ class Record:
     def attachment(self, name: str) -> TableColumns:
         """Fetched only when it is wanted, since it may have a million rows."""
         with transaction() as session:
-            row = session.get(JobTableRow, (self.job.id, name))
-        if row is None:
+            table = load_table(session, self.job.id, name)
+        if table is None:
             raise NotFoundError(f"The job has no table '{name}'. It has: {', '.join(self.table_names)}.")
-        return table_from_npz(row.npz)
+        return table
 
     @property
     def table_names(self) -> list[str]:
@@ -185,10 +186,9 @@ def load_record(job_id: str, note: Note) -> Record:
     with transaction() as session:
         job = session.scalar(select(JobRow).where(JobRow.id == job_id))
         result = session.scalar(select(JobRecordRow.result).where(JobRecordRow.job_id == job_id))
-        attached = select(JobTableRow.name).where(JobTableRow.job_id == job_id).order_by(JobTableRow.name)
         if job is None or result is None:
             raise NotFoundError(f"{job_id} has just been deleted.")
-        return Record(job, result, note, list(session.scalars(attached)))
+        return Record(job, result, note, table_names(session, job_id))
 
 
 def _about(session: Session, given: Document) -> Document:

@@ -63,6 +63,19 @@ class TextColumn(Sequence[str | None]):
             raise ValueError("A code has no label")
         return TextColumn(texts.utf8, texts.bounds, codes.astype(np.min_scalar_type(-len(texts) - 1)))
 
+    @staticmethod
+    def joined(columns: Sequence["TextColumn"]) -> "TextColumn":
+        """One after another. All have codes, or none has."""
+        bounds, codes, bytes_before, texts_before = [np.zeros(1, np.int64)], [], 0, 0
+        for column in columns:
+            bounds.append(column.bounds[1:].astype(np.int64) + bytes_before)
+            if column.codes is not None:
+                codes.append(np.where(column.codes < 0, -1, column.codes.astype(np.int64) + texts_before))
+            bytes_before += len(column.utf8)
+            texts_before += len(column.bounds) - 1
+        utf8 = b"".join(column.utf8 for column in columns)
+        return TextColumn(utf8, np.concatenate(bounds), np.concatenate(codes) if codes else None)
+
     def isascii(self) -> bool:
         return self.utf8.isascii()
 
@@ -96,6 +109,17 @@ class TextColumn(Sequence[str | None]):
 TableColumns = Mapping[str, NDArray[Any] | TextColumn]
 # Headings are users' text, so they are kept in this array and not as the names of arrays. Older tables lack it.
 _HEADINGS = "(headings)"
+
+
+def stacked(tables: Sequence[TableColumns]) -> TableColumns:
+    """The rows of tables that have the same columns."""
+
+    def column(pieces: list[Any]) -> NDArray[Any] | TextColumn:
+        return TextColumn.joined(pieces) if isinstance(pieces[0], TextColumn) else np.concatenate(pieces)
+
+    if len(tables) == 1:
+        return tables[0]
+    return {heading: column([table[heading] for table in tables]) for heading in tables[0]}
 
 
 def table_to_npz(columns: TableColumns) -> bytes:

@@ -26,6 +26,9 @@ _OLDEST_SQLITE = (3, 35)
 _NOT_PERMITTED = ("42501", "3F000")
 _SQLITE_PATIENCE_SECONDS = 30
 
+# Execution options for a query of long bytes, which Postgres would otherwise send in hexadecimal, far more slowly.
+IN_BINARY = {"in_binary": True}
+
 # Set while SQLite's log may hold rows that have been deleted.
 unflushed = threading.Event()
 
@@ -77,6 +80,7 @@ def _engine(pid: int) -> Engine:
     if is_postgres():
         created = create_engine(database_url(), pool_pre_ping=True, connect_args=postgres_arguments(), **options)
         event.listen(created, "connect", _configure_postgres)
+        event.listen(created, "do_execute", _execute_in_binary)
     else:
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
             found = ".".join(map(str, sqlite3.sqlite_version_info))
@@ -107,6 +111,14 @@ def _diagnose(context: ExceptionContext) -> None:
 def _configure_postgres(connection: Any, _: object) -> None:
     # Behind a pool, any connection may be handed the listener's notices. With no handler the driver would hoard them.
     connection.add_notify_handler(lambda notice: None)
+
+
+def _execute_in_binary(cursor: Any, statement: str, parameters: Any, context: Any) -> bool:
+    """True if it has done so. SQLAlchemy executes the other statements itself."""
+    if context is None or not context.execution_options.get("in_binary"):
+        return False
+    cursor.execute(statement, parameters, binary=True)
+    return True
 
 
 def _configure_sqlite(connection: Any, _: object) -> None:

@@ -20,7 +20,7 @@ from service import logs
 from service.errors import ConflictError, NotFoundError
 from service.storage import audit, keys, space
 from service.storage.arrays import Arrays, from_npy, to_npy
-from service.storage.database import after_commit, flush_deleted_pages, upsert
+from service.storage.database import IN_BINARY, after_commit, flush_deleted_pages, upsert
 from service.storage.tables import ArrayRow, Document, JobInputRow, NameRow, ReferenceRow, ThingRow, now
 from service.suggestions import did_you_mean
 
@@ -162,7 +162,7 @@ def load_arrays(session: Session, thing: Thing, *names: str) -> dict[str, NDArra
     mine = ArrayRow.thing_id == thing.id
     found = {}
     for name in names or session.scalars(select(ArrayRow.name).where(mine)).all():
-        if npy := session.scalar(select(ArrayRow.npy).where(mine, ArrayRow.name == name)):
+        if npy := session.scalar(select(ArrayRow.npy).where(mine, ArrayRow.name == name), execution_options=IN_BINARY):
             found[name] = from_npy(npy)
     find(session, thing.kind, thing.id)  # A deletion meanwhile must not pass for missing arrays.
     return found

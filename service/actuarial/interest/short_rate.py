@@ -4,6 +4,7 @@ Hull-White takes phi from any curve. Vasicek is the same model on the curve of i
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import factorial
 
 import numpy as np
@@ -66,16 +67,8 @@ class ShortRateModel:
     def simulate(self, normals: Floats) -> RatePaths:
         """Draw x and its integral exactly and jointly, a year at a time, from (years, 2, paths) normals."""
         years, _, paths = normals.shape
-        year = np.ones(1)
-        b = decay_integral(self.a, year)[0]
-        # The Cholesky factor of one year's (x, integral), for sigma = 1.
-        state_sd = np.sqrt(decay_integral(2 * self.a, year)[0])
-        shared = b**2 / 2 / state_sd
-        own = np.sqrt(integral_variance(self.a, 1.0, year)[0] - shared**2)
-        variance = integral_variance(self.a, self.sigma, np.arange(years + 1.0))
         state, logs = np.empty((2, years + 1, paths))
-        factor = self.sigma * np.array([state_sd, shared, own])
-        _walk(np.ascontiguousarray(normals), np.exp(-self.a), b, factor, variance, state, logs)
+        _walk(np.ascontiguousarray(normals), *_yearly_steps(self.a, self.sigma, years), state, logs)
         return RatePaths(np.exp(logs, out=logs), state)
 
     def bond_prices(self, time: float, terms: Floats, state: Floats) -> Floats:
@@ -84,6 +77,17 @@ class ShortRateModel:
         to_now, to_end, ahead = (integral_variance(self.a, self.sigma, t) for t in (now, now + terms, terms))
         forward = self.discount(now + terms) / self.discount(now) * np.exp((ahead - to_end + to_now) / 2)
         return np.asarray(forward[:, None] * np.exp(-np.outer(decay_integral(self.a, terms), state)))
+
+
+@lru_cache(maxsize=8)
+def _yearly_steps(a: float, sigma: float, years: int) -> tuple[float, float, Floats, Floats]:
+    """What every block of paths shares: a year's decay, B(1), the Cholesky factor of (x, integral), and V by year."""
+    year = np.ones(1)
+    b = decay_integral(a, year)[0]
+    state_sd = np.sqrt(decay_integral(2 * a, year)[0])
+    shared = b**2 / 2 / state_sd
+    own = np.sqrt(integral_variance(a, 1.0, year)[0] - shared**2)
+    return np.exp(-a), b, sigma * np.array([state_sd, shared, own]), integral_variance(a, sigma, np.arange(years + 1.0))
 
 
 @kernel(reads(3), FLOAT, FLOAT, reads(1), reads(1), writes(2), writes(2))

@@ -30,7 +30,8 @@ def _invert_exactly(link: int, row: Floats) -> None:
 # The paths of one cell lie close together, so one polynomial in eta gives q for all of them at a third of the cost.
 TOLERANCE = 1e-10
 _STEP, _LOWEST, _CENTRES, _WIDTHS = 0.125, -14.0, 136, 20
-_DEGREES = (7, 10, 15)
+_DEGREES = (6, 7, 8, 10, 15)
+_LEAST_SLOPE = 1e-9  # its fifteenth power must not underflow
 
 
 def _tabulate() -> Floats:
@@ -69,9 +70,31 @@ POLYNOMIALS = _tabulate()
 
 
 @inline
-def _evaluate(coefficients: tuple[float, ...], shift: float, scale: float, x: Floats, q: Floats) -> None:
+def _evaluate(coefficients: tuple[float, ...], origin: float, x: Floats, q: Floats) -> None:
     for p in range(len(q)):
-        q[p] = polynomial(coefficients, shift + scale * x[p])
+        q[p] = polynomial(coefficients, x[p] - origin)
+
+
+@inline
+def _evaluate_entry(entry: Floats, slope: float, origin: float, x: Floats, q: Floats) -> None:
+    """An entry of `POLYNOMIALS`, at `slope` (x - `origin`). Multiplications set the pace, so the slope is folded in."""
+    degree, c = entry[0], entry[1:]
+    to_6 = (c[0], c[1] * slope, c[2] * slope**2, c[3] * slope**3, c[4] * slope**4, c[5] * slope**5, c[6] * slope**6)
+    # Numba can join tuples, but not unpack them.
+    to_7 = to_6 + (c[7] * slope**7,)  # noqa: RUF005
+    to_8 = to_7 + (c[8] * slope**8,)  # noqa: RUF005
+    to_10 = to_8 + (c[9] * slope**9, c[10] * slope**10)  # noqa: RUF005
+    if degree == 6:
+        _evaluate(to_6, origin, x, q)
+    elif degree == 7:
+        _evaluate(to_7, origin, x, q)
+    elif degree == 8:
+        _evaluate(to_8, origin, x, q)
+    elif degree == 10:
+        _evaluate(to_10, origin, x, q)
+    else:
+        highest = (c[11] * slope**11, c[12] * slope**12, c[13] * slope**13, c[14] * slope**14, c[15] * slope**15)
+        _evaluate(to_10 + highest, origin, x, q)
 
 
 @inline
@@ -89,18 +112,12 @@ def invert(link: int, polynomials: Floats, a: float, b: float, x: Floats, low: f
     """Fill q for eta = a + b x, where x lies from `low` to `high`: by one of `POLYNOMIALS` if any covers it all."""
     middle = a + b * (low + high) / 2
     position = (middle - _LOWEST) / _STEP + 0.5
-    if len(q) > 1 and low > -500 and 0 <= position < _CENTRES:
+    if len(q) > 1 and low > -500 and 0 <= position < _CENTRES and abs(b) > _LEAST_SLOPE:
         centre = _LOWEST + _STEP * int(position)
         width = (abs(middle - centre) + abs(b) * (high - low) / 2) / _STEP
-        if width < _WIDTHS:
-            c = polynomials[link, int(position), int(width)]
-            first = (c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8])
-            if c[0] == 7:
-                return _evaluate(first, a - centre, b, x, q)
-            first_ten = first + (c[9], c[10], c[11])  # noqa: RUF005 - numba cannot unpack
-            if c[0] == 10:
-                return _evaluate(first_ten, a - centre, b, x, q)
-            if c[0] == 15:
-                return _evaluate(first_ten + (c[12], c[13], c[14], c[15], c[16]), a - centre, b, x, q)  # noqa: RUF005
-    _evaluate((0.0, 1.0), a, b, x, q)
-    return _invert_exactly(link, q)
+        if width < _WIDTHS and polynomials[link, int(position), int(width), 0]:
+            _evaluate_entry(polynomials[link, int(position), int(width)], b, (centre - a) / b, x, q)
+            return
+    for p in range(len(q)):
+        q[p] = a + b * x[p]
+    _invert_exactly(link, q)

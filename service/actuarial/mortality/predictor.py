@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from service.actuarial.compiled import INT, aligned, kernel, reads, writes
+from service.actuarial.compiled import INT, aligned, inline, kernel, reads, writes
 from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, extremes, invert
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 
@@ -51,6 +51,34 @@ class Predictor:
         return (*origin, *terms, bounds, POLYNOMIALS)
 
 
+@inline
+def _loaded_factors(loadings: Floats, factors: Ints) -> int:
+    """List in `factors` those whose loading is not 0, then zeros; and give their number."""
+    count = 0
+    for i in range(len(factors)):
+        factors[i] = 0
+    for i in range(len(loadings)):
+        if loadings[i] != 0:
+            factors[count] = i
+            count += 1
+    return count
+
+
+@inline
+def _fill_eta(a: float, b: Floats, k: Floats, b0: float, g: Floats, start: int, factors: Ints, eta: Floats) -> None:
+    """a + b k + b0 g, on as many paths from `start` on as `eta` has. `factors` is room to work in."""
+    count, stop = _loaded_factors(b, factors), start + len(eta)
+    # The cohort and three indices take one pass, with a loading of 0 for any that the model lacks.
+    k1, k2, k3, g = k[factors[0], start:stop], k[factors[1], start:stop], k[factors[2], start:stop], g[start:stop]
+    b1, b2, b3 = b[factors[0]] * (count > 0), b[factors[1]] * (count > 1), b[factors[2]] * (count > 2)
+    for p in range(len(eta)):
+        eta[p] = a + b1 * k1[p] + b2 * k2[p] + b3 * k3[p] + b0 * g[p]
+    for i in factors[3:count]:
+        loading, further = b[i], k[i, start:stop]
+        for p in range(len(eta)):
+            eta[p] += loading * further[p]
+
+
 @kernel(
     *[INT] * 4,
     reads(3),
@@ -80,8 +108,8 @@ def _q(
     years: Ints,
     q: Floats,
 ) -> None:
-    length, cohorts, eta = q.shape[1] // len(level), cohort_effects.shape[1], np.empty(q.shape[1])
-    used = np.empty(loadings.shape[3] + 3, np.int64)
+    runs, cohorts, paths = len(level), cohort_effects.shape[1], q.shape[1]
+    eta, factors = np.empty(paths), np.empty(loadings.shape[3] + 3, np.int64)
     for cell in range(len(ages)):
         s, x, t = sexes[cell], ages[cell] - first_age, years[cell] - first_year
         covered = x >= 0 and not np.isnan(level[0, s, 0])
@@ -91,35 +119,17 @@ def _q(
         if not (covered and 0 <= t < len(indices)):
             q[cell] = np.nan
             continue
-        c = min(max(years[cell] - ages[cell] - first_cohort, 0), cohorts - 1)
-        own, count = 0, 0
-        for i in range(loadings.shape[3]):
-            if loadings[0, s, x, i] != 0:
-                own, count = i, count + 1
-        if count == 1 and len(level) == 1 and not cohorts:
+        if runs == 1 and not cohorts and _loaded_factors(loadings[0, s, x], factors) == 1:
             # One index, as in Lee-Carter: its extremes are known, so q takes a single pass.
-            a, b1 = level[0, s, x], loadings[0, s, x, own]
-            invert(link, polynomials, a, b1, indices[t, own], bounds[0, t, own], bounds[1, t, own], q[cell])
-            continue
-        for run in range(len(level)):
-            start, stop, terms = run * length, (run + 1) * length, 0
-            b = loadings[run, s, x]
-            for i in range(len(b)):
-                if b[i] != 0:
-                    used[terms], terms = i, terms + 1
-            # The cohort and three indices take one pass, with a loading of 0 for any that the model lacks.
-            used[terms:] = 0
-            k, part = indices[t], eta[start:stop]
-            k1, k2, k3 = k[used[0], start:stop], k[used[1], start:stop], k[used[2], start:stop]
-            b1, b2, b3 = b[used[0]] * (terms > 0), b[used[1]] * (terms > 1), b[used[2]] * (terms > 2)
-            a, b0, g = level[run, s, x], 0.0, k1
-            if cohorts:
-                b0, g = cohort_loading[run, s, x], cohort_effects[s, c, start:stop]
-            for p in range(length):
-                part[p] = a + b1 * k1[p] + b2 * k2[p] + b3 * k3[p] + b0 * g[p]
-            for i in used[3:terms]:
-                loading, further = b[i], k[i, start:stop]
-                for p in range(length):
-                    part[p] += loading * further[p]
-        low, high = extremes(eta)
-        invert(link, polynomials, 0.0, 1.0, eta, low, high, q[cell])
+            a, b, varying = level[0, s, x], loadings[0, s, x, factors[0]], indices[t, factors[0]]
+            low, high = bounds[0, t, factors[0]], bounds[1, t, factors[0]]
+        else:
+            cohort = min(max(years[cell] - ages[cell] - first_cohort, 0), cohorts - 1)
+            g = cohort_effects[s, cohort] if cohorts else indices[t, 0]
+            for run in range(runs):
+                start, stop = run * (paths // runs), (run + 1) * (paths // runs)
+                b0 = cohort_loading[run, s, x] if cohorts else 0.0
+                _fill_eta(level[run, s, x], loadings[run, s, x], indices[t], b0, g, start, factors, eta[start:stop])
+            a, b, varying = 0.0, 1.0, eta
+            low, high = extremes(eta)
+        invert(link, polynomials, a, b, varying, low, high, q[cell])

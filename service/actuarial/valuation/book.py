@@ -27,8 +27,8 @@ from service.actuarial.valuation.steps import (
 )
 from service.actuarial.valuation.weights import Weights
 
-_CELLS_AT_ONCE = 96  # so that their rates stay in the cache
-_ROWS_AT_ONCE = 48  # likewise their survival; but a cohort is never split
+_CELLS_AT_ONCE = 256  # so that their rates stay in the cache
+_ROWS_AT_ONCE = 32  # likewise their survival; but a cohort is never split
 _PADDING = 40  # keeps the rows' survival from falling on the same few lines of the cache
 
 

@@ -56,8 +56,8 @@ def roll_forward(book: InForce, basis: Basis, later: Basis) -> RollForward:
     elapsed = months_between(basis.valuation_date, later.valuation_date) / 12
     logs, totals = np.log(later.monthly_discount), np.zeros(2)
 
-    def add(batch: Legs, found: Floats) -> None:
-        ahead, expected = batch.times - elapsed, found[EXPECTED, : len(batch.times)]
+    def add(batch: Legs, workings: Floats) -> None:
+        ahead, expected = batch.times - elapsed, workings[EXPECTED, : len(batch.times)]
         advance = batch.legs[batch.legs["in_advance"]]
         edges = np.bincount(advance["first"], minlength=len(ahead) + 1) - np.bincount(
             advance["stop"], minlength=len(ahead) + 1

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from service.actuarial.compiled import BOOL, FLOAT, INT, clear, inline, kernel, reads, writes
+from service.actuarial.compiled import BOOL, FLOAT, INT, clear, inline, kernel, reads, summing, writes
 from service.actuarial.products.calendar import SLACK, round_up, split
 from service.actuarial.products.in_force import InForce
 from service.actuarial.products.legs import LEGS, Legs, next_contract
@@ -30,7 +30,7 @@ from service.actuarial.valuation.stakes import (
     add_multiple,
     fill_stakes,
 )
-from service.actuarial.valuation.survival import COURSES, rated, table_at
+from service.actuarial.valuation.survival import COURSES, is_rising, rated, table_at, twelve_before
 from service.actuarial.valuation.weights import Weights
 
 
@@ -44,13 +44,13 @@ class Collapse:
         self.on_both = np.zeros((len(layout.pairs), nodes))
         self._stakes = np.empty((0, 0))
 
-    def __call__(self, batch: Legs, found: Floats) -> None:
+    def __call__(self, batch: Legs, workings: Floats) -> None:
         basis, layout, tables = self.basis, self.layout, self.basis.tables
         if not self._stakes.size:
-            self._stakes = np.empty((ONES + 1, found.shape[1]))
+            self._stakes = np.empty((ONES + 1, workings.shape[1]))
             self._stakes[ONES] = 1
         _add_weights(
-            *(*batch.arrays, found, self.lives, self.included),
+            *(*batch.arrays, workings, self.lives, self.included),
             *(tables.mean_rates, tables.year, tables.followed, tables.changes),
             *(basis.constant_force, basis.spouse_dependence, layout.is_exact),
             *(layout.slots, layout.rung_shares, layout.pair_slots),
@@ -81,6 +81,20 @@ def _per_unit(weights: Floats, units: Floats) -> Floats:
     return np.asarray(np.divide(weights, units, out=np.zeros_like(weights), where=units > 1e-100))
 
 
+@summing
+def _sums_in_year(
+    times: Floats, values: Floats, first: np.uint64, count: int, birthday: float, q: float
+) -> tuple[float, float]:
+    """Of so many values within one year of age: their total, and the part that rests on the next birthday."""
+    total = later = 0.0
+    for n in range(count):
+        j = first + np.uint64(n)
+        lived = min(max(times[j], 0.0) - birthday, 1 - SLACK * q)
+        total += values[j]
+        later += values[j] * lived / (1 - lived * q)
+    return total, later * (1 - q)
+
+
 @inline
 def _share_out(times: Floats, values: Floats, past: float, q: Floats, years: Floats) -> None:
     """Share values between the birthdays on either side, as survival under uniform deaths at these rates is shared.
@@ -88,19 +102,21 @@ def _share_out(times: Floats, values: Floats, past: float, q: Floats, years: Flo
     With `past` and `q` of 0, that is between whole years in proportion.
     """
     clear(years)
-    j = np.uint64(0)
+    j, rising = np.uint64(0), is_rising(times)
     while j < len(times):
         year = min(int(past + max(times[j], 0.0)), len(years) - 2)
-        birthday, dying, total, later = year - past, q[year], 0.0, 0.0
-        while True:
-            lived = min(max(times[j], 0.0) - birthday, 1 - SLACK * dying)
-            total += values[j]
-            later += values[j] * lived / (1 - lived * dying) if dying else values[j] * lived
-            j += np.uint64(1)
-            if j == len(times) or not birthday <= times[j] < birthday + 1:
-                break
-        years[year] += total - later * (1 - dying)
-        years[year + 1] += later * (1 - dying)
+        birthday = year - past
+        if rising and twelve_before(times, j, birthday + 1):
+            count = 12
+            total, later = _sums_in_year(times, values, j, 12, birthday, q[year])
+        else:
+            count = 1
+            while j + np.uint64(count) < len(times) and birthday <= times[j + np.uint64(count)] < birthday + 1:
+                count += 1
+            total, later = _sums_in_year(times, values, j, count, birthday, q[year])
+        years[year] += total - later
+        years[year + 1] += later
+        j += np.uint64(count)
 
 
 @inline
@@ -159,7 +175,7 @@ def _add_weights(
     legs: NDArray[Any],
     times: Floats,
     amounts: Floats,
-    found: Floats,
+    workings: Floats,
     lives: Lives,
     included: Bools,
     rates: Floats,
@@ -188,7 +204,9 @@ def _add_weights(
         couple = spouse.alive > 0
 
         own_legs = legs[first_leg:stop_leg]
-        has_vested, has_late = fill_stakes(own_legs, run, times, amounts, found, spouse, start, theta, is_exact, stakes)
+        has_vested, has_late = fill_stakes(
+            own_legs, run, times, amounts, workings, spouse, start, theta, is_exact, stakes
+        )
         last_time = 0.0
         for leg in own_legs:
             last_time = max(last_time, times[leg.stop - 1])

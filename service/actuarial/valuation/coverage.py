@@ -78,3 +78,11 @@ def _find_lacking(lives: Lives, rates: Floats, year: int, followed: Ints, change
             if plain and age < 0:
                 covered[cell] = life.multiplier
             lacking[i, who] = max(lacking[i, who], age)
+
+
+def extended_value(book: InForce, basis: Basis, values: Floats) -> tuple[float, int]:
+    """The sum of `values` over the contracts with a life below a model's fitted ages, and that age; or zeros."""
+    if basis.tables.extended_below <= book.youngest:
+        return 0.0, 0
+    younger, fitted_from = below_fitted_ages(book, basis)
+    return float(values[younger].sum()), fitted_from

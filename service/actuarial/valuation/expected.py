@@ -15,7 +15,7 @@ from service.actuarial.products.legs import BENEFITS_ALONE, Outgo
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Bools, Floats
 from service.actuarial.valuation.book import Book
-from service.actuarial.valuation.central import CentralValues, central_values
+from service.actuarial.valuation.central import CentralValues, Observer, central_values
 from service.actuarial.valuation.collapse import Collapse
 from service.actuarial.valuation.flows import Flows
 from service.actuarial.valuation.rows import Layout
@@ -139,34 +139,40 @@ class Expected:
 
 
 def appraise(
-    book: InForce, basis: Basis, method: Method | None, outgo: Outgo = BENEFITS_ALONE
+    book: InForce,
+    basis: Basis,
+    method: Method | None,
+    outgo: Outgo = BENEFITS_ALONE,
+    alongside: Sequence[Observer] = (),
 ) -> tuple[CentralValues, Expected]:
     """In one pass over the legs. Without a `method`, the result serves only where mortality is not simulated."""
     collapse = None
     if method is not None and method.layout is not None and not method.exact.all():
         collapse = Collapse(book, basis, method.layout, ~method.exact)
-    central = central_values(book, basis, outgo, cash_flows=True, observer=collapse)
-    return central, _expected(book, basis, method, outgo, central.flows, collapse.weights() if collapse else None)
+    central = central_values(book, basis, outgo, cash_flows=True, observer=collapse, alongside=alongside)
+    return central, expected_of(book, basis, method, outgo, central.flows, collapse.weights() if collapse else None)
 
 
-def appraise_nearby(book: InForce, basis: Basis, method: Method, base: Expected, base_basis: Basis) -> Expected | None:
+def appraise_nearby(
+    book: InForce, basis: Basis, flows: Flows, method: Method, base: Expected, base_basis: Basis
+) -> Expected | None:
     """On a basis that differs from that of `base` in its rates of mortality alone, and has the same layout.
 
-    The base run's weights serve again if they foretell the change in the exact central value. If not, give None.
+    The base run's weights serve again if they foretell the change in the exact central `flows`. If not, give None.
     """
     assert base.weights and base.collapsed_flows and method.layout
     weights, foretold = base.weights.restated(base_basis, basis)
-    flows = central_values(book, basis, cash_flows=True).flows
-    nearby = _expected(book, basis, method, BENEFITS_ALONE, flows, weights)
+    nearby = expected_of(book, basis, method, BENEFITS_ALONE, flows, weights)
     assert nearby.collapsed_flows
     change = nearby.collapsed_flows.present_value - base.collapsed_flows.present_value
     allowed = min(_OF_CHANGE * abs(change), _OF_VALUE * flows.present_value)
     return nearby if method.layout.is_exact or abs(foretold - change) <= allowed else None
 
 
-def _expected(
+def expected_of(
     book: InForce, basis: Basis, method: Method | None, outgo: Outgo, flows: Flows, weights: Weights | None
 ) -> Expected:
+    """From the central `flows` of the whole book, and the `weights` of the contracts that `method` collapses."""
     exact = book[method.exact] if method is not None and method.exact.any() else None
     collapsed_flows = flows if weights else None
     if weights and exact is not None:

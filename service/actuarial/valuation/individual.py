@@ -75,10 +75,11 @@ class People:
         if method == "exact" or (method == "auto" and lives.sum() <= SMALL_SCHEME):
             return np.arange(len(lives))
         variances = self.roster["size"] ** 2
-        order = np.argsort(-variances, kind="stable")
-        from_here_on = np.cumsum((variances * self.roster["count"])[order][::-1])[::-1]
-        enough = (variances[order] * _DISPERSION <= from_here_on) | (np.cumsum(lives[order]) > _MOST_EXACT)
-        return np.sort(order[: int(enough.argmax()) if enough.any() else len(order)])
+        largest = _largest(variances, _MOST_EXACT + 1)
+        in_all = variances * self.roster["count"]
+        from_here_on = np.cumsum(in_all[largest][::-1])[::-1] + np.delete(in_all, largest).sum()
+        enough = (variances[largest] * _DISPERSION <= from_here_on) | (np.cumsum(lives[largest]) > _MOST_EXACT)
+        return np.sort(largest[: int(enough.argmax()) if enough.any() else len(largest)])
 
     def work(self, people: Ints) -> float:
         """Of drawing their deaths on one path, in survival steps."""
@@ -93,6 +94,13 @@ class People:
         positions = np.repeat(np.arange(len(people)), counts[people])
         within = np.arange(len(positions)) - (np.cumsum(counts[people]) - counts[people])[positions]
         return order[(np.cumsum(counts) - counts)[people][positions] + within], positions
+
+
+def _largest(values: Floats, count: int) -> Ints:
+    """The positions of so many, the largest first. Of equal ones, the earliest comes first."""
+    least = np.partition(values, -count)[-count] if len(values) > count else -np.inf
+    candidates = np.flatnonzero(values >= least)
+    return candidates[np.argsort(-values[candidates], kind="stable")[:count]]
 
 
 @dataclass(frozen=True)

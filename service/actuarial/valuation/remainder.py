@@ -1,9 +1,11 @@
 """The deaths of a large portfolio's many small policies, taken together as one random number."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from service.actuarial.compiled import kernel, reads, summing, writes
 from service.actuarial.draws import BLOCK_PATHS, Draws, Stream
@@ -50,12 +52,12 @@ class RemainderSample:
 
     @classmethod
     def of(cls, people: People, rest: Ints, fetch: Fetch) -> Self:
-        roster = people.roster[rest]
-        order = np.lexsort((roster["start"], roster["age"], roster["spouse_sex"], roster["sex"]))
-        roster = roster[order]
-        hits, weights = sample_by_size(roster["size"] ** 2 * roster["count"], _SAMPLED_PEOPLE)
-        rows, life_of_row = people.rows_of(rest[order[hits]])
-        return cls(Lifetimes(fetch(rows).with_terms(count=1), life_of_row), weights * roster["count"][hits])
+        roster = people.roster
+        in_order = rest[_sorted_by(*(roster[name][rest] for name in ("sex", "spouse_sex", "age", "start")))]
+        counts = roster["count"][in_order]
+        hits, weights = sample_by_size(roster["size"][in_order] ** 2 * counts, _SAMPLED_PEOPLE)
+        rows, life_of_row = people.rows_of(in_order[hits])
+        return cls(Lifetimes(fetch(rows).with_terms(count=1), life_of_row), weights * counts[hits])
 
     def remainders(self, basis: Basis, node_scales: Floats) -> list[Remainder]:
         """Estimate the moments by drawing the sample's deaths. Each row of `node_scales` stands for another curve."""
@@ -77,6 +79,12 @@ class RemainderSample:
             Remainder(each, float(third / each.sum() ** 1.5) if each.sum() > 1e-100 else 0.0)
             for each, third in zip(covariances, third_moments, strict=True)
         ]
+
+
+def _sorted_by(*columns: NDArray[Any]) -> Ints:
+    """The order by the first column, then by the next. NumPy sorts 16-bit ranks several times as fast as floats."""
+    ranked = [pd.factorize(column, sort=True) for column in reversed(columns)]
+    return np.lexsort([ranks.astype(np.min_scalar_type(len(distinct))) for ranks, distinct in ranked])
 
 
 @summing

@@ -1,12 +1,16 @@
-"""What follows from present values by month: duration, convexity, key rates and the run-off."""
+"""How a value depends on interest, inflation and the choice of model; and its run-off."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from service.actuarial.products.in_force import InForce
 from service.actuarial.scenarios.basis import MONTH_TIMES, Basis
 from service.actuarial.types import Floats
+from service.actuarial.valuation.central import central_values
+
+BASIS_POINT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -55,3 +59,17 @@ def period_loadings(expected: Floats, central: Floats, months: int) -> Floats:
     np.add.at(loadings, (period, year), expected[month] * (1 - part / 12))
     np.add.at(loadings, (period, year + 1), expected[month] * part / 12)
     return np.asarray(np.divide(loadings[:, :-1], central, out=np.zeros_like(loadings[:, :-1]), where=central != 0))
+
+
+def inflation_exposure(book: InForce, basis: Basis, values: Floats) -> tuple[float, float]:
+    """The rise in `values` for one basis point more inflation, and the value of the contracts that follow an index."""
+    if not book.index_names:
+        return 0.0, 0.0
+    linked = ~(np.isnan(book.contracts["escalation_index"]) & np.isnan(book.contracts["revaluation_index"]))
+    raised = central_values(book[linked], basis.with_inflation_shift(BASIS_POINT)).present_values
+    return float((raised - values[linked]).sum()), float(values[linked].sum())
+
+
+def values_by_model(book: InForce, basis: Basis) -> Floats:
+    """The book's value on each of the basis's weighted models alone."""
+    return np.array([central_values(book, alone).present_values.sum() for alone in basis.by_model()])

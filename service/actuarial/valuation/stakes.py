@@ -99,7 +99,7 @@ def fill_stakes(
     run: slice,
     times: Floats,
     amounts: Floats,
-    found: Floats,
+    workings: Floats,
     spouse: Any,
     start: float,
     theta: float,
@@ -110,7 +110,7 @@ def fill_stakes(
 
     With `is_exact`, survival is taken as 1, so that the stakes are the payments themselves.
     """
-    x, y = (stakes[ONES], stakes[ONES]) if is_exact else (found[ANNUITANT_ALIVE], found[SPOUSE_ALIVE])
+    x, y = (stakes[ONES], stakes[ONES]) if is_exact else (workings[ANNUITANT_ALIVE], workings[SPOUSE_ALIVE])
     theta, couple = 0.0 if is_exact else theta, spouse.alive > 0
     married = spouse.exists if couple else 0.0
     has_vested = has_late = False
@@ -124,7 +124,7 @@ def fill_stakes(
         worth = stakes[_WORTH, own]
         if leg.on_death and not has_late:
             clear(stakes[PAID_LATE, run])
-        has_late |= _fill_worth(leg, times[own], amounts[own], found[DISCOUNT, own], worth, stakes[PAID_LATE, own])
+        has_late |= _fill_worth(leg, times[own], amounts[own], workings[DISCOUNT, own], worth, stakes[PAID_LATE, own])
         if not leg.vested:
             add_multiple(stakes[ON_ANNUITANT, own], leg.on_annuitant, worth)
             add_multiple(stakes[ON_SPOUSE, own], married * leg.on_spouse, worth)
@@ -134,7 +134,7 @@ def fill_stakes(
                 clear(stakes[ON_START, run])
                 clear(stakes[ON_START_AND_SPOUSE, run])
             has_vested = True
-            _add_vested(leg, 1.0 if is_exact else found[REACHED_START, leg.first], y, married, theta, stakes)
+            _add_vested(leg, 1.0 if is_exact else workings[REACHED_START, leg.first], y, married, theta, stakes)
 
     if couple:
         _couple_stakes(x[run], y[run], theta, stakes, run)

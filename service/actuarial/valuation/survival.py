@@ -134,14 +134,38 @@ def survival_at(pieces: NDArray[Any], time: float, constant_force: bool) -> floa
 
 
 @inline
+def is_rising(times: Floats) -> bool:
+    falls = 0
+    for j in range(1, len(times)):
+        falls += times[np.uint64(j)] < times[np.uint64(j - 1)]
+    return falls == 0
+
+
+@inline
+def twelve_before(times: Floats, first: np.uint64, end: float) -> bool:
+    """Whether twelve rising times from `first` on come before `end`.
+
+    A monthly pension has so many in each year of age, and a loop of known length takes them all at once.
+    """
+    return bool(first + np.uint64(12) <= len(times) and times[first + np.uint64(11)] < end)
+
+
+@inline
 def fill_survival(pieces: NDArray[Any], times: Floats, constant_force: bool, survival: Floats) -> None:
     """`times` are several rising runs. Those before the valuation date count as on it."""
     j, n = np.uint64(0), np.uint64(0)
+    by_twelves = not constant_force and is_rising(times)
     while j < len(times):
         n = np.uint64(0) if times[j] < pieces[n].start - SLACK else n
         while times[j] >= pieces[n].end - SLACK:
             n += np.uint64(1)
         start, end, level, rate = pieces[n].start, pieces[n].end - SLACK, pieces[n].level, pieces[n].rate
+        if by_twelves and twelve_before(times, j, end):
+            for month in range(12):
+                at = j + np.uint64(month)
+                survival[at] = level * fall(rate, max(times[at] - start, 0.0), False)
+            j += np.uint64(12)
+            continue
         while True:
             survival[j] = level * fall(rate, max(times[j] - start, 0.0), constant_force)
             j += np.uint64(1)

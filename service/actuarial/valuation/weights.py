@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from service.actuarial.scenarios.basis import Basis
@@ -34,7 +35,7 @@ class Weights:
         if len(parts) == 1:
             return parts[0]
         nodes = max(part.on_survival.shape[1] for part in parts)
-        rows, row_of = np.unique(np.concatenate([part.rows for part in parts]), return_inverse=True)
+        rows, row_of = _distinct(np.concatenate([part.rows for part in parts]))
         own_rows = np.split(row_of, np.cumsum([len(part.rows) for part in parts[:-1]], dtype=int))
         renumbered = np.concatenate([own[part.pairs] for own, part in zip(own_rows, parts, strict=True)])
         pairs, pair_of = np.unique(np.sort(renumbered, axis=1), axis=0, return_inverse=True)
@@ -79,9 +80,17 @@ class Weights:
         return type(self)(self.rows[kept], *lines, pairs, self.on_both[paired, :nodes])
 
 
+def _distinct(rows: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
+    """The distinct rows in order, and each row's position among them. `np.unique` is slow on records."""
+    frame = pd.DataFrame(rows)
+    positions = frame.groupby(list(frame.columns)).ngroup().to_numpy()
+    return rows[np.unique(positions, return_index=True)[1]], positions
+
+
 def _summed(parts: Sequence[Floats], positions: Ints, shape: tuple[int, int]) -> Floats:
     total, first = np.zeros(shape), 0
     for part in parts:
-        np.add.at(total[:, : part.shape[1]], positions[first : first + len(part)], part)
+        cells = positions[first : first + len(part), None] * shape[1] + np.arange(part.shape[1])
+        np.add.at(total.reshape(-1), cells.ravel(), part.ravel())  # It is quick only in one dimension.
         first += len(part)
     return total

@@ -10,7 +10,8 @@ from service.features.common.schema import Answer
 from service.features.common.stored import PathId
 from service.jobs.lifecycle import UNFINISHED, end, lock_job
 from service.storage.database import unflushed
-from service.storage.tables import JobInputRow, JobTableRow, ThingRow
+from service.storage.job_tables import delete_tables
+from service.storage.tables import JobInputRow, ThingRow
 from service.storage.things import find, remove
 
 router = APIRouter(tags=["portfolios"])
@@ -46,7 +47,7 @@ def _erase(session: Session, reference: str) -> Erasure:
             end(session, job, "cancelled")
         elif job.error:
             job.error = {"detail": "The reason was erased with the job's portfolio.", "errors": []}
-        session.execute(delete(JobTableRow).where(JobTableRow.job_id == job.id))
+        delete_tables(session, job.id)
         session.execute(delete(JobInputRow).where(read_it, JobInputRow.job_id == job.id))
     remove(session, portfolio, "erased")
     namesakes = select(ThingRow.id).where(ThingRow.kind == "portfolio", ThingRow.name == portfolio.name).limit(100)

@@ -3,10 +3,7 @@
 import numpy as np
 from pydantic import Field
 
-from service.actuarial.products.in_force import InForce
-from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats
-from service.actuarial.valuation.central import central_values
 from service.features.assumptions.bases.assumptions import Assumptions
 from service.features.common.schema import Schema
 
@@ -21,12 +18,6 @@ class ModelRisk(Schema):
     models: list[ModelValue] = Field(description="Their weighted mean is the answer's `present_value`")
     spread: float = Field(description="Money: the highest value less the lowest")
     standard_deviation: float = Field(description="Money: of the values, by weight")
-
-
-def values_by_model(book: InForce, assumptions: Assumptions, basis: Basis) -> Floats:
-    """Empty unless the basis has weighted `models`."""
-    alone = basis.by_model() if assumptions.spec.mortality.models else []
-    return np.array([central_values(book, each).present_values.sum() for each in alone])
 
 
 def model_risk(values: Floats, assumptions: Assumptions) -> ModelRisk | None:

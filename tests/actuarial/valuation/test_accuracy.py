@@ -39,10 +39,14 @@ def test_a_mild_stress_is_valued_on_the_base_runs_collapse_and_a_harsh_one_only_
     method = Method(layout_of(book, BASIS), np.zeros(len(book), bool))
     base = appraise(book, BASIS, method)[1]
     mild, harsh = BASIS.adjusted(multiplier(0.9)), BASIS.adjusted(ExtraImprovement(0.03, 2026))
-    assert (appraise_nearby(book, harsh, method, base, BASIS) is not None) == whole
+
+    def nearby(basis):
+        return appraise_nearby(book, basis, central_values(book, basis, cash_flows=True).flows, method, base, BASIS)
+
+    assert (nearby(harsh) is not None) == whole
 
     scenarios = Scenarios(mild, Simulation(1024, 1, frozenset({"mortality"})), 0, 130)
-    both = appraise_nearby(book, mild, method, base, BASIS), appraise(book, mild, Method.seriatim(book))[1]
+    both = nearby(mild), appraise(book, mild, Method.seriatim(book))[1]
     shared, exact = (Liability(expected).value(scenarios).total for expected in both)
     assert shared.mean() == pytest.approx(exact.mean(), rel=1e-12 if whole else MEAN_TOLERANCE)
     assert shared.std() == pytest.approx(exact.std(), rel=1e-9 if whole else SPREAD_TOLERANCE)

@@ -73,8 +73,14 @@ def load_contracts(session: Session, thing: Thing, rows: slice | Ints | None = N
     return from_columns(columns, len(columns["sex"]))
 
 
-def load_policy_ids(session: Session, thing: Thing) -> list[str]:
-    return _unpacked(load_arrays(session, thing, "policy_id")["policy_id"])
+def load_policy_ids(session: Session, thing: Thing, rows: slice | None = None) -> list[str]:
+    """Of a run of rows, or of all."""
+    packed = load_arrays(session, thing, "policy_id")["policy_id"]
+    if rows is None:
+        return _unpacked(packed)
+    separators = np.r_[-1, np.flatnonzero(packed == 0), len(packed)]
+    first, stop, _ = rows.indices(len(separators) - 1)
+    return _unpacked(packed[separators[first] + 1 : separators[stop]])
 
 
 def load_group(session: Session, thing: Thing, column: str, field: str | None = None) -> tuple[Ints, list[str]]:

@@ -16,6 +16,7 @@ from service.actuarial.valuation.expected import Method, appraise
 from service.actuarial.valuation.individual import SMALL_SCHEME
 from service.actuarial.valuation.liability import liability
 from service.actuarial.valuation.premiums import Prices, is_incomplete
+from service.actuarial.valuation.sensitivities import values_by_model
 from service.actuarial.valuation.solvency import longevity_capital, risk_margin
 from service.errors import ConvergenceError, Fault, InputError
 from service.features.annuities.benefits import Benefits
@@ -24,7 +25,7 @@ from service.features.annuities.policy import field_of, with_suggestion
 from service.features.annuities.quotes.cash_flows import expected_payments
 from service.features.annuities.quotes.schema import Loading, Quote, QuoteRequest
 from service.features.assumptions.bases.assumptions import Assumptions
-from service.features.assumptions.model_risk import model_risk, values_by_model
+from service.features.assumptions.model_risk import model_risk
 from service.features.assumptions.simulation import (
     INFLATION_NOT_SIMULATED,
     MAX_QUOTE_PATHS,
@@ -81,7 +82,7 @@ def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
         age=book.lives["age"][0, ANNUITANT],
         benefits=Benefits.of(prices.central.benefits[0]),
         distribution=distribution,
-        model_risk=model_risk(values_by_model(book, assumptions, basis), assumptions) if has_models else None,
+        model_risk=model_risk(values_by_model(book, basis), assumptions) if has_models else None,
         cash_flows=expected_payments(book, basis) if request.cash_flows else None,
         request=request.model_copy(update={"basis": assumptions.echo, "simulation": spec}),
         basis_version=assumptions.stored.version if assumptions.stored else None,

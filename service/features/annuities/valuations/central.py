@@ -7,11 +7,11 @@ import numpy as np
 from service.actuarial.products.calendar import months_after
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats
+from service.actuarial.valuation.appraisal import Appraisal, PolicyValues, Totals
 from service.actuarial.valuation.flows import Flows
-from service.actuarial.valuation.sensitivities import rate_sensitivity, run_off
+from service.actuarial.valuation.sensitivities import BASIS_POINT, rate_sensitivity, run_off
 from service.actuarial.valuation.solvency import risk_margin
 from service.features.annuities.benefits import Benefits
-from service.features.annuities.valuations.appraisal import BASIS_POINT, Appraisal, PolicyValues, Totals
 from service.features.annuities.valuations.assets import asset_values
 from service.features.annuities.valuations.holdings import Holdings
 from service.features.annuities.valuations.result import (

@@ -6,10 +6,11 @@ from math import ceil
 import numpy as np
 
 from service.actuarial.draws import BLOCK_PATHS
+from service.actuarial.valuation.appraisal import Appraisal
+from service.actuarial.valuation.appraiser import Appraiser
 from service.actuarial.valuation.distribution import standard_error
 from service.actuarial.valuation.flows import to_nodes
 from service.actuarial.valuation.liability import DeathDraws, Liability, liabilities
-from service.features.annuities.valuations.appraisal import Appraisal, PolicyValues, appraise_slice
 from service.features.annuities.valuations.assets import asset_values
 from service.features.annuities.valuations.central import central_result
 from service.features.annuities.valuations.checks import resolve
@@ -41,15 +42,14 @@ def prepare(context: Context, request: ValuationRequest) -> Plan:
     if study.slices > 1:
         return Plan(pack(ValuationPlan(study.slices)), study.slices, progress=(0, _APPRAISED))
     holdings = _holdings(context, study)
-    appraisal = appraise_slice(study, holdings.book(), context.progress)
+    appraisal = _appraise_slice(context, study, holdings, 0)
     return _plan_paths(study, holdings, appraisal, slice_parts=0)
 
 
 def part(context: Context, request: ValuationRequest, arrays: Arrays, index: int) -> Arrays:
     study, plan = _study(context, request), _plan(context, arrays)
     if index < plan.slice_parts:
-        holdings = _holdings(context, study)
-        return pack(appraise_slice(study, holdings.book(holdings.slices[index]), context.progress))
+        return pack(_appraise_slice(context, study, _holdings(context, study), index))
     assert plan.paths
     blocks = blocks_of(study.simulation, plan.paths.blocks_per_part, index - plan.slice_parts)
     pieces = []
@@ -59,7 +59,7 @@ def part(context: Context, request: ValuationRequest, arrays: Arrays, index: int
     return joined(pieces)
 
 
-def more(context: Context, request: ValuationRequest, arrays: Arrays, parts: Sequence[Arrays]) -> int | Plan:
+def extend(context: Context, request: ValuationRequest, arrays: Arrays, parts: Sequence[Arrays]) -> int | Plan:
     study, plan = _study(context, request), _plan(context, arrays)
     if plan.central is None:
         appraisal = Appraisal.total([unpack(each, Appraisal) for each in parts])
@@ -74,12 +74,6 @@ def more(context: Context, request: ValuationRequest, arrays: Arrays, parts: Seq
 def merge(context: Context, request: ValuationRequest, arrays: Arrays, parts: Sequence[Arrays]) -> Valuation:
     study, plan = _study(context, request), _plan(context, arrays)
     assert plan.central
-    if request.policy_values:
-        slices = (unpack(parts[index], Appraisal).policies for index in range(plan.slice_parts))
-        policies = plan.policies or PolicyValues.joined(list(slices))
-        with context.session() as session:
-            table = policy_table(session, study, policies)
-        context.attach("policies", table)
     if plan.paths is None:
         return plan.central
     return with_paths(plan.central, study, plan.paths, parts[plan.slice_parts :])
@@ -102,12 +96,23 @@ def _holdings(context: Context, study: Study) -> Holdings:
         return study.holdings(session)
 
 
+def _appraise_slice(context: Context, study: Study, holdings: Holdings, index: int) -> Appraisal:
+    """The slice stores its own rows of the table of policies, so that no one worker has to handle them all."""
+    rows = holdings.slices[index]
+    appraiser = Appraiser(holdings.book(rows), study.scope)
+    appraisal, central = appraiser.appraise(context.progress)
+    if study.request.policy_values:
+        with context.session() as session:
+            table = policy_table(session, study, rows, appraisal.policies, appraiser.details(central))
+        context.attach("policies", table)
+    return appraisal
+
+
 def _plan_paths(study: Study, holdings: Holdings, appraisal: Appraisal, slice_parts: int) -> Plan:
     request, spec = study.request, study.request.simulation
     central = central_result(study, holdings, appraisal)
-    policies = appraisal.policies if request.policy_values and not slice_parts else None
     if spec is None:
-        return Plan(pack(ValuationPlan(slice_parts, central, policies)), 0)
+        return Plan(pack(ValuationPlan(slice_parts, central)), 0)
 
     deaths = DeathDraws()
     if appraisal.roster is not None:
@@ -122,7 +127,7 @@ def _plan_paths(study: Study, holdings: Holdings, appraisal: Appraisal, slice_pa
     per_part = blocks_per_part(study.simulation, work, 4 if spec.target_error else None)
     paths = PathPlan(base, stressed, expenses, to_nodes(asset_values(request.assets, study.basis)), per_part)
     parts = 1 if spec.target_error else ceil(study.simulation.blocks / per_part)
-    return Plan(pack(ValuationPlan(slice_parts, central, policies, paths)), parts, progress=(_APPRAISED, 1))
+    return Plan(pack(ValuationPlan(slice_parts, central, paths)), parts, progress=(_APPRAISED, 1))
 
 
 def _liabilities(study: Study, appraisal: Appraisal, deaths: DeathDraws) -> list[Liability]:
@@ -145,4 +150,4 @@ def _paths_for_target(study: Study, totals: np.ndarray) -> float:
     return spec.paths if error > 1e6 * allowed else min(len(totals) * (error / allowed) ** 2, spec.paths)
 
 
-VALUATION = JobKind("valuation", ValuationRequest, Valuation, resolve, Split(prepare, part, merge, more, _APPRAISED))
+VALUATION = JobKind("valuation", ValuationRequest, Valuation, resolve, Split(prepare, part, merge, extend, _APPRAISED))

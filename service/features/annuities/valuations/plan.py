@@ -13,7 +13,6 @@ from service.actuarial.scenarios.simulation import Simulation
 from service.actuarial.types import Floats
 from service.actuarial.valuation.liability import Liability
 from service.errors import InputError
-from service.features.annuities.valuations.appraisal import PolicyValues
 from service.features.annuities.valuations.result import Valuation
 from service.features.annuities.valuations.study import MAX_WORK
 
@@ -37,7 +36,6 @@ class ValuationPlan:
 
     slice_parts: int
     central: Valuation | None = None  # the result but for its paths, once the slices are in
-    policies: PolicyValues | None = None  # of a single slice, if they are to be kept
     paths: PathPlan | None = None
 
 

@@ -11,6 +11,7 @@ from service.actuarial.interest.shifts import shifted
 from service.actuarial.mortality import adjustments
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.simulation import Risk, Simulation
+from service.actuarial.valuation.appraiser import Scope
 from service.errors import InputError
 from service.features.annuities.portfolios.stored import index_names_of
 from service.features.annuities.valuations.holdings import SLICE_POLICIES, Holdings, load_holdings
@@ -49,6 +50,20 @@ class Study:
     def simulation(self) -> Simulation:
         assert self.request.simulation
         return self.request.simulation.settings()
+
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope(
+            basis=self.basis,
+            stressed=self.runs[1:],
+            simulation=self.simulation if self.request.simulation else None,
+            policies=self.policies,
+            slices=self.slices,
+            seriatim=self.request.seriatim,
+            longevity_shock=self.solvency.spec.longevity_shock if self.solvency else None,
+            with_assets=self.request.assets is not None,
+            by_model=bool(self.assumptions.spec.mortality.models),
+        )
 
     @property
     def risks(self) -> frozenset[Risk]:

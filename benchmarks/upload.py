@@ -4,12 +4,13 @@ Run from the project's root: `python -m benchmarks.upload`.
 """
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import median_time, peak_memory, row
+from benchmarks.common import peak_memory, row, side_by_side
 from tests.support.processes import Service
 
 POLICIES = 1_000_000
@@ -85,9 +86,10 @@ def write_extract(path: Path, count: int) -> float:
 
 def measure_one(service, path: Path, write, columns: str, **form) -> dict:
     total = write(path, POLICIES)
-    theirs, _ = median_time(lambda: len(pd.read_csv(path)))
+    upload = partial(service.upload, "/v1/portfolios", path, **form)
     with peak_memory(service) as peak:
-        ours, stored = median_time(lambda: service.upload("/v1/portfolios", path, **form))
+        stored = upload()
+    ours, theirs = side_by_side(upload, lambda: len(pd.read_csv(path)))
     assert stored["policies"] == POLICIES and not stored["cautions"]
     assert abs(stored["totals"]["amount"] - total) < 0.01
     work = f"Upload, check and store {POLICIES:,} policies ({columns}, {path.stat().st_size / 1e6:.0f} MB)"

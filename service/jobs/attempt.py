@@ -109,11 +109,12 @@ def load_outputs(job_id: str, steps: range) -> list[bytes]:
 class Parts(Sequence[Arrays]):
     """The finished parts, fetched a few at a time as they are read, so that a merge need not hold them all."""
 
-    BATCH = 16
+    MOST_AT_ONCE, BYTES_AT_ONCE = 16, 8_000_000
 
     def __init__(self, attempt: Attempt) -> None:
         self._attempt = attempt
         self._fetched: dict[int, bytes] = {}
+        self._at_once = 1
 
     def __len__(self) -> int:
         return self._attempt.claim.parts
@@ -125,6 +126,7 @@ class Parts(Sequence[Arrays]):
         step = steps[index]
         if step not in self._fetched:
             self._attempt.check()
-            batch = steps[step : step + self.BATCH]
+            batch = steps[step : step + self._at_once]
             self._fetched = dict(zip(batch, load_outputs(self._attempt.job_id, batch), strict=True))
+            self._at_once = min(max(self.BYTES_AT_ONCE // len(self._fetched[step]), 1), self.MOST_AT_ONCE)
         return from_npz(self._fetched[step])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,13 @@ class Cells:
         starts, ends = np.ascontiguousarray(self.starts[rows]), np.ascontiguousarray(self.ends[rows])
         return Cells(self.buffer, starts, ends, None if self.typed is None else self.typed[rows])
 
+    def as_columns(self, rows: int, width: int) -> "list[Cells]":
+        """Of cells that `split` gave, where every row has that width. Each cell ends where the next starts."""
+        stop = rows * width
+        edges = [np.ascontiguousarray(self.starts[index:stop:width]) for index in range(width)]
+        edges.append(np.ascontiguousarray(self.ends[width - 1 : stop : width]))
+        return [Cells(self.buffer, starts, ends) for starts, ends in pairwise(edges)]
+
     def at(self, row: int) -> str:
         return self.buffer[self.starts[row] : self.ends[row]].tobytes().decode()
 
@@ -70,9 +78,8 @@ class Cells:
         return digests
 
     def may_repeat(self) -> bool:
-        """False if no two cells are alike. Where all differ, sorting hashes is far quicker than numbering them."""
-        ordered = np.sort(self._digests())
-        return bool((ordered[1:] == ordered[:-1]).any())
+        """False if no two cells are alike. Where all differ, comparing hashes is far quicker than numbering them."""
+        return _any_repeat(self._digests(), np.zeros(1 << (3 * len(self) // 2).bit_length(), np.int64))
 
     @cached_property
     def distinct(self) -> tuple[Ints, "Cells"]:
@@ -85,8 +92,17 @@ class Cells:
         """The written cells that have any byte of these characters."""
         wanted, found = np.zeros(256, np.uint8), np.zeros(len(self), np.uint8)
         wanted[list(characters.encode())] = 1
+        if not (wanted & self._bytes_used).any():
+            return found.view(bool)
         _find_bytes(self.buffer, self.starts, self.ends, wanted, found)
         return np.asarray((found > 0) & self.written())
+
+    @cached_property
+    def _bytes_used(self) -> Bytes:
+        """(256,): 1 for each byte that any cell has."""
+        used = np.zeros(256, np.uint8)
+        _mark_bytes(self.buffer, self.starts, self.ends, used)
+        return used
 
     def plain_numbers(self, decimal: str, thousands: str) -> Floats:
         """Typed numbers, and those written in digits and these marks alone; NaN for the rest. A mark may be empty."""
@@ -175,6 +191,13 @@ def _pack(buffer: Bytes, starts: Offsets, ends: Offsets, packed: Bytes) -> None:
         used += 1
 
 
+@kernel(*_SPANS, writes(1, np.uint8))
+def _mark_bytes(buffer: Bytes, starts: Offsets, ends: Offsets, used: Bytes) -> None:
+    for cell in range(len(starts)):
+        for at in range(starts[cell], ends[cell]):
+            used[buffer[at]] = 1
+
+
 @kernel(*_SPANS, reads(1, np.uint8), writes(1, np.uint8))
 def _find_bytes(buffer: Bytes, starts: Offsets, ends: Offsets, wanted: Bytes, found: Bytes) -> None:
     for cell in range(len(starts)):
@@ -189,6 +212,20 @@ def _digest(buffer: Bytes, starts: Offsets, ends: Offsets, digests: Ints) -> Non
         for at in range(starts[cell], ends[cell]):
             digest = (digest ^ np.uint64(buffer[at])) * np.uint64(0x9E3779B97F4A7C15)
         digests[cell] = digest
+
+
+@kernel(reads(1, np.int64), writes(1, np.int64))
+def _any_repeat(digests: Ints, slots: Ints) -> bool:
+    """Through a table with linear probing, in which 0 is an empty slot."""
+    mask = len(slots) - 1
+    for digest in digests:
+        slot, entry = digest >> 32 & mask, digest or 1
+        while slots[slot]:
+            if slots[slot] == entry:
+                return True
+            slot = (slot + 1) & mask
+        slots[slot] = entry
+    return False
 
 
 @kernel(*_SPANS, writes(1, np.uint32), writes(1, np.int64), writes(1, np.int64))

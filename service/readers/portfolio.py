@@ -180,7 +180,7 @@ def _read_rows(
     table: Table, matches: Matches, mapping: Mapping[str, Source], upload: _Upload, actives_work: bool
 ) -> _Part:
     terms, labels = _read_fields(table, matches.read, mapping, upload)
-    ids = labels.get("policy_id", _empty(len(table.rows)))
+    ids = labels.get("policy_id") or _empty(len(table.rows))
     check_currencies(terms, upload.currencies)
     if "count" not in mapping:
         check_count(terms)

@@ -125,10 +125,13 @@ def _sums_by_label(table: Table, amounts: Floats, label: str) -> list[float]:
 
 def judge_last_rows(table: Table, amounts: Floats, ids: Cells) -> None:
     """Caution where one of the last rows has just the money of all before it, though nothing calls it a total."""
-    for row in range(max(len(amounts) - _LAST_ROWS, 2), len(amounts)):
+    first = max(len(amounts) - _LAST_ROWS, 2)
+    earlier = np.nansum(amounts[:first])
+    for row in range(first, len(amounts)):
+        above = earlier + np.nansum(amounts[first:row])
         # Among a few policies this happens by chance, so there the row must also lack an id like the others'.
         odd_id = bool(ids.at(0)) and not re.search(r"\d|^.$", ids.at(row))
-        if (row > 3 or odd_id) and amounts[row] > 0 and abs(np.nansum(amounts[:row]) - amounts[row]) < 0.005:
+        if (row > 3 or odd_id) and amounts[row] > 0 and abs(above - amounts[row]) < 0.005:
             table.reading.caution(
                 f"{table.sheet.label}: the amount in row {table.rows[row]} is the sum of all those above it, and is"
                 " valued as a policy. If it is a total, leave it out with `rows`."

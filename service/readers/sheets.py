@@ -167,13 +167,24 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("windows-1252-fallback", _as_windows_1252)
 
 
+def _in_columns(cells: Cells, firsts: Ints, widths: Ints) -> list[Cells]:
+    """`firsts` and `widths` place each row among the cells. A short row ends in empty ones."""
+    if widths.min() == widths.max():
+        return cells.as_columns(len(widths), widths[0])
+    columns = []
+    for index in range(widths.max()):
+        column = cells[np.minimum(firsts[:-1] + index, len(cells) - 1)]
+        columns.append(Cells(column.buffer, column.starts, np.where(index < widths, column.ends, column.starts)))
+    return columns
+
+
 def _text_sheet(name: str, text: bytes, max_cells: int, reading: Reading) -> Sheet:
     if len(re.findall(rb"[\x01-\x08\x0e-\x19]", text[:2000])) > 10 or text.startswith((b"%PDF", b"\x1f\x8b")):
         raise InputError(f"{name} is neither text nor a workbook. Send CSV or xlsx.", field="file")
     text = text.replace(b"\0", b"").rstrip(b"\x1a \r\n")
     if b"\r" in text:
         text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{name} is empty.", field="file")
     check_limit(name, len(text), limits.MAX_UNPACKED_BYTES, "bytes of text")
     lines = int(np.count_nonzero(np.frombuffer(text, np.uint8) == ord("\n"))) + 1
@@ -187,14 +198,7 @@ def _text_sheet(name: str, text: bytes, max_cells: int, reading: Reading) -> She
     check_limit(name, int(widths.max()), limits.MAX_COLUMNS, "columns")
     if len(widths) * widths.max() > max_cells:
         raise LimitError(f"{name} has more cells than the limit of {max_cells:,}.")
-    columns = []
-    for index in range(widths.max()):
-        if widths.min() == widths.max():
-            columns.append(cells[index : firsts[-1] : widths[0]])
-            continue
-        column = cells[np.minimum(firsts[:-1] + index, len(cells) - 1)]
-        columns.append(Cells(column.buffer, column.starts, np.where(index < widths, column.ends, column.starts)))
-    sheet = Sheet(name, "", columns, separator, widths)
+    sheet = Sheet(name, "", _in_columns(cells, firsts, widths), separator, widths)
     if len(widths) < lines:
         _check_quotes(sheet, reading)
     return sheet

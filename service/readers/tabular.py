@@ -114,8 +114,9 @@ class Table:
         """The rows as a caller writes them, such as 5-126; only the first and the last if they are scattered."""
         if not len(self.rows):
             return None
-        gaps = np.count_nonzero(np.diff(self.rows) > 1)
-        return spans(self.rows) if 0 < gaps < 10 and len(self.rows) < 10_000 else f"{self.rows[0]}-{self.rows[-1]}"
+        if len(self.rows) < 10_000 and 0 < np.count_nonzero(np.diff(self.rows) > 1) < 10:
+            return spans(self.rows)
+        return f"{self.rows[0]}-{self.rows[-1]}"
 
     def fault(self, where: Bools, column: str | None, message: str | Callable[[int], str]) -> None:
         """Record a fault on each of these rows. A message that depends on the row takes its position."""

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from service.actuarial.compiled import kernel, writes
 from service.actuarial.types import Floats, Ints
 
 
@@ -45,8 +46,8 @@ class Response:
 
     def recur(self, path: Floats, start: int) -> None:
         """Add the autoregression to `path`, (years, series, paths), in place from row `start` on."""
-        if self._is_walk and path.shape[2] == 1:
-            np.cumsum(path[start - 1 :], axis=0, out=path[start - 1 :])
+        if self._is_walk and path.flags.c_contiguous:
+            _accumulate(path[start - 1 :].reshape(-1, path.shape[1] * path.shape[2]))
             return
         rows, crossed = list(path), self.cross.any()
         for t in range(start, len(rows)):
@@ -75,6 +76,15 @@ class Response:
     @cached_property
     def _is_walk(self) -> bool:
         return len(self.ar) == 1 and bool((self.ar == 1).all()) and not self.cross.any()
+
+
+@kernel(writes(2))
+def _accumulate(rows: Floats) -> None:
+    """NumPy's `cumsum` goes down one column at a time, which is many times slower."""
+    for t in range(1, len(rows)):
+        row, before = rows[t], rows[t - 1]
+        for p in range(len(row)):
+            row[p] += before[p]
 
 
 def padded(arrays: Sequence[Floats], length: int = 0) -> Floats:

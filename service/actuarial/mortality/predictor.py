@@ -46,9 +46,17 @@ class Predictor:
     def _terms(self) -> tuple[Any, ...]:
         """The kernel's first arguments."""
         origin = (LINKS.index(self.link), self.first_age, self.first_year, self.first_cohort)
-        bounds = np.array([self.indices.min(axis=2), self.indices.max(axis=2)])
+        bounds = np.empty((2, *self.indices.shape[:2]))
+        _fill_bounds(self.indices, bounds)
         terms = (self.level, self.loadings, self.indices, self.cohort_loading, self.cohort_effects)
         return (*origin, *terms, bounds, POLYNOMIALS)
+
+
+@kernel(reads(3), writes(3))
+def _fill_bounds(indices: Floats, bounds: Floats) -> None:
+    """The least and the greatest of each index in each year."""
+    for year, factor in np.ndindex(indices.shape[:2]):
+        bounds[0, year, factor], bounds[1, year, factor] = extremes(indices[year, factor])
 
 
 @inline

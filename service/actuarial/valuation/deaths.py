@@ -45,7 +45,7 @@ def add_payments(
 
     `people` gives each row's position in `fates`.
     """
-    cells = Cells.of(book.lives, basis, values.shape[1] - 1).on(surfaces, values.shape[2])
+    cells = Cells.of(book.lives, basis.tables, values.shape[1] - 1).on(surfaces, values.shape[2])
     fates = fates.dependent(basis.spouse_dependence)
     for batch in legs_of(book, basis):
         _add_payments(

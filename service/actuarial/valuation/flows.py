@@ -1,6 +1,7 @@
 """Expected payments by month, and their value on the basis's curve or on any other."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -53,7 +54,7 @@ class Flows:
         early = self.months["value_by_early"]
         return np.asarray(self.due - early + np.append(early[1:], 0))
 
-    @property
+    @cached_property
     def nodes(self) -> Floats:
         return to_nodes(self.discounted)
 

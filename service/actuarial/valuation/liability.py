@@ -46,7 +46,7 @@ class Liability:
     def value(self, scenarios: Scenarios, walks: Walks | None = None) -> PathValues:
         nodes = _node_values(self.expected, scenarios, walks)
         deflator = scenarios.rates.deflator[: len(nodes)]
-        insurance = mortality = np.broadcast_to(nodes.sum(axis=0), BLOCK_PATHS)
+        insurance = mortality = _on_every_path(nodes.sum(axis=0))
         total = systematic = mortality if deflator.shape[1] == 1 else _deflated(nodes, deflator)
         if self.drawn:
             noise = self.drawn.realised_values(scenarios.basis, scenarios.surfaces, len(nodes) - 1, scenarios.draws)
@@ -58,7 +58,7 @@ class Liability:
             total = total + self.remainder.standard_deviation(deflator) * noise
             insurance = insurance + self.remainder.standard_deviation(np.ones((len(nodes), 1))) * noise
             nodes = nodes + np.outer(np.sqrt(self.remainder.covariance.diagonal()), noise)
-        return PathValues(mortality, systematic, total, insurance, np.broadcast_to(nodes, (len(nodes), BLOCK_PATHS)))
+        return PathValues(mortality, systematic, total, insurance, _on_every_path(nodes))
 
 
 @dataclass(frozen=True)
@@ -139,4 +139,9 @@ def _node_values(expected: Expected, scenarios: Scenarios, walks: Walks | None) 
 
 def _deflated(nodes: Floats, deflator: Floats) -> Floats:
     value = nodes.sum(axis=0) if deflator.shape[1] == 1 else np.einsum("kp,kp->p", nodes, deflator)
-    return np.broadcast_to(value, BLOCK_PATHS)
+    return _on_every_path(value)
+
+
+def _on_every_path(values: Floats) -> Floats:
+    """Where a risk is not simulated, one path stands for the block."""
+    return values if values.shape[-1] == BLOCK_PATHS else np.broadcast_to(values, (*values.shape[:-1], BLOCK_PATHS))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from service.actuarial.compiled import INT, aligned, exp, inline, kernel, reads, writes
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.products.lives import LIFE, Lives
-from service.actuarial.scenarios.basis import Basis
+from service.actuarial.scenarios.life_tables import LifeTables
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.survival import COURSES, ENDLESS_FORCE, MOST_PIECES, PIECE, fill_pieces, rated
 
@@ -22,14 +22,13 @@ CELLS = (reads(4, np.int32), INT, *COURSES, reads(2))
 class Cells:
     """The cells of the basis's tables that these lives pass through."""
 
-    basis: Basis
+    tables: LifeTables
     rows: NDArray[np.int32]  # shaped as the tables' rates: each needed cell's row in `on`, or -1
     by_table: list[tuple[int, tuple[Ints, Ints, Ints]]]  # (table, (sexes, ages, years)), in the order of the rows
 
     @classmethod
-    def of(cls, lives: Lives, basis: Basis, years: int) -> Self:
+    def of(cls, lives: Lives, tables: LifeTables, years: int) -> Self:
         """For so many years ahead."""
-        tables = basis.tables
         rows = np.full(tables.mean_rates.shape, -1, np.int32)
         _mark(lives, tables.mean_rates, tables.year, tables.followed, tables.changes, years, rows)
         needed = np.flatnonzero(rows == 0)
@@ -37,7 +36,7 @@ class Cells:
         table, sexes, cohorts, ages = np.unravel_index(needed, rows.shape)
         cells = (sexes, ages, tables.year - cohorts + ages)
         by_table = [(t, (cells[0][table == t], cells[1][table == t], cells[2][table == t])) for t in np.unique(table)]
-        return cls(basis, rows, by_table)
+        return cls(tables, rows, by_table)
 
     def on(self, surfaces: Sequence[Surface], paths: int) -> tuple[NDArray[np.int32], int, Ints, Ints, Floats]:
         """A kernel's CELLS. Its rates are (cells, paths or more); a table with one path serves them all."""
@@ -49,7 +48,7 @@ class Cells:
             for block in blocks:
                 rates[first : first + len(block)] = block[:, :paths]
                 first += len(block)
-        tables = self.basis.tables
+        tables = self.tables
         return self.rows, tables.year, tables.followed, tables.changes, rates
 
 

@@ -1,7 +1,8 @@
 """Contracts valued one by one and payment by payment on every path: exact at any age and date, and dear for many."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from service.actuarial.products.lives import ANNUITANT, LIFE, SPOUSE, Lives
 from service.actuarial.products.resolver import legs_of
 from service.actuarial.products.similar import Kinds
 from service.actuarial.scenarios.basis import Basis
+from service.actuarial.scenarios.life_tables import LifeTables
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.central import chance_before
 from service.actuarial.valuation.discounting import CURVE, discount_at
@@ -44,15 +46,28 @@ class Seriatim:
 
     def add_values(self, surfaces: Sequence[Surface], basis: Basis, values: Floats, shock: float = 0.0) -> None:
         """To `values`, (nodes, paths), under the central curve. With a `shock`, q falls by it from year p on path p."""
-        years, paths = len(values) - 1, values.shape[1]
-        for first in range(0, len(self.book), _CONTRACTS_AT_ONCE):
-            some = self.book[first : first + _CONTRACTS_AT_ONCE]
-            cells = Cells.of(some.lives, basis, years).on(surfaces, paths)
+        for some, needed in self._groups(basis.tables, years=len(values) - 1):
+            cells = needed.on(surfaces, paths=values.shape[1])
             for batch in legs_of(some, basis, self.outgo, _PAYMENTS_AT_ONCE):
                 _add_values(
                     *(*batch.arrays, some.lives, *cells, basis.constant_force, basis.spouse_dependence, shock),
                     *(basis.monthly_discount, basis.monthly_force, values),
                 )
+
+    def _groups(self, tables: LifeTables, years: int) -> Iterator[tuple[InForce, Cells]]:
+        """A few contracts at a time, with the cells that they need. A small book keeps its cells for the next block."""
+        if len(self.book) <= _CONTRACTS_AT_ONCE:
+            if (tables, years) not in self._known_cells:
+                self._known_cells[tables, years] = Cells.of(self.book.lives, tables, years)
+            yield self.book, self._known_cells[tables, years]
+            return
+        for first in range(0, len(self.book), _CONTRACTS_AT_ONCE):
+            some = self.book[first : first + _CONTRACTS_AT_ONCE]
+            yield some, Cells.of(some.lives, tables, years)
+
+    @cached_property
+    def _known_cells(self) -> dict[tuple[LifeTables, int], Cells]:
+        return {}
 
 
 @inline

@@ -3,25 +3,17 @@
 Run from the project's root: `python -m benchmarks.experience`.
 """
 
-import statistics
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import peak_memory, row
+from benchmarks.common import peak_memory, row, side_by_side
 from tests.support.census import PERIOD, census
 from tests.support.processes import Service
 
 LIVES = 1_000_000
-
-
-def timed(work):
-    start = time.perf_counter()
-    answer = work()
-    return time.perf_counter() - start, answer
 
 
 def measure() -> list[dict]:
@@ -41,12 +33,11 @@ def measure() -> list[dict]:
             }
             return service.run_job("/v1/experience-studies", request)
 
-        theirs = [timed(lambda: len(pd.read_csv(path)))[0] for _ in range(3)]
         with peak_memory(service) as peak:
-            ours, results = zip(*(timed(study) for _ in range(3)), strict=True)
-    assert results[0]["totals"]["deaths"] == (people.death_date >= PERIOD[0]).sum()
+            result = study()
+        times = side_by_side(study, lambda: len(pd.read_csv(path)))
+    assert result["totals"]["deaths"] == (people.death_date >= PERIOD[0]).sum()
     work = f"Upload and study {LIVES:,} lives over five years, with four rating factors"
-    times = statistics.median(ours), statistics.median(theirs)
     return [row(work, "pandas.read_csv", *times, "at most 10 times as long, in under 2 GB", peak_bytes=peak[0])]
 
 

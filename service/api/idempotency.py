@@ -29,7 +29,7 @@ from service.errors import ConflictError, InputError
 from service.features.common.routes import in_transaction
 from service.jobs.lifecycle import UNFINISHED
 from service.storage.database import UNAVAILABLE, upsert
-from service.storage.tables import Document, IdempotencyRow, JobRow, KeyRow, ScheduleRow, ThingRow, now
+from service.storage.tables import Document, IdempotencyRow, ItemRow, JobRow, KeyRow, ScheduleRow, now
 
 HEADER = b"idempotency-key"
 MAX_LENGTH = 255
@@ -54,7 +54,7 @@ _under_way: set[str] = set()
 @event.listens_for(Session, "pending_to_persistent")
 def _record_creation(session: Session, row: object) -> None:
     claim = _claim.get()
-    if claim is None or claim.created or not isinstance(row, ThingRow | JobRow | ScheduleRow | KeyRow):
+    if claim is None or claim.created or not isinstance(row, ItemRow | JobRow | ScheduleRow | KeyRow):
         return
     claim.created, connection = row, session.connection()
     connection.execute(delete(IdempotencyRow).where(IdempotencyRow.created_at < now() - KEPT))
@@ -63,7 +63,7 @@ def _record_creation(session: Session, row: object) -> None:
         fingerprint=claim.fingerprint,
         created_at=now(),
         created_id=row.id,
-        thing_id=row.id if isinstance(row, ThingRow) else None,
+        thing_id=row.id if isinstance(row, ItemRow) else None,
     )
     if not connection.scalar(new.on_conflict_do_nothing().returning(IdempotencyRow.digest)):
         raise ConflictError(_BUSY)

@@ -34,7 +34,7 @@ IDEMPOTENCY_KEY = {
     "description": f"Makes a request that creates something safe to repeat, for {idempotency.KEPT.days} days",
     "schema": {"type": "string", "minLength": 1, "maxLength": idempotency.MAX_LENGTH},
 }
-# What FastAPI cannot say of the routes that every kind of stored thing has.
+# What FastAPI cannot say of the routes that every kind of stored item has.
 _DESCRIPTIONS = {"list": "Newest first, in pages.", "get": "By its id, its name, or name@version."}
 
 

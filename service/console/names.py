@@ -8,7 +8,7 @@ from typing import Any
 from service.console.visit import Refusal, Visit
 from service.reports.notes import label
 from service.reports.outline import Document
-from service.storage.things import ID
+from service.storage.items import ID
 
 # By the start of an id.
 COLLECTIONS = {

@@ -11,7 +11,7 @@ from service.console.wording import environment
 from service.features.common.routes import KEY_COOKIE, Access, requires
 from service.reports.outline import Document
 from service.settings import settings
-from service.storage.things import ID
+from service.storage.items import ID
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Response]])
 MOST_BOXES = 20_000

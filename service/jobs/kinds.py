@@ -9,8 +9,8 @@ from pydantic import BaseModel
 from sqlalchemy.orm import Session
 
 from service.storage.arrays import Arrays, TableColumns
+from service.storage.items import Item
 from service.storage.tables import JobRow
-from service.storage.things import Thing
 
 Request = TypeVar("Request", bound=BaseModel)
 Kept = TypeVar("Kept")
@@ -38,10 +38,10 @@ class Context(Protocol):
 
 @dataclass(frozen=True)
 class Resolved(Generic[Request]):
-    """A request that was checked, with ids in place of names and every default filled in, and the things it reads."""
+    """A request that was checked, with ids in place of names and every default filled in, and the items it reads."""
 
     request: Request
-    inputs: Sequence[Thing] = ()
+    inputs: Sequence[Item] = ()
     warnings: Sequence[str] = ()
 
 
@@ -54,7 +54,7 @@ class Plan:
     progress: tuple[float, float] = (0.0, 1.0)  # the stretch of the job's progress that those parts fill
 
 
-# A last step that stores things returns a function instead of its result. That runs once, in the transaction that
+# A last step that stores items returns a function instead of its result. That runs once, in the transaction that
 # ends the job, so it should only store.
 Outcome: TypeAlias = Result | Callable[[Session], Result]
 

@@ -19,9 +19,9 @@ from service.jobs.kinds import END_HOOKS, JobKind, Resolved
 from service.settings import settings
 from service.storage import audit
 from service.storage.database import after_commit, clock, upsert
+from service.storage.items import Item, as_document, new_id, refer
 from service.storage.job_tables import delete_tables
 from service.storage.tables import CounterRow, Document, JobInputRow, JobRecordRow, JobRow, TaskRow, now
-from service.storage.things import Thing, as_document, new_id, refer
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
@@ -49,7 +49,7 @@ def submit_resolved(
     submitted: Document | None = None,
 ) -> JobRow:
     _check_room(session)
-    inputs = {thing.id: thing for thing in resolved.inputs}
+    inputs = {item.id: item for item in resolved.inputs}
     job = JobRow(
         id=new_id("job"),
         kind=kind.name,
@@ -69,21 +69,21 @@ def submit_resolved(
         request=as_document(resolved.request),
         submitted=submitted,
         warnings=list(resolved.warnings),
-        inputs=[_provenance_of(thing) for thing in inputs.values()],
+        inputs=[_provenance_of(item) for item in inputs.values()],
     )
     session.add(record)
     labels.describe(job, record)
-    for thing_id in inputs:
-        refer(session, JobInputRow(job_id=job.id, thing_id=thing_id), thing_id)
+    for item_id in inputs:
+        refer(session, JobInputRow(job_id=job.id, thing_id=item_id), item_id)
     add_tasks(session, job, [START])
     audit.record(session, "submitted", job.id)
     _log(session, job)
     return job
 
 
-def _provenance_of(thing: Thing) -> Document:
-    identity = {field: getattr(thing, field) for field in ("id", "kind", "name", "version", "sha256")}
-    return identity | {"files": thing.summary.get("files") or []}
+def _provenance_of(item: Item) -> Document:
+    identity = {field: getattr(item, field) for field in ("id", "kind", "name", "version", "sha256")}
+    return identity | {"files": item.summary.get("files") or []}
 
 
 def _check_room(session: Session) -> None:

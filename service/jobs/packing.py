@@ -23,6 +23,8 @@ def pack(value: Any) -> dict[str, NDArray[Any]]:
     numbers: dict[int, int] = {}
 
     def outline(part: Any) -> Any:
+        if isinstance(part, np.ndarray) and part.dtype == np.float64 and not part.view(np.int64).any():
+            return {"zeros": part.shape}  # Large ones are common, and would be sent to the database and back.
         if isinstance(part, np.ndarray):
             arrays[name := str(len(arrays))] = part
             return {"array": name}
@@ -51,6 +53,8 @@ def unpack(arrays: Arrays, kind: type[Packed]) -> Packed:
         match outline:
             case {"array": name}:
                 return arrays[name]
+            case {"zeros": shape}:
+                return np.zeros(shape)
             case {"schema": text}:
                 return hint.model_validate_json(text)
             case {"object": number}:

@@ -23,9 +23,9 @@ from service.jobs.leases import Claim, Interrupted, advance, claim_next, hand_ba
 from service.jobs.lifecycle import MERGE, START, add_tasks, end, fail
 from service.storage.arrays import from_npz, to_npz
 from service.storage.database import UNAVAILABLE, clock, transaction
+from service.storage.items import as_document
 from service.storage.job_tables import store_table
 from service.storage.tables import JobRecordRow, JobRow, TaskRow
-from service.storage.things import as_document
 
 VERSIONS = {"viager_version": version("viager"), "numpy_version": np.__version__}
 # How long finished work is kept in hand while the database is away.

@@ -6,7 +6,7 @@ from service.reports.notes import label
 from service.reports.record import Record
 from service.reports.sections import Facts, Section
 from service.reports.wording import counted, day
-from service.storage.things import Thing
+from service.storage.items import Item
 
 
 def provenance_sections(record: Record) -> Iterator[Section]:
@@ -25,7 +25,7 @@ def _title(record: Record, kind: str, reference: str) -> str:
     return f"{label(kind)}: {record.names[reference]}" if record.is_named(reference) else label(kind)
 
 
-def _stored(record: Record, stored: Thing) -> Facts:
+def _stored(record: Record, stored: Item) -> Facts:
     by_whom = f" by {stored.created_by}" if stored.created_by else ""
     pairs = [("Stored", f"{day(stored.created_at)}{by_whom}, as {stored.id}"), ("Fingerprint", stored.sha256)]
     if sources := record.sources_of(stored.id):

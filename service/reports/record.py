@@ -13,13 +13,13 @@ from service.reports.outline import Document, Figure, Group, Table, outline, wit
 from service.reports.wording import Money, quoted
 from service.storage.arrays import TableColumns
 from service.storage.database import transaction
+from service.storage.items import Item, load_document, lookup, referred_to
 from service.storage.job_tables import load_table, table_names
 from service.storage.tables import JobRecordRow, JobRow
-from service.storage.things import Thing, load_document, lookup, referred_to
 
 FIGURES = "figures"
 _FIGURES_NOTE = Note("Every single value in the result", {"name": Note("Its path in the result")})
-# Of a stored thing's summary: what is personal, is said elsewhere, or describes its file rather than its content.
+# Of a stored item's summary: what is personal, is said elsewhere, or describes its file rather than its content.
 _NOT_ASSUMPTIONS = {"birth_dates", "warnings", "cautions", "upload", "fields", "groups", "files", "columns"}
 
 
@@ -107,7 +107,7 @@ class Record:
         return list(self.result["provenance"]["inputs"])
 
     @cached_property
-    def _lineage(self) -> dict[str, tuple[Thing, list[Thing]]]:
+    def _lineage(self) -> dict[str, tuple[Item, list[Item]]]:
         """By id, each input that still exists and what it was made from; then the same for those."""
         lineage = {}
         with transaction() as session:
@@ -120,17 +120,17 @@ class Record:
         return lineage
 
     @property
-    def stored(self) -> dict[str, Thing]:
+    def stored(self) -> dict[str, Item]:
         return {id: stored for id, (stored, _) in self._lineage.items()}
 
-    def sources_of(self, id: str) -> list[Thing]:
+    def sources_of(self, id: str) -> list[Item]:
         return self._lineage[id][1] if id in self._lineage else []
 
     def summary_of(self, id: str) -> Document:
         """Empty for what has been erased."""
         return self._lineage[id][0].summary if id in self._lineage else {}
 
-    def dynamics_of(self, model: Thing) -> str | None:
+    def dynamics_of(self, model: Item) -> str | None:
         with transaction() as session:
             fitted = load_document(session, model).get("request") or {}
         return (fitted.get("dynamics") or {}).get("type")
@@ -158,7 +158,7 @@ class Record:
 
     @cached_property
     def assumptions(self) -> list[Assumptions]:
-        """The request, then what each stored thing that it read holds."""
+        """The request, then what each stored item that it read holds."""
         found = [Assumptions("Request", self._named(self.result["request"], self.note["request"]))]
         with transaction() as session:
             for given in self.inputs:
@@ -192,15 +192,15 @@ def load_record(job_id: str, note: Note) -> Record:
 
 
 def _about(session: Session, given: Document) -> Document:
-    thing = lookup(session, given["kind"], given["id"])
-    if thing is None:
+    item = lookup(session, given["kind"], given["id"])
+    if item is None:
         return {"erased": True}
-    about: Document = without_long_lists({k: v for k, v in thing.summary.items() if k not in _NOT_ASSUMPTIONS})
-    if thing.kind in ("portfolio", "dataset"):
+    about: Document = without_long_lists({k: v for k, v in item.summary.items() if k not in _NOT_ASSUMPTIONS})
+    if item.kind in ("portfolio", "dataset"):
         about.pop("request", None)
-    elif thing.kind == "model":
-        fitted = load_document(session, thing).get("request") or {}
+    elif item.kind == "model":
+        fitted = load_document(session, item).get("request") or {}
         about |= {"estimator": fitted.get("model", {}).get("method"), "dynamics": fitted.get("dynamics")}
-        for dataset in referred_to(session, thing):
+        for dataset in referred_to(session, item):
             about |= {"dataset": dataset.name or dataset.id, "credit": dataset.summary.get("credit")}
-    return about | {"files": [file["name"] for file in thing.summary.get("files", ())]}
+    return about | {"files": [file["name"] for file in item.summary.get("files", ())]}

@@ -1,4 +1,4 @@
-"""What a process may remember about stored things."""
+"""What a process may remember about stored items."""
 
 import asyncio
 import threading
@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 from service.errors import ForbiddenError
 from service.storage import keys
 from service.storage.database import transaction
-from service.storage.things import ID, VERSIONED_NAME, Thing, find, last_change, lookup
+from service.storage.items import ID, VERSIONED_NAME, Item, find, last_change, lookup
 
 Value = TypeVar("Value")
 
@@ -27,22 +27,22 @@ def beyond_its_bases(bases: tuple[str, ...], field: str | None) -> ForbiddenErro
 
 
 class Decoded(Generic[Value]):
-    """`decode(session, thing)`, remembered by id. A thing never changes, so neither does its value: do not alter it."""
+    """`decode(session, item)`, remembered by id. An item never changes, so neither does its value: do not alter it."""
 
-    def __init__(self, kind: str, decode: Callable[[Session, Thing], Value], size: int = 32) -> None:
+    def __init__(self, kind: str, decode: Callable[[Session, Item], Value], size: int = 32) -> None:
         self._kind, self._decode, self._size = kind, decode, size
         self._values: OrderedDict[str, Value] = OrderedDict()
         self._found: dict[str, tuple[float, str]] = {}
         self._lookups: dict[tuple[str, str | None, bool], tuple[float, asyncio.Task[Value]]] = {}
         self._lock = threading.Lock()
 
-    def __call__(self, session: Session, thing: Thing) -> Value:
-        value = self._values.get(thing.id)
+    def __call__(self, session: Session, item: Item) -> Value:
+        value = self._values.get(item.id)
         if value is None:
-            value = self._decode(session, thing)
+            value = self._decode(session, item)
         with self._lock:
-            self._values[thing.id] = value
-            self._values.move_to_end(thing.id)
+            self._values[item.id] = value
+            self._values.move_to_end(item.id)
             if len(self._values) > self._size:
                 self._values.popitem(last=False)
         return value
@@ -55,8 +55,8 @@ class Decoded(Generic[Value]):
         caller = keys.caller.get()
         if caller and caller.bases is not None and (self._kind != "basis" or reference not in caller.bases):
             await self._require_among(caller.bases, reference, field)
-        asked, thing_id = self._found.get(reference, (0.0, ""))
-        value = self._values.get(thing_id)
+        asked, item_id = self._found.get(reference, (0.0, ""))
+        value = self._values.get(item_id)
         if value is None or not self._is_current(asked):
             return await asyncio.shield(self._lookup(reference, field))
         # A busy name is looked up again before it expires, so that no quote waits for it.
@@ -75,10 +75,10 @@ class Decoded(Generic[Value]):
                 return
         raise beyond_its_bases(bases, field)
 
-    def _is_listed(self, bases: tuple[str, ...], thing_id: str) -> bool:
+    def _is_listed(self, bases: tuple[str, ...], item_id: str) -> bool:
         with transaction() as session:
-            thing = lookup(session, self._kind, thing_id)
-        return thing is not None and (thing.name in bases or f"{thing.name}@{thing.version}" in bases)
+            item = lookup(session, self._kind, item_id)
+        return item is not None and (item.name in bases or f"{item.name}@{item.version}" in bases)
 
     def _is_current(self, asked: float) -> bool:
         return asked > max(time.monotonic() - NAME_SECONDS, last_change.get(self._kind, 0.0))
@@ -104,8 +104,8 @@ class Decoded(Generic[Value]):
     def _fetch(self, reference: str, field: str | None) -> Value:
         asked = time.monotonic()
         with transaction() as session:
-            thing = find(session, self._kind, reference, field)
+            item = find(session, self._kind, reference, field)
             if len(self._found) > 10_000:
                 self._found.clear()
-            self._found[reference] = (asked, thing.id)
-            return self(session, thing)
+            self._found[reference] = (asked, item.id)
+            return self(session, item)

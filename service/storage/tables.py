@@ -48,7 +48,7 @@ class Base(DeclarativeBase):
     type_annotation_map = {str: Text, float: Double, datetime: Instant, Document: JsonText}  # noqa: RUF012
 
 
-class ThingRow(Base):
+class ItemRow(Base):
     __tablename__ = "things"
     __table_args__ = (
         Index("things_by_name", "kind", "name", "version", unique=True),
@@ -70,7 +70,7 @@ class ThingRow(Base):
 
 
 class NameRow(Base):
-    """The last version given to a name. It outlives deletions, so a version never means two things."""
+    """The last version given to a name. It outlives deletions, so a version never means two items."""
 
     __tablename__ = "names"
 
@@ -279,7 +279,7 @@ class RunRow(Base):
 
 
 class IdempotencyRow(Base):
-    """What a request with an Idempotency-Key created. It goes with a deleted thing, whose data the answer may hold."""
+    """What a request with an Idempotency-Key created. It goes with a deleted item, whose data the answer may hold."""
 
     __tablename__ = "idempotency_keys"
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import xlogy
 
-from service.actuarial.types import Floats
+from service.actuarial.mortality.surface import Surface
+from service.actuarial.types import SEXES, Floats, Ints, Sex
 from service.errors import ConvergenceError
 
 
@@ -16,6 +17,15 @@ class RelationalFit:
     standard_errors: Floats  # of the intercept and the slope
     fitted_deaths: Floats
     deviance: float
+
+
+def reference_rates(surface: Surface, sex: Sex, ages: Ints, widths: Ints, years: Ints) -> Floats:
+    """(age groups, years): the plain mean of m over each group's ages. NaN where the reference lacks one."""
+    single = np.concatenate([np.arange(age, age + width) for age, width in zip(ages, widths, strict=True)])
+    cell_ages, cell_years = np.repeat(single, len(years)), np.tile(years, len(single))
+    q = surface.q(np.full_like(cell_ages, SEXES.index(sex)), cell_ages, cell_years).reshape(len(single), -1)
+    m = -np.log1p(-np.where((q > 0) & (q < 1), q, np.nan))
+    return np.asarray(np.add.reduceat(m, np.cumsum(widths) - widths) / widths[:, None])
 
 
 def fit_relational(deaths: Floats, exposures: Floats, reference: Floats, slope: float | None = None) -> RelationalFit:

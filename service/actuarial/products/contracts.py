@@ -5,6 +5,7 @@ from math import isnan
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from service.actuarial.products.terms import TERMS
@@ -39,3 +40,13 @@ def from_columns(columns: Mapping[str, ArrayLike], count: int) -> Contracts:
 def as_matrix(contracts: Contracts) -> Floats:
     """The same memory as (contracts, COLUMNS)."""
     return np.frombuffer(contracts, np.float64).reshape(-1, len(COLUMNS))
+
+
+def incomes_by_person(amounts: Floats, life_ids: Floats) -> Floats:
+    """For each row, the income on all the rows of its person."""
+    named = ~np.isnan(life_ids)
+    incomes = amounts.astype(np.float64)
+    if named.any():
+        people = pd.factorize(life_ids[named])[0]
+        incomes[named] = np.bincount(people, np.nan_to_num(incomes[named]))[people]
+    return incomes

@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats
 from service.actuarial.valuation.expected import Expected
+from service.actuarial.valuation.flows import Flows
 
 
 @dataclass(frozen=True)
@@ -65,18 +67,20 @@ class Appraisal:
     totals: Totals
     fitted_from: int  # the age below which a model was extended, or 0
     policies: PolicyValues
-    roster: NDArray[Any] | None  # for drawing deaths
+
+    def outgo(self, run: int, basis: Basis) -> Flows:
+        """The benefits and the running expenses."""
+        flows = self.runs[run].flows * (1 + basis.expenses.benefit_share)
+        return flows + self.expenses[run].flows if self.expenses else flows
 
     @classmethod
     def total(cls, slices: Sequence[Self]) -> Self:
         if len(slices) == 1:
             return slices[0]
-        rosters = [each.roster for each in slices if each.roster is not None]
         return cls(
             runs=[Expected.total(run) for run in zip(*(each.runs for each in slices), strict=True)],
             expenses=[Expected.total(run) for run in zip(*(each.expenses for each in slices), strict=True)],
             totals=sum((each.totals for each in slices[1:]), slices[0].totals),
             fitted_from=max(each.fitted_from for each in slices),
             policies=PolicyValues.joined([each.policies for each in slices]),
-            roster=np.concatenate(rosters) if rosters else None,
         )

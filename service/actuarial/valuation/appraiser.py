@@ -25,7 +25,6 @@ from service.actuarial.valuation.central import (
 )
 from service.actuarial.valuation.coverage import extended_value
 from service.actuarial.valuation.expected import Expected, Method, appraise, appraise_nearby, expected_of
-from service.actuarial.valuation.individual import roster_of
 from service.actuarial.valuation.premiums import with_expenses, yearly_expense
 from service.actuarial.valuation.rows import MOST_EXACT_LINES, Layout, layout_of
 from service.actuarial.valuation.sensitivities import inflation_exposure, values_by_model
@@ -56,9 +55,6 @@ class Scope:
     @property
     def one_by_one(self) -> bool:
         return self.seriatim or self.is_small
-
-    def simulates(self, risk: str) -> bool:
-        return self.simulation is not None and risk in self.simulation.risks
 
 
 class Appraiser:
@@ -100,8 +96,7 @@ class Appraiser:
 
         extension, fitted_from = extended_value(book, self.basis, central.present_values)
         totals = self._totals(central, capital, exact_for_capital, extension)
-        roster = roster_of(self.policies) if scope.simulates("individual") else None
-        return Appraisal(runs, expenses, totals, fitted_from, self._policy_values(central), roster), central
+        return Appraisal(runs, expenses, totals, fitted_from, self._policy_values(central)), central
 
     def details(self, central: CentralValues) -> PolicyDetails:
         factors = central.annuity_factors[self.kinds.kind_of_row]
@@ -110,7 +105,7 @@ class Appraiser:
     @cached_property
     def method(self) -> Method | None:
         """How the base run's contracts are valued on paths of mortality, if there are any."""
-        if not self.scope.simulates("mortality"):
+        if not (self.scope.simulation and "mortality" in self.scope.simulation.risks):
             return None
         return Method.seriatim(self.book) if self.scope.one_by_one else self._accurate_method(self.basis)
 

@@ -37,6 +37,14 @@ def standard_error(values: Floats, cluster: int = 1) -> float:
     return float(np.sqrt(sums @ sums * len(sums) / max(len(sums) - 1, 1)) / len(values))
 
 
+def paths_for_error(values: Floats, target: float, cluster: int, most: int) -> float:
+    """How many paths in all would bring the mean's standard error down to that share of it; 0 if these have."""
+    error, allowed = standard_error(values, cluster), target * abs(values.mean())
+    if error <= allowed:
+        return 0
+    return most if error > 1e6 * allowed else float(min(len(values) * (error / allowed) ** 2, most))
+
+
 def _tail_error(tail: Floats, positions: Ints, count: int, cluster: int) -> float:
     """`standard_error` of `count` values that are 0 but at these positions, in order, without a pass over them all."""
     mean, clusters = tail.sum() / count, -(-count // cluster)

@@ -127,10 +127,15 @@ class Expected:
         return self._by_node(self.collapsed_flows or Flows.none())
 
     def _book(self, basis: Basis) -> Book:
-        """It takes a while to lay out, and an `Expected` belongs to one mortality."""
+        """It takes a while to lay out, so it is kept. An `Expected` belongs to one mortality."""
         assert self.weights
-        book: Book = vars(self).get("book") or vars(self).setdefault("book", Book(self.weights, basis))
-        return book
+        if not self._laid_out:
+            self._laid_out.append(Book(self.weights, basis))
+        return self._laid_out[0]
+
+    @cached_property
+    def _laid_out(self) -> list[Book]:
+        return []
 
     def _by_node(self, flows: Flows) -> Floats:
         nodes, known = np.zeros(self.years + 1), flows.nodes[: self.years + 1]

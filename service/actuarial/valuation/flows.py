@@ -58,6 +58,18 @@ class Flows:
     def nodes(self) -> Floats:
         return to_nodes(self.discounted)
 
+    @property
+    def last_month(self) -> int:
+        """In which anything is paid."""
+        return int(np.flatnonzero(self.expected).max(initial=0))
+
+    def by_period(self, months: int) -> tuple[Floats, Floats]:
+        """The expected payments and their present values. Period 0 is the valuation date itself."""
+        paid = np.arange(self.last_month + 1)
+        period = -(-paid // months)
+        amounts, values = (np.asarray(np.bincount(period, each[paid]), float) for each in (self.expected, self.due))
+        return amounts, values
+
     def rediscounted(self, basis: Basis, other: Basis) -> Self:
         """From the basis's curve to another's.
 

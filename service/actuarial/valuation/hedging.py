@@ -7,9 +7,13 @@ import numpy as np
 
 from service.actuarial.draws import BLOCK_PATHS
 from service.actuarial.products.derivatives import Derivative
+from service.actuarial.scenarios.gathering import require_finite
 from service.actuarial.scenarios.simulation import Scenarios
 from service.actuarial.types import Floats
 from service.actuarial.valuation.derivatives import Sample, read
+from service.actuarial.valuation.estimates import ratio
+from service.actuarial.valuation.liability import Liability
+from service.actuarial.valuation.variance_split import risk_moments, variance_split
 
 # Combinations of instruments that move less than this share of the others are taken not to move at all.
 _COLLINEAR = 1e-7
@@ -20,6 +24,61 @@ class Regression:
     notionals: Floats  # (instruments, paths) of pseudo-values
     residuals: Floats  # (paths,)
     rank: int
+
+
+@dataclass(frozen=True)
+class HedgePaths:
+    """Present values: (paths,) of the liability, and (instruments, paths) of receipts on a notional of 1."""
+
+    mortality: Floats  # the liability, as each risk is added
+    systematic: Floats
+    total: Floats
+    on_curve: Floats  # the receipts, on today's curve
+    on_path: Floats  # and along the path's rates
+    twins: Floats  # those of the same instruments on the other sex, on today's curve
+    sizing_liability: Floats  # on other paths, from which the notionals are solved
+    sizing_receipts: Floats
+
+
+def hedge_block(
+    liability: Liability,
+    derivatives: Sequence[Derivative],
+    twins: Sequence[Derivative],
+    measuring: Scenarios,
+    sizing: Scenarios,
+) -> HedgePaths:
+    values = liability.value(measuring)
+    on_curve, on_path = receipts(derivatives, measuring)
+    columns = {
+        "mortality": values.mortality,
+        "systematic": values.systematic,
+        "total": values.total,
+        "on_curve": on_curve,
+        "on_path": on_path,
+        "twins": receipts(twins, measuring)[0],
+        # Single deaths are uncorrelated with any index, so leaving them out gives the same notionals with less noise.
+        "sizing_liability": Liability(liability.expected).value(sizing).systematic,
+        "sizing_receipts": receipts(derivatives, sizing)[1],
+    }
+    for column in columns.values():
+        require_finite(column)
+    paths = measuring.simulation.paths_in(measuring.block)
+    return HedgePaths(**{name: column[..., :paths] for name, column in columns.items()})
+
+
+def variance_left(paths: HedgePaths, notionals: Floats) -> dict[str, float]:
+    """The hedged position's variance by source: those of `trend_risk_left`, then `individual` and `interest`."""
+    trend, received = paths.mortality - notionals @ paths.on_curve, notionals @ paths.on_path
+    by_risk = variance_split(risk_moments(trend, paths.systematic - received, paths.total - received))
+    of_trend = {source: moves.var() for source, moves in trend_risk_left(trend, paths.on_curve, paths.twins).items()}
+    whole = sum(of_trend.values()) or 1
+    sources = {source: by_risk.mortality * part / whole for source, part in of_trend.items()}
+    return sources | {"individual": by_risk.individual, "interest": by_risk.interest}
+
+
+def reduction(before: Floats, after: Floats) -> Floats:
+    """As a share, from pseudo-values of a measure of risk."""
+    return ratio(before - after, before)
 
 
 def receipts(derivatives: Sequence[Derivative], scenarios: Scenarios) -> Floats:

@@ -65,9 +65,9 @@ class People:
         if np.isnan(roster["life_id"]).all():
             return cls(rows, roster)
         person_of_row = pd.factorize(np.where(np.isnan(roster["life_id"]), -1 - rows, roster["life_id"]))[0]
-        own = roster[np.unique(person_of_row, return_index=True)[1]]
-        own["size"] = np.bincount(person_of_row, roster["size"])
-        return cls(person_of_row, own)
+        by_person = roster[np.unique(person_of_row, return_index=True)[1]]
+        by_person["size"] = np.bincount(person_of_row, roster["size"])
+        return cls(person_of_row, by_person)
 
     def drawn_exactly(self, method: IndividualMethod) -> Ints:
         """The people whose deaths are drawn one by one."""

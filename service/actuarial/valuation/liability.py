@@ -38,21 +38,22 @@ class Liability:
     remainder: Remainder | None = None  # the deaths of the rest
 
     def work_per_path(self, basis: Basis) -> float:
-        parts = (self.expected, self.drawn_expected)
-        return sum(part.work_per_path(basis) for part in parts if part) + (
-            self.drawn.work_per_path() if self.drawn else 0
-        )
+        work = self.expected.work_per_path(basis)
+        work += self.drawn_expected.work_per_path(basis) if self.drawn_expected else 0
+        return work + (self.drawn.work_per_path() if self.drawn else 0)
 
     def value(self, scenarios: Scenarios, walks: Walks | None = None) -> PathValues:
         nodes = _node_values(self.expected, scenarios, walks)
         deflator = scenarios.rates.deflator[: len(nodes)]
-        insurance = mortality = _on_every_path(nodes.sum(axis=0))
-        total = systematic = mortality if deflator.shape[1] == 1 else _deflated(nodes, deflator)
+        mortality = _on_every_path(nodes.sum(axis=0))
+        systematic = mortality if deflator.shape[1] == 1 else _deflated(nodes, deflator)
+
+        total, insurance = systematic, mortality
         if self.drawn:
-            noise = self.drawn.realised_values(scenarios.basis, scenarios.surfaces, len(nodes) - 1, scenarios.draws)
-            expected = nodes if self.drawn_expected is None else _node_values(self.drawn_expected, scenarios, walks)
-            noise[: len(expected)] -= expected[: len(nodes)]
-            total, insurance, nodes = total + _deflated(noise, deflator), insurance + noise.sum(axis=0), nodes + noise
+            surprise = self._drawn_less_expected(self.drawn, nodes, scenarios, walks)
+            total = total + _deflated(surprise, deflator)
+            insurance = insurance + surprise.sum(axis=0)
+            nodes = nodes + surprise
         if self.remainder:
             noise = self.remainder.draw(scenarios.draws)
             total = total + self.remainder.standard_deviation(deflator) * noise
@@ -60,13 +61,30 @@ class Liability:
             nodes = nodes + np.outer(np.sqrt(self.remainder.covariance.diagonal()), noise)
         return PathValues(mortality, systematic, total, insurance, _on_every_path(nodes))
 
+    def _drawn_less_expected(
+        self, drawn: Lifetimes, nodes: Floats, scenarios: Scenarios, walks: Walks | None
+    ) -> Floats:
+        """(nodes, paths): what is paid to the lives whose deaths are drawn, less what the path's mortality implies."""
+        paid = drawn.realised_values(scenarios.basis, scenarios.surfaces, len(nodes) - 1, scenarios.draws)
+        expected = nodes if self.drawn_expected is None else _node_values(self.drawn_expected, scenarios, walks)
+        paid[: len(expected)] -= expected[: len(nodes)]
+        return paid
+
+
+@dataclass(frozen=True)
+class Deaths:
+    """How one run takes the risk of individual deaths. With neither field, it does not."""
+
+    drawn: Lifetimes | None = None
+    remainders: list[Remainder] | None = None  # on the run's own curve, and then on each other that shares its work
+
 
 @dataclass(frozen=True)
 class DeathDraws:
     """Whose deaths are drawn, and who stands for the rest. It is the same for every run of one portfolio."""
 
-    drawn: Lifetimes | None = None
-    sample: RemainderSample | None = None
+    drawn: Lifetimes | None
+    sample: RemainderSample | None
 
     @classmethod
     def of(cls, roster: np.ndarray, fetch: Fetch, method: IndividualMethod) -> Self:
@@ -76,26 +94,30 @@ class DeathDraws:
         drawn = Lifetimes.of(people, chosen, fetch) if len(chosen) else None
         return cls(drawn, RemainderSample.of(people, rest, fetch) if len(rest) else None)
 
+    def on(self, basis: Basis, other_curves: Sequence[Basis] = ()) -> Deaths:
+        return Deaths(self.drawn, self.sample.remainders(basis, other_curves) if self.sample else None)
+
 
 def liabilities(
-    expected: Expected, deaths: DeathDraws, basis: Basis, simulation: Simulation, other_curves: Sequence[Basis] = ()
+    expected: Expected, deaths: Deaths, basis: Basis, simulation: Simulation, other_curves: Sequence[Basis] = ()
 ) -> list[Liability]:
     """On a basis, and then on each of the others, which differ from it in their curve alone."""
-    on_curves = [expected, *(expected.rediscounted(basis, other) for other in other_curves)]
     # Several models without mortality risk: deaths are drawn on their mean table, and measured from it.
     blended = "mortality" not in simulation.risks and len(basis.tables.forecasts) > 1
-    own: list[Expected | None] = [None] * len(on_curves)
-    if deaths.drawn and (deaths.sample or blended):
-        first = _expected_of_drawn(deaths.drawn.book, expected, _on_mean_table(basis) if blended else basis, simulation)
-        own = [first, *(first.rediscounted(basis, other) for other in other_curves)]
-    remainders: Sequence[Remainder | None] = [None] * len(on_curves)
-    if deaths.sample:
-        scales = [np.ones(expected.years + 1) if each.node_scale is None else each.node_scale for each in on_curves]
-        remainders = deaths.sample.remainders(basis, np.array(scales))
-    return [
-        Liability(each, deaths.drawn, drawn_expected, remainder)
-        for each, drawn_expected, remainder in zip(on_curves, own, remainders, strict=True)
-    ]
+    of_drawn = None
+    if deaths.drawn and (deaths.remainders or blended):
+        of_drawn = _expected_of_drawn(
+            deaths.drawn.book, expected, _on_mean_table(basis) if blended else basis, simulation
+        )
+
+    def remainder(curve: int) -> Remainder | None:
+        return deaths.remainders[curve].over(expected.years + 1) if deaths.remainders else None
+
+    on_curves = [Liability(expected, deaths.drawn, of_drawn, remainder(0))]
+    for curve, other in enumerate(other_curves, 1):
+        moved = of_drawn and of_drawn.rediscounted(basis, other)
+        on_curves.append(Liability(expected.rediscounted(basis, other), deaths.drawn, moved, remainder(curve)))
+    return on_curves
 
 
 def path_method(book: InForce, basis: Basis, simulation: Simulation, seriatim: bool = False) -> Method | None:
@@ -114,7 +136,8 @@ def liability(
     expected = appraise(book, basis, path_method(book, basis, simulation, seriatim))[1]
     if "individual" not in simulation.risks:
         return Liability(expected)
-    return liabilities(expected, DeathDraws.of(roster_of(book), book.__getitem__, method), basis, simulation)[0]
+    deaths = DeathDraws.of(roster_of(book), book.__getitem__, method).on(basis)
+    return liabilities(expected, deaths, basis, simulation)[0]
 
 
 def _expected_of_drawn(book: InForce, whole: Expected, basis: Basis, simulation: Simulation) -> Expected:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from service.actuarial.products.in_force import InForce
 from service.actuarial.products.lives import NOBODY
@@ -56,3 +57,11 @@ def movements(expected: float, opening: Side, closing: Side, matches: Ints) -> d
         "exits": Movement(0.0 - left, int((~stayed).sum())),
         "corrections": Movement(corrections.sum(), int(corrected.sum())),
     }
+
+
+def match_rows(opening_ids: list[str], closing_ids: list[str]) -> Ints:
+    """For each opening row, the closing row with its id, or -1. Rows that share an id are matched in order."""
+    codes = pd.factorize(np.array([*opening_ids, *closing_ids], object))[0]
+    opening, closing = pd.Series(codes[: len(opening_ids)]), pd.Series(codes[len(opening_ids) :])
+    keys = [side * len(codes) + side.groupby(side).cumcount() for side in (opening, closing)]
+    return np.asarray(pd.Index(keys[1]).get_indexer(pd.Index(keys[0])), np.int64)

@@ -18,6 +18,7 @@ from service.actuarial.valuation.central import CentralValues, central_values
 
 _MOST_STEPS = 100
 _TOLERANCE = 1e-13
+_NET_VALUE, _EXPENSES, _MARGIN, _PREMIUM = range(4)  # the rows of the figures
 
 
 @dataclass(slots=True)
@@ -63,41 +64,46 @@ def is_incomplete(contracts: Contracts) -> Bools:
 def price(book: InForce, basis: Basis, loading: float = 0.0) -> Prices:
     """Premiums for the contracts that state an income, and incomes for those that state a premium."""
     costs, stated = basis.expenses, book.contracts
-    yearly = (
-        central_values(book, basis, yearly_expense(basis)).present_values if costs.per_year else np.zeros(len(stated))
-    )
+    if costs.per_year:
+        yearly = central_values(book, basis, yearly_expense(basis)).present_values
+    else:
+        yearly = np.zeros(len(stated))
     if _any_incomplete(stated):
-        book = _completed(book, basis, costs.initial + (yearly + loading) / stated["count"])
-    central, figures = central_values(book, basis), np.empty((4, len(stated)))
+        book = _completed(book, basis, fixed=costs.initial + (yearly + loading) / stated["count"])
+
+    central = central_values(book, basis)
     if book.contracts is not stated:
-        central.benefits[is_incomplete(book.contracts)] = np.nan
+        central.benefits[is_incomplete(book.contracts)] = np.nan  # no income or premium was found
+    figures = np.empty((4, len(stated)))
     shares = (costs.benefit_share, costs.premium_share, basis.margin)
     _add_up(stated, central.benefits, yearly, costs.initial, loading, *shares, figures)
-    return Prices(book, central, figures[0], figures[1], figures[2], figures[3])
+    return Prices(book, central, figures[_NET_VALUE], figures[_EXPENSES], figures[_MARGIN], figures[_PREMIUM])
 
 
 def _completed(book: InForce, basis: Basis, fixed: Floats) -> InForce:
-    """`fixed` is what one life's premium must cover beside the benefits and their share of expenses."""
-    kept, load = 1 - basis.expenses.premium_share - basis.margin, 1 + basis.expenses.benefit_share
+    """Solve, for the income or the premium of one life: premium x retained = benefits x loaded + `fixed`."""
+    retained = 1 - basis.expenses.premium_share - basis.margin
+    loaded = 1 + basis.expenses.benefit_share
     amounts, premiums = book.contracts["amount"].copy(), book.contracts["premium"].copy()
+    bought = np.isnan(amounts)
+    refunds = (book.contracts["refund_amount"] > 0) | (book.contracts["refund_share"] > 0)
 
     def shortfall(rows: Bools, amount: Floats, premium: Floats) -> Floats:
         trial = book[rows].with_terms(amount=amount, premium=premium, count=1)
-        return np.asarray(load * central_values(trial, basis).present_values + fixed[rows] - kept * premium)
+        return np.asarray(loaded * central_values(trial, basis).present_values + fixed[rows] - retained * premium)
 
-    refunds = (book.contracts["refund_amount"] > 0) | (book.contracts["refund_share"] > 0)
-    bought = np.isnan(amounts)
-    plain = central_values(
-        book.with_terms(amount=np.nan_to_num(amounts), refund_amount=0, refund_share=0, count=1), basis
-    )
+    # Without a refund, the value is linear in the income.
+    without_refunds = book.with_terms(amount=np.nan_to_num(amounts), refund_amount=0, refund_share=0, count=1)
+    plain = central_values(without_refunds, basis)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        affordable = ((premiums * kept - fixed) / load - plain.present_values) / plain.annuity_factors
-        amounts = np.where(bought, np.where(np.isinf(affordable), np.nan, affordable), amounts)
+        affordable = ((premiums * retained - fixed) / loaded - plain.present_values) / plain.annuity_factors
+        amounts[bought] = np.where(np.isinf(affordable), np.nan, affordable)[bought]
+
         # A refund's worth depends on the income, and on the premium if it is a share of that.
         if (rows := bought & refunds & (amounts >= 0)).any():
             amounts[rows] = _root(lambda amount: shortfall(rows, amount, premiums[rows]), amounts[rows])
         if (rows := is_incomplete(book.contracts) & ~bought).any():
-            least = (load * plain.present_values[rows] + fixed[rows]) / kept
+            least = (loaded * plain.present_values[rows] + fixed[rows]) / retained
             premiums[rows] = _root(lambda premium: shortfall(rows, amounts[rows], premium), least)
     return book.with_terms(amount=np.where(amounts >= 0, amounts, np.nan), premium=premiums)
 
@@ -142,12 +148,15 @@ def _add_up(
     margin: float,
     figures: Floats,
 ) -> None:
-    """Fill the rows of present values, expenses, margins and premiums. NumPy would take longer than a quote does."""
+    """Fill the figures. NumPy would take longer than a quote does."""
     for i in range(len(stated)):
-        c, net = stated[i], benefits[i].sum()
-        expenses = c.count * initial + yearly[i] + benefit_share * net
-        premium = (
-            c.count * c.premium if np.isnan(c.amount) else (net + loading + expenses) / (1 - premium_share - margin)
-        )
-        figures[0, i], figures[1, i] = net, expenses + premium_share * premium
-        figures[2, i], figures[3, i] = margin * premium, premium
+        contract, net = stated[i], benefits[i].sum()
+        expenses = contract.count * initial + yearly[i] + benefit_share * net
+        if np.isnan(contract.amount):
+            premium = contract.count * contract.premium
+        else:
+            premium = (net + loading + expenses) / (1 - premium_share - margin)
+        figures[_NET_VALUE, i] = net
+        figures[_EXPENSES, i] = expenses + premium_share * premium
+        figures[_MARGIN, i] = margin * premium
+        figures[_PREMIUM, i] = premium

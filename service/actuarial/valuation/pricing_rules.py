@@ -10,7 +10,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from service.actuarial.types import Floats
 from service.actuarial.valuation.derivatives import Price, Sample
@@ -170,6 +170,20 @@ class CostOfCapital:
         # The quantile of a remote layer can lie below its mean; nobody is paid to hold less than no capital.
         capital = value_at_risk(values, self.confidence)
         return capital if capital.mean() > 0 else np.zeros(len(values))
+
+
+def rests_on_few_paths(rule: Rule, sample: Sample, parameter: float) -> bool:
+    """Whether the ten worst paths bear over a quarter of the rule's weight, or its quantile lies among them."""
+    paths = sample.index.shape[1]
+    if not parameter:
+        return False
+    if isinstance(rule, Wang):
+        return bool(ndtr(np.abs(rule.betas(sample, parameter)).max() + ndtri(min(10 / paths, 0.5))) > 0.25)
+    if isinstance(rule, ExponentialUtility):
+        values = sample.expected.paths
+        weights = np.exp(parameter * (values - values.max()))
+        return bool(np.sort(weights)[-10:].sum() > 0.25 * weights.sum())
+    return isinstance(rule, CostOfCapital) and paths * (1 - rule.confidence) < 9.99
 
 
 def implied(figure: Callable[[float], float], quoted: float, reach: tuple[float, float]) -> tuple[float, float]:

@@ -1,6 +1,8 @@
 """The deaths of a large portfolio's many small policies, taken together as one random number."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from math import ceil
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 
 from service.actuarial.compiled import kernel, reads, summing, writes
 from service.actuarial.draws import BLOCK_PATHS, Draws, Stream
-from service.actuarial.scenarios.basis import Basis
+from service.actuarial.scenarios.basis import HORIZON_YEARS, Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.individual import (
     PEOPLE_AT_ONCE,
@@ -19,7 +21,7 @@ from service.actuarial.valuation.individual import (
     Lifetimes,
     People,
 )
-from service.actuarial.valuation.sizes import sample_by_size
+from service.actuarial.valuation.sizes import sample_by_size, years_of_payments
 
 _SAMPLED_PEOPLE, _SAMPLED_PATHS = 4_096, 64
 _MULTIPLIED_AT_ONCE = 16
@@ -31,6 +33,11 @@ class Remainder:
 
     covariance: Floats  # (nodes, nodes), on the central scenario
     skewness: float
+
+    def over(self, nodes: int) -> Self:
+        """For a portfolio with so many. Nothing is paid at those that only one of the two has."""
+        covariance = self.covariance[:nodes, :nodes]
+        return replace(self, covariance=np.pad(covariance, (0, nodes - len(covariance))))
 
     def draw(self, draws: Draws) -> Floats:
         """(paths,), with mean 0 and variance 1."""
@@ -59,10 +66,13 @@ class RemainderSample:
         rows, life_of_row = people.rows_of(in_order[hits])
         return cls(Lifetimes(fetch(rows).with_terms(count=1), life_of_row), weights * counts[hits])
 
-    def remainders(self, basis: Basis, node_scales: Floats) -> list[Remainder]:
-        """Estimate the moments by drawing the sample's deaths. Each row of `node_scales` stands for another curve."""
+    def remainders(self, basis: Basis, other_curves: Sequence[Basis]) -> list[Remainder]:
+        """On the basis and then on each other curve. The moments are estimated by drawing the sample's deaths."""
+        nodes = min(ceil(years_of_payments(self.lifetimes.book, basis).max()) + 1, HORIZON_YEARS) + 1
+        discounts = np.array([each.monthly_discount[: 12 * nodes : 12] for each in (basis, *other_curves)])
+        node_scales = discounts / discounts[0]
         # A fixed seed: the moments belong to the portfolio, not to one run.
-        draws, n, nodes = Draws(0, 0), _SAMPLED_PATHS, node_scales.shape[1]
+        draws, n = Draws(0, 0), _SAMPLED_PATHS
         deaths, marriages = (draws.generator(Stream.RESIDUAL_DEATHS, at) for at in (SAMPLE_DEATHS, SAMPLE_MARRIAGES))
         surfaces = [mortality.central() for mortality in basis.tables.mortalities]
         covariance, third_moments = np.zeros((nodes, nodes)), np.zeros(len(node_scales))
@@ -103,13 +113,14 @@ def _take_departures(values: Floats, weights: Floats, node_scales: Floats, depar
     for person in range(len(weights)):
         totals[:], root = 0, np.sqrt(weights[person])
         for node in range(values.shape[1]):
-            own, taken = values[person, node], departures[node, person * paths : (person + 1) * paths]
-            mean = _sum(own) / paths
+            paid, taken = values[person, node], departures[node, person * paths : (person + 1) * paths]
+            mean = _sum(paid) / paths
             for curve in range(len(totals)):
                 total, scale = totals[curve], node_scales[curve, node]
                 for p in range(paths):
-                    total[p] += scale * (own[p] - mean)
+                    total[p] += scale * (paid[p] - mean)
             for p in range(paths):
-                taken[p], own[p] = root * (own[p] - mean), 0.0
+                taken[p] = root * (paid[p] - mean)
+                paid[p] = 0.0
         for curve in range(len(totals)):
             cubes[curve] += weights[person] * (totals[curve] ** 3).sum()

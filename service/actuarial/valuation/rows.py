@@ -63,8 +63,8 @@ class Layout:
     years: int  # to the last payment, at most
 
     def __getitem__(self, contracts: Ints | Bools) -> Self:
-        own = {name: getattr(self, name)[contracts] for name in ("slots", "rung_shares", "pair_slots")}
-        return replace(self, **own)
+        chosen = {name: getattr(self, name)[contracts] for name in ("slots", "rung_shares", "pair_slots")}
+        return replace(self, **chosen)
 
 
 def layout_of(book: InForce, basis: Basis, most_lines: int = MOST_EXACT_LINES) -> Layout:
@@ -112,18 +112,18 @@ def _layout(book: InForce, basis: Basis, is_exact: bool) -> Layout:
     places, codes = [], []
     for role, contracts in enumerate(members):
         who = SPOUSE if role == SPOUSE else ANNUITANT
-        own, own_rungs = lives[contracts, who], rungs[contracts, who]
+        persons, own_rungs = lives[contracts, who], rungs[contracts, who]
         stop: Floats | int = NEVER
         if role == VESTED:
             # Little rests on it, so one row will do, scaled by its force. Of a ladder that is the first, at 1.
-            stop = np.minimum(np.ceil(own["start"] - SLACK), NEVER - 1)
+            stop = np.minimum(np.ceil(persons["start"] - SLACK), NEVER - 1)
             own_rungs = np.where(own_rungs[:, 1:2] < 0, own_rungs[:, :1], 0)
         for older in range(1 if role == VESTED else 2):
-            needed = (own_rungs >= 0) & (own["age"] % 1 > 0 if older else np.ones(len(own), bool))[:, None]
+            needed = (own_rungs >= 0) & (persons["age"] % 1 > 0 if older else np.ones(len(persons), bool))[:, None]
             life, rung = np.nonzero(needed)
             if len(life):
                 places.append(((contracts[life] * 3 + role) * 2 + older) * 3 + rung)
-                codes.append(own_rungs[life, rung] * np.prod(_CODE) + _code(own, basis, older, stop)[life])
+                codes.append(own_rungs[life, rung] * np.prod(_CODE) + _code(persons, basis, older, stop)[life])
 
     couples = np.flatnonzero(living.all(axis=1))
     stand_ins = [] if is_exact else [_stand_ins(lives[couples, who], basis, len(multipliers)) for who in range(2)]
@@ -162,20 +162,20 @@ def _ladder() -> Floats:
 def _rungs(given: Floats, living: Bools, is_exact: bool) -> tuple[Floats, Floats, Ints, Floats]:
     """The rows' multipliers and floors, the ladder's last; and each life's three positions among them, with shares."""
     ladder = _ladder()
-    positions, own = pd.factorize(np.where(living, given, 1.0).ravel())
+    positions, distinct = pd.factorize(np.where(living, given, 1.0).ravel())
     rungs, shares = np.full((*given.shape, 3), -1), np.zeros((*given.shape, 3))
     rungs[..., 0], shares[..., 0] = positions.reshape(given.shape), 1
-    if not is_exact and len(own) > _FEW_MULTIPLIERS:
-        own, rated = np.ones(1), living & (given != 1)
+    if not is_exact and len(distinct) > _FEW_MULTIPLIERS:
+        distinct, rated = np.ones(1), living & (given != 1)
         rungs[..., 0], m = 0, given[rated]
         # The middle rung is the next toward 1, which spares the rows at either end.
         middle = np.clip((np.log(m) / np.log(_LADDER_STEP)).astype(np.int64) - _LEAST_RUNG, 1, len(ladder) - 2)
         a, b, c = ladder[middle - 1], ladder[middle], ladder[middle + 1]
-        rungs[rated] = len(own) + middle[:, None] + np.arange(-1, 2)
+        rungs[rated] = len(distinct) + middle[:, None] + np.arange(-1, 2)
         lagrange = [(m - y) * (m - z) / ((x - y) * (x - z)) for x, y, z in ((a, b, c), (b, a, c), (c, a, b))]
         shares[rated] = np.column_stack(lagrange)
-    floors = np.r_[np.full(len(own), ABSOLUTE if is_exact else _OWN_FLOOR), np.full(len(ladder), LADDER_FLOOR)]
-    return np.r_[own, ladder], floors, rungs, shares
+    floors = np.r_[np.full(len(distinct), ABSOLUTE if is_exact else _OWN_FLOOR), np.full(len(ladder), LADDER_FLOOR)]
+    return np.r_[distinct, ladder], floors, rungs, shares
 
 
 def _nearest_rung(multipliers: Floats) -> Ints:

@@ -83,8 +83,3 @@ def seriatim_work(book: InForce, basis: Basis) -> float:
     one_life = 40 + 2 * payments if basis.constant_force else 3 + payments / 2
     together = payments * (40 if basis.spouse_dependence else 0.5)
     return float(years_of_payments(book, basis) @ ((1 + couple) * one_life + couple * together))
-
-
-def collapsed_work(basis: Basis) -> float:
-    """The same for a collapsed portfolio, of any size: about that of the most varied."""
-    return 50_000.0 * (1 + len(basis.segments))

@@ -120,15 +120,16 @@ def fill_stakes(
         clear(stakes[ON_BOTH, run])
 
     for leg in legs:
-        own = slice(leg.first, leg.stop)
-        worth = stakes[_WORTH, own]
+        payments = slice(leg.first, leg.stop)
+        worth = stakes[_WORTH, payments]
         if leg.on_death and not has_late:
             clear(stakes[PAID_LATE, run])
-        has_late |= _fill_worth(leg, times[own], amounts[own], workings[DISCOUNT, own], worth, stakes[PAID_LATE, own])
+        discount, late = workings[DISCOUNT, payments], stakes[PAID_LATE, payments]
+        has_late |= _fill_worth(leg, times[payments], amounts[payments], discount, worth, late)
         if not leg.vested:
-            add_multiple(stakes[ON_ANNUITANT, own], leg.on_annuitant, worth)
-            add_multiple(stakes[ON_SPOUSE, own], married * leg.on_spouse, worth)
-            add_multiple(stakes[ON_BOTH, own], married * leg.on_both, worth)
+            add_multiple(stakes[ON_ANNUITANT, payments], leg.on_annuitant, worth)
+            add_multiple(stakes[ON_SPOUSE, payments], married * leg.on_spouse, worth)
+            add_multiple(stakes[ON_BOTH, payments], married * leg.on_both, worth)
         elif couple or start > SLACK:  # Otherwise it is certain.
             if not has_vested:
                 clear(stakes[ON_START, run])

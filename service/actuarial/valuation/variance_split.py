@@ -1,8 +1,29 @@
 """How much of a value's variance each risk adds. It is kept by block, so that a merge need not fetch the paths."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from service.actuarial.types import Floats
+
+
+class Variances(NamedTuple):
+    """Of what each risk adds to a value."""
+
+    mortality: float
+    interest: float
+    individual: float
+
+    @property
+    def systematic(self) -> float:
+        return self.mortality + self.interest
+
+    def shares(self) -> "Variances":
+        return Variances(*(part / sum(self) for part in self))
+
+    def systematic_share(self, copies: int) -> float:
+        """Copies of a book share its systematic risk, and average the rest away: Planchet and Juillard (2007), 3."""
+        return 1 / (1 + self.individual / self.systematic / copies)
 
 
 def risk_moments(mortality: Floats, systematic: Floats, total: Floats) -> Floats:
@@ -15,8 +36,8 @@ def risk_moments(mortality: Floats, systematic: Floats, total: Floats) -> Floats
     return np.array([np.full_like(means, len(total)), first + means, np.einsum("sp,sp->s", steps, steps)[:, None]])
 
 
-def variance_split(moments: Floats) -> tuple[float, float, float]:
-    """(mortality, interest, individual): the variance of what each risk adds, scaled to sum to the total's.
+def variance_split(moments: Floats) -> Variances:
+    """Scaled to sum to the total's variance.
 
     The scaling spreads their sample covariances, which are noise unless rates are correlated with mortality.
     """
@@ -24,5 +45,5 @@ def variance_split(moments: Floats) -> tuple[float, float, float]:
     gaps = means - means[:, :1]
     gaps -= np.average(gaps, axis=1, weights=counts, keepdims=True)
     *parts, total = (squares + counts * gaps**2).sum(axis=1) / (counts[0].sum() - 1)
-    first, second, third = np.array(parts) * (total / sum(parts) if any(parts) else 0)
-    return float(first), float(second), float(third)
+    scale = total / sum(parts) if any(parts) else 0
+    return Variances(*(float(part * scale) for part in parts))

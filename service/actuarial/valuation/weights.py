@@ -83,7 +83,7 @@ class Weights:
 def _distinct(rows: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """The distinct rows in order, and each row's position among them. `np.unique` is slow on records."""
     frame = pd.DataFrame(rows)
-    positions = frame.groupby(list(frame.columns)).ngroup().to_numpy()
+    positions = frame.groupby(list(frame.columns)).ngroup().to_numpy(np.int64)
     return rows[np.unique(positions, return_index=True)[1]], positions
 
 

@@ -28,19 +28,19 @@ class Labelled:
 
 @dataclass(frozen=True)
 class Columns:
-    own_names: Sequence[str]  # the file's other columns, or the policies' `groups`
-    own: Callable[[str], Labelled]
+    headings: Sequence[str]  # the file's other columns, or the policies' `groups`
+    file_column: Callable[[str], Labelled]
     numbers: Callable[[str], Floats]  # a term, `age` or `birth_year`
     index_names: Sequence[str] = ()
 
     @property
     def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.own_names, "age", "birth_year", *GROUPING_TERMS]))
+        return list(dict.fromkeys([*self.headings, "age", "birth_year", *GROUPING_TERMS]))
 
     def get(self, name: str) -> Labelled | Floats | None:
-        found = heading_for(name, self.own_names)
+        found = heading_for(name, self.headings)
         if found is not None:
-            return self.own(found)
+            return self.file_column(found)
         if name not in self.names:
             return None
         values, term = self.numbers(name), TERMS.get(name)
@@ -76,13 +76,13 @@ def heading_for(name: str, headings: Sequence[str]) -> str | None:
 
 
 def columns_of_groups(groups: Sequence[Mapping[str, str]]) -> tuple[list[str], Callable[[str], Labelled]]:
-    """`Columns.own_names` and `Columns.own` for policies in JSON."""
+    """`Columns.headings` and `Columns.file_column` for policies in JSON."""
 
-    def own(name: str) -> Labelled:
+    def file_column(name: str) -> Labelled:
         labels: dict[str, int] = {}
         return Labelled(np.array([labels.setdefault(each.get(name, ""), len(labels)) for each in groups]), list(labels))
 
-    return list(dict.fromkeys(name for each in groups for name in each)), own
+    return list(dict.fromkeys(name for each in groups for name in each)), file_column
 
 
 def segments_of(specs: Sequence[SegmentSpec], columns: Columns, count: int) -> Ints:
@@ -97,11 +97,11 @@ def segments_of(specs: Sequence[SegmentSpec], columns: Columns, count: int) -> I
     return segments
 
 
-def unknown_columns(specs: Sequence[SegmentSpec], own_names: Sequence[str]) -> list[tuple[str, str]]:
+def unknown_columns(specs: Sequence[SegmentSpec], headings: Sequence[str]) -> list[tuple[str, str]]:
     """(segment, column) for each column that a segment asks for and the policies lack."""
     known = ("age", "birth_year", *GROUPING_TERMS)
     asked = ((spec.name, name) for spec in specs for name in spec.where)
-    return [(segment, name) for segment, name in asked if name not in known and heading_for(name, own_names) is None]
+    return [(segment, name) for segment, name in asked if name not in known and heading_for(name, headings) is None]
 
 
 def _meets(column: Labelled | Floats | None, condition: list[str] | Band, name: str) -> Bools | bool:

@@ -10,9 +10,9 @@ from service.features.common.schema import Answer
 from service.features.common.stored import PathId
 from service.jobs.lifecycle import UNFINISHED, end, lock_job
 from service.storage.database import unflushed
+from service.storage.items import find, remove
 from service.storage.job_tables import delete_tables
-from service.storage.tables import JobInputRow, ThingRow
-from service.storage.things import find, remove
+from service.storage.tables import ItemRow, JobInputRow
 
 router = APIRouter(tags=["portfolios"])
 
@@ -50,7 +50,7 @@ def _erase(session: Session, reference: str) -> Erasure:
         delete_tables(session, job.id)
         session.execute(delete(JobInputRow).where(read_it, JobInputRow.job_id == job.id))
     remove(session, portfolio, "erased")
-    namesakes = select(ThingRow.id).where(ThingRow.kind == "portfolio", ThingRow.name == portfolio.name).limit(100)
+    namesakes = select(ItemRow.id).where(ItemRow.kind == "portfolio", ItemRow.name == portfolio.name).limit(100)
     others = session.scalars(namesakes).all() if portfolio.name else []
     warnings = [f"Other versions of this name remain: {', '.join(others)}."] if others else []
     return Erasure(id=portfolio.id, jobs=list(job_ids), warnings=warnings)

@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
-import pandas as pd
 
 from service.actuarial.products.calendar import SLACK, months_between
-from service.actuarial.products.contracts import Contracts
+from service.actuarial.products.contracts import Contracts, incomes_by_person
 from service.actuarial.products.in_force import InForce, in_force
 from service.actuarial.products.lives import ANNUITANT
 from service.actuarial.scenarios.basis import Basis
@@ -34,8 +33,8 @@ class Extract:
     contracts: Contracts
     index_names: tuple[str, ...] = ()
     as_at: date | None = None  # otherwise the terms hold on whatever day it is valued
-    own_names: Sequence[str] = ()
-    own: Callable[[str], Labelled] | None = None
+    headings: Sequence[str] = ()
+    file_column: Callable[[str], Labelled] | None = None
     other_incomes: Floats | float = 0.0  # of each row's person, on rows that are not here
 
     @classmethod
@@ -83,15 +82,15 @@ def price_extract(extract: Extract, assumptions: Assumptions, basis: Basis, load
 
 def refusals(book: InForce, basis: Basis) -> list[Refusal]:
     """Why contracts cannot be valued. They have been priced where they needed it."""
-    found = list(unvalued(book, basis))
-    explained, contracts = {position for position, _, _ in found}, book.contracts
+    reasons, contracts = list(unvalued(book, basis)), book.contracts
+    explained = {position for position, _, _ in reasons}
     unaffordable = UNAFFORDABLE + _BETWEEN_SEGMENTS * bool(basis.segments)
     for wrong, column, reason in (
         (~(contracts["amount"] >= 0), "premium", unaffordable),
         ((contracts["refund_share"] > 0) & np.isnan(contracts["premium"]), "refund_share", _NO_FAIR_REFUND),
     ):
-        found += [(at, column, reason) for at in np.flatnonzero(wrong).tolist() if at not in explained]
-    return found
+        reasons += [(at, column, reason) for at in np.flatnonzero(wrong).tolist() if at not in explained]
+    return reasons
 
 
 def quote_warnings(extract: Extract, prices: Prices, assumptions: Assumptions, basis: Basis) -> list[str]:
@@ -104,7 +103,7 @@ def quote_warnings(extract: Extract, prices: Prices, assumptions: Assumptions, b
             warnings.append(extension_warning(age, values[younger].sum(), values.sum()))
     if _priced_afresh(extract, prices.book):
         warnings.append(_PRICED_AFRESH)
-    for segment, column in unknown_columns(assumptions.spec.segments, extract.own_names):
+    for segment, column in unknown_columns(assumptions.spec.segments, extract.headings):
         warnings.append(
             f"The basis's segment {segment!r} goes by {column!r}, which was not given, so it was passed over. "
             "Give it in the policy's `groups`."
@@ -134,14 +133,4 @@ def _columns(extract: Extract, book: InForce) -> Columns:
     def none(name: str) -> Labelled:
         raise KeyError(name)
 
-    return Columns(extract.own_names, extract.own or none, numbers, extract.index_names)
-
-
-def incomes_by_person(amounts: Floats, life_ids: Floats) -> Floats:
-    """For each row, the income on all the rows of its person."""
-    named = ~np.isnan(life_ids)
-    incomes = amounts.astype(np.float64)
-    if named.any():
-        people = pd.factorize(life_ids[named])[0]
-        incomes[named] = np.bincount(people, np.nan_to_num(incomes[named]))[people]
-    return incomes
+    return Columns(extract.headings, extract.file_column or none, numbers, extract.index_names)

@@ -10,7 +10,7 @@ from service.features.mortality.datasets import store_dataset
 from service.features.mortality.models.options import CalibrationRequest
 from service.features.mortality.models.stored import store_model
 from service.features.mortality.tables.stored import soa_table
-from service.storage.things import lookup
+from service.storage.items import lookup
 
 NAME = "demo"
 TABLES: dict[Population, str] = {"male": "soa:1501", "female": "soa:1502"}

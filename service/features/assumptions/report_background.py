@@ -29,8 +29,8 @@ from service.features.mortality.datasets import load_experience
 from service.features.mortality.models import load_model
 from service.features.mortality.models.options import CalibrationRequest
 from service.readers.soa import soa_file
+from service.storage.items import Item, find, load_document, referred_to
 from service.storage.tables import Document
-from service.storage.things import Thing, find, load_document, referred_to
 
 _YEARS_AHEAD = np.arange(1.0, 61)
 _AGES, _YEARS_LATER = (65, 75, 85), 20
@@ -137,7 +137,7 @@ def _expectancy(
     return float(years) if np.isfinite(years) else None
 
 
-def _observed(session: Session, model: Thing) -> dict[tuple[Sex, int, int], float]:
+def _observed(session: Session, model: Item) -> dict[tuple[Sex, int, int], float]:
     """The q that a model was fitted to, by sex, age and year. An imported model has none."""
     options = load_document(session, model).get("request")
     datasets = [each for each in referred_to(session, model) if each.kind == "dataset"]

@@ -5,7 +5,7 @@ from fastapi import APIRouter
 from pydantic import Field
 
 from service.actuarial.mortality.experience import Experience, Population
-from service.actuarial.mortality.relational import fit_relational
+from service.actuarial.mortality.relational import fit_relational, reference_rates
 from service.actuarial.mortality.surface import Surface
 from service.actuarial.types import SEXES, Floats, Sex
 from service.errors import ConvergenceError, InputError
@@ -14,7 +14,7 @@ from service.features.assumptions.bases.mortality_schema import MortalitySpec, S
 from service.features.common.routes import Database
 from service.features.common.schema import AgeRange, Answer, Reference, Schema, YearRange
 from service.features.mortality.datasets import load_experience, window
-from service.storage.things import find
+from service.storage.items import find
 
 router = APIRouter(tags=["Tables"])
 _FEW_DEATHS = 200
@@ -122,11 +122,7 @@ def _cells(experience: Experience, sex: Population, surface: Surface, warnings: 
         raise InputError("The fit needs deaths and exposures, and the dataset has rates alone.", field="dataset")
     if sex == "unspecified":
         raise InputError("The dataset does not say which sex it holds. Give `sex`.", field="sex")
-    single = np.concatenate([np.arange(age, age + width) for age, width in zip(experience.ages, widths, strict=True)])
-    ages = np.repeat(single, len(years))
-    q = surface.q(np.full_like(ages, SEXES.index(sex)), ages, np.tile(years, len(single))).reshape(len(single), -1)
-    m = -np.log1p(-np.where((q > 0) & (q < 1), q, np.nan))
-    rates = np.add.reduceat(m, np.cumsum(widths) - widths) / widths[:, None]
+    rates = reference_rates(surface, sex, experience.ages, widths, years)
     exposed = (observed.exposures > 0) & ~np.isnan(observed.deaths)
     if lost := int(np.sum(exposed & np.isnan(rates))):
         warnings.append(f"{lost:,} {sex} cells are outside the reference's ages or years, and were left out.")

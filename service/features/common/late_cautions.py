@@ -3,8 +3,8 @@
 from sqlalchemy.orm import Session
 
 from service.features import declared
+from service.storage.items import lookup
 from service.storage.tables import JobRecordRow
-from service.storage.things import lookup
 
 
 def late_cautions_for(session: Session, job_id: str) -> list[str]:

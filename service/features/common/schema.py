@@ -20,7 +20,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from service.features.common.messages import UnknownField
-from service.storage.things import ID, VERSIONED_NAME
+from service.storage.items import ID, VERSIONED_NAME
 
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 _CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029]")

@@ -1,4 +1,4 @@
-"""The list, read and delete routes that every kind of stored thing has."""
+"""The list, read and delete routes that every kind of stored item has."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -11,8 +11,8 @@ from sqlalchemy.orm import Session
 
 from service.features.common.routes import Access, Cursor, Database, Limit, Page, page_of, requires
 from service.features.common.schema import Answer
-from service.storage.tables import ThingRow
-from service.storage.things import Thing, find, remove
+from service.storage.items import Item, find, remove
+from service.storage.tables import ItemRow
 
 # The `{id}` of a path.
 PathId = Annotated[str, Path(max_length=120, description="An id, a name (its newest version), or name@version")]
@@ -29,9 +29,9 @@ class Stored(Answer):
     sha256: str = Field(description="A hash of the content")
 
     @classmethod
-    def of(cls, thing: Thing, /, **more: Any) -> Self:
-        common = {name: getattr(thing, name) for name in Stored.model_fields if name != "warnings"}
-        return cls.model_validate(thing.summary | more | common)
+    def of(cls, item: Item, /, **more: Any) -> Self:
+        common = {name: getattr(item, name) for name in Stored.model_fields if name != "warnings"}
+        return cls.model_validate(item.summary | more | common)
 
 
 def add_stored_routes(
@@ -39,7 +39,7 @@ def add_stored_routes(
     path: str,
     kind: str,
     summary: type[Stored],
-    detail: Callable[[Session, Thing], Stored] | None = None,
+    detail: Callable[[Session, Item], Stored] | None = None,
     *,
     read: Access = "write",
     listing: Access = "write",
@@ -49,27 +49,27 @@ def add_stored_routes(
 
     @router.get(path, name=f"list_{plural}", response_model=Page[summary])  # type: ignore[valid-type]
     @requires(listing)
-    def list_things(
+    def list_items(
         session: Database,
         name: Annotated[str | None, Query(max_length=100, description="Only the versions of this name")] = None,
         limit: Limit = 100,
         cursor: Cursor = None,
     ) -> Any:
-        query = select(ThingRow).where(ThingRow.kind == kind)
+        query = select(ItemRow).where(ItemRow.kind == kind)
         if name is not None:
-            query = query.where(ThingRow.name == name)
-        return page_of(session, query, ThingRow.serial, lambda row: summary.of(Thing.of(row)), limit, cursor)
+            query = query.where(ItemRow.name == name)
+        return page_of(session, query, ItemRow.serial, lambda row: summary.of(Item.of(row)), limit, cursor)
 
     shown = get_type_hints(detail)["return"] if detail else summary
 
     @router.get(path + "/{id}", name=f"get_{kind}", response_model=shown)
     @requires(read)
-    def get_thing(session: Database, id: PathId) -> Any:
-        thing = find(session, kind, id)
-        return detail(session, thing) if detail else summary.of(thing)
+    def get_item(session: Database, id: PathId) -> Any:
+        item = find(session, kind, id)
+        return detail(session, item) if detail else summary.of(item)
 
     rule = f"Delete one version of a {words}. It is refused while a stored item or a job refers to it."
 
     @router.delete(path + "/{id}", name=f"delete_{kind}", status_code=204, description=rule)
-    def delete_thing(session: Database, id: PathId) -> None:
+    def delete_item(session: Database, id: PathId) -> None:
         remove(session, find(session, kind, id))

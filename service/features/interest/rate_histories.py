@@ -14,7 +14,7 @@ from service.features.common.schema import Schema
 from service.features.common.stored import Stored, add_stored_routes
 from service.features.common.uploads import Upload, upload_route
 from service.readers.rate_history import HistoryChoices, Quoting, read_history
-from service.storage.things import store
+from service.storage.items import store
 
 router = APIRouter(tags=["Interest"])
 _BILL_DAYS = 91

@@ -37,7 +37,7 @@ from service.features.mortality.models.pandemic import Pandemic, PandemicEffect,
 from service.features.mortality.models.stored import store_model
 from service.jobs.kinds import Context, JobKind, Plan, Resolved, Split
 from service.storage.arrays import Arrays
-from service.storage.things import find
+from service.storage.items import find
 
 router = APIRouter(tags=["Mortality models"])
 PART_REPLICATES = 25

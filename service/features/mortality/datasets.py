@@ -21,7 +21,7 @@ from service.features.common.uploads import Upload, UploadedFile, upload_route
 from service.features.mortality.mapping import DatasetMapping, Keep, sources
 from service.readers.experience import describe_gaps, read_experience
 from service.storage.cache import Decoded
-from service.storage.things import Thing, load_arrays, lookup, store
+from service.storage.items import Item, load_arrays, lookup, store
 
 router = APIRouter(tags=["Datasets"])
 _SAMPLE_CREDIT = (
@@ -95,20 +95,20 @@ def create_sample_dataset(
     sample = files("service") / "samples" / "canada_age_groups.csv"
     held = lookup(session, "dataset", name)
     given = Upload([UploadedFile(sample.name, sample.read_bytes())], DatasetOptions(name=name))
-    thing = _read_and_store(session, given, credit=_SAMPLE_CREDIT)
-    warnings = list(thing.summary["warnings"])
+    item = _read_and_store(session, given, credit=_SAMPLE_CREDIT)
+    warnings = list(item.summary["warnings"])
     if held and not held.summary.get("credit"):
         warnings.append(
             f"The name {name} meant your own upload, which is now {name}@{held.version}."
             " From now on it means this sample."
         )
-    return DatasetSummary.of(thing, warnings=warnings)
+    return DatasetSummary.of(item, warnings=warnings)
 
 
 add_stored_routes(router, "/datasets", "dataset", DatasetSummary)
 
 
-def _read_and_store(session: Session, given: Upload[DatasetOptions], **about: Any) -> Thing:
+def _read_and_store(session: Session, given: Upload[DatasetOptions], **about: Any) -> Item:
     options = given.options
     experience = read_experience(
         given.files, given.reading, options.sex, options.measure, options.year, sources(options.mapping), options.keep
@@ -121,7 +121,7 @@ def _read_and_store(session: Session, given: Upload[DatasetOptions], **about: An
 
 def store_dataset(
     session: Session, name: str | None, experience: Experience, cautions: Sequence[str] = (), **about: Any
-) -> Thing:
+) -> Item:
     """`about` adds to the summary: `request`, `files`, `credit`."""
     ages, widths, years = experience.ages, experience.widths, experience.years
     arrays: dict[str, Any] = {"ages": ages, "widths": widths, "years": years}
@@ -155,11 +155,11 @@ def store_dataset(
     return store(session, "dataset", name=name, summary=summary | about, arrays=arrays)
 
 
-def _decode(session: Session, thing: Thing) -> Experience:
-    arrays: dict[str, Any] = load_arrays(session, thing)
+def _decode(session: Session, item: Item) -> Experience:
+    arrays: dict[str, Any] = load_arrays(session, item)
     populations = {
         sex: Observations(*(arrays.get(f"{sex}.{part.name}") for part in fields(Observations)))  # type: ignore[arg-type]
-        for sex in thing.summary["sexes"]
+        for sex in item.summary["sexes"]
     }
     return Experience(arrays["ages"], arrays["widths"], arrays["years"], populations)
 

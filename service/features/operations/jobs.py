@@ -15,8 +15,8 @@ from service.jobs import labels, lifecycle
 from service.jobs.lifecycle import UNFINISHED, Status, find_job
 from service.storage import audit
 from service.storage.database import after_commit, flush_deleted_pages
+from service.storage.items import ID, VERSIONED_NAME, lookup
 from service.storage.tables import JobInputRow, JobRow
-from service.storage.things import ID, VERSIONED_NAME, lookup
 
 router = APIRouter(prefix="/jobs", tags=["jobs"])
 on_start = labels.label_older_jobs

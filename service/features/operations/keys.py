@@ -12,8 +12,8 @@ from sqlalchemy.orm import Session
 from service.features.common.routes import Cursor, Database, Limit, Page, in_transaction, page_of, requires
 from service.features.common.schema import Answer, Name, Reference, Schema
 from service.storage import keys
+from service.storage.items import lookup
 from service.storage.tables import KeyRow, now
-from service.storage.things import lookup
 
 router = APIRouter(prefix="/keys", tags=["keys"])
 

@@ -12,8 +12,8 @@ from service.jobs import webhooks
 from service.jobs.kinds import KINDS, Resolved
 from service.jobs.lifecycle import find_job, submit_resolved
 from service.jobs.runner import VERSIONS
+from service.storage.items import lookup
 from service.storage.tables import Document, JobRecordRow
-from service.storage.things import lookup
 
 router = APIRouter(tags=["jobs"])
 
@@ -34,9 +34,9 @@ def _replay(session: Session, job_id: str, webhook: str | None, job_name: str | 
         raise ConflictError("The job's request was refused before it could be resolved, so there is nothing to replay.")
     inputs = []
     for recorded in record.inputs:
-        if not (thing := lookup(session, recorded["kind"], recorded["id"])):
+        if not (item := lookup(session, recorded["kind"], recorded["id"])):
             raise ConflictError(f"The job cannot be replayed: {recorded['id']} has been erased.")
-        inputs.append(thing)
+        inputs.append(item)
     request = kind.request.model_validate(record.request)
     if getattr(request, "name", None):
         request = request.model_copy(update={"name": None})

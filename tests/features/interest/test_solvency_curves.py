@@ -9,7 +9,7 @@ from service.actuarial.interest.extrapolation import PublishedCurve, calibrate_a
 from service.actuarial.interest.volatility_adjustment import VolatilityAdjusted, adjust
 from service.actuarial.valuation.regimes import REGIMES
 from service.features.assumptions.bases.interest import stale_curve_warnings
-from service.storage.things import Thing
+from service.storage.items import Item
 from tests.validation.eiopa_2027 import CURVE, WEIGHTS
 
 YEARS = np.arange(1.0, 151)
@@ -140,7 +140,7 @@ def test_weights_that_cannot_hold_are_refused(service, change, cause):
     ("day", "said"), [("2026-01-31", None), ("2025-11-30", None), ("2026-02-01", "before"), ("2025-11-29", "after")]
 )
 def test_a_curve_is_stale_after_a_month(day, said):
-    curve = Thing("curve_1", "curve", "euro", 1, None, None, "", 1, {"date": "2025-12-31"})
+    curve = Item("curve_1", "curve", "euro", 1, None, None, "", 1, {"date": "2025-12-31"})
     warnings = stale_curve_warnings([curve, curve], date.fromisoformat(day))
     assert [f"a month {said}" in warning for warning in warnings] == ([True] if said else [])
 

@@ -17,7 +17,7 @@ from service.features.common.uploads import Upload, UploadOptions, upload_route
 from service.jobs.kinds import JobKind, Plan, Resolved, Split
 from service.storage.cache import Decoded
 from service.storage.database import after_commit
-from service.storage.things import find, load_arrays, load_document, store
+from service.storage.items import find, load_arrays, load_document, store
 
 router = APIRouter()
 

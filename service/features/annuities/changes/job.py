@@ -4,7 +4,7 @@ import numpy as np
 from sqlalchemy.orm import Session
 
 from service.actuarial.valuation.change import moved_on
-from service.actuarial.valuation.movements import Cause, Movement, movements
+from service.actuarial.valuation.movements import Cause, Movement, match_rows, movements
 from service.errors import InputError, NotFoundError, ViagerError
 from service.features.annuities.changes.schema import (
     AnalysisOfChange,
@@ -14,9 +14,9 @@ from service.features.annuities.changes.schema import (
     StepName,
     ValuationTerms,
 )
-from service.features.annuities.changes.steps import Comparison, match_rows
+from service.features.annuities.changes.steps import Comparison
+from service.features.annuities.portfolio_on_basis import PortfolioOnBasis, load_portfolio
 from service.features.annuities.portfolios.stored import load_policy_ids
-from service.features.annuities.valuations.holdings import Holdings, load_holdings
 from service.features.assumptions.bases.assumptions import resolve_basis
 from service.jobs.kinds import Context, JobKind, Resolved
 from service.jobs.lifecycle import find_job
@@ -38,22 +38,22 @@ def _terms(session: Session, choice: str | ValuationTerms, field: str) -> Valuat
     )
 
 
-def _load(session: Session, choice: str | ValuationTerms, field: str) -> tuple[ValuationTerms, Holdings]:
+def _load(session: Session, choice: str | ValuationTerms, field: str) -> tuple[ValuationTerms, PortfolioOnBasis]:
     """The terms come back with ids for names."""
     terms = _terms(session, choice, field)
     try:
         assumptions = resolve_basis(session, terms.basis)
-        holdings = load_holdings(
+        portfolio = load_portfolio(
             session, terms.portfolio, assumptions, terms.valuation_date, terms.deaths_since_extract
         )
-        holdings.check(session)
+        portfolio.check(session)
     except ViagerError as error:
         raise type(error)(f"{field}: {error.detail}", field=field, errors=error.errors) from None
-    return terms.model_copy(update={"basis": assumptions.echo, "portfolio": holdings.thing.id}), holdings
+    return terms.model_copy(update={"basis": assumptions.echo, "portfolio": portfolio.stored.id}), portfolio
 
 
-def _on_opening_basis(session: Session, closing: ValuationTerms, before: Holdings) -> Holdings:
-    return load_holdings(
+def _on_opening_basis(session: Session, closing: ValuationTerms, before: PortfolioOnBasis) -> PortfolioOnBasis:
+    return load_portfolio(
         session, closing.portfolio, before.assumptions, closing.valuation_date, closing.deaths_since_extract
     )
 
@@ -69,17 +69,17 @@ def resolve(session: Session, request: ChangeRequest) -> Resolved[ChangeRequest]
     except InputError as error:
         detail = f"The closing portfolio must also be valued on the opening mortality and inflation. {error.detail}"
         raise InputError(detail, errors=error.errors) from None
-    inputs = [thing for end in (before, after) for thing in (*end.assumptions.inputs, end.thing)]
+    inputs = [item for end in (before, after) for item in (*end.assumptions.inputs, end.stored)]
     warnings = [*before.assumptions.warnings_on(opening.valuation_date), *before.warnings()]
     warnings += [*after.assumptions.warnings_on(closing.valuation_date), *after.warnings(), *_unaged(before, after)]
     resolved = request.model_copy(update={"opening": opening, "closing": closing})
     return Resolved(resolved, inputs, list(dict.fromkeys(warnings)))
 
 
-def _unaged(before: Holdings, after: Holdings) -> Iterator[str]:
+def _unaged(before: PortfolioOnBasis, after: PortfolioOnBasis) -> Iterator[str]:
     if after.as_at or before.basis.valuation_date == after.basis.valuation_date:
         return
-    if before.thing.sha256 == after.thing.sha256:
+    if before.stored.sha256 == after.stored.sha256:
         unaged = ", nobody given by `age` aged" * ("age" in after.terms)
         yield f"Both valuations have the same portfolio, so its step is that nobody died{unaged} and no term ran down."
     yield (
@@ -93,7 +93,7 @@ def run(context: Context, request: ChangeRequest) -> AnalysisOfChange:
         _, before = _load(session, request.opening, "opening")
         terms, after = _load(session, request.closing, "closing")
         between = _on_opening_basis(session, terms, before)
-        opening_ids, closing_ids = load_policy_ids(session, before.thing), load_policy_ids(session, after.thing)
+        opening_ids, closing_ids = load_policy_ids(session, before.stored), load_policy_ids(session, after.stored)
     later = moved_on(before.basis, terms.valuation_date, forward=request.unwind_on == "forward_rates")
     comparison = Comparison(before, between, after, later, match_rows(opening_ids, closing_ids))
 
@@ -104,7 +104,7 @@ def run(context: Context, request: ChangeRequest) -> AnalysisOfChange:
     reserves: dict[StepName, float] = {"time": opening.expected_value, "portfolio": float(closing.rows.values.sum())}
     reserves |= closing.reserves
     changes = np.diff([opening.value, *reserves.values()])
-    doubts = _doubts(moved, opening_ids, closing_ids) if before.thing.sha256 != after.thing.sha256 else ()
+    doubts = _doubts(moved, opening_ids, closing_ids) if before.stored.sha256 != after.stored.sha256 else ()
     return AnalysisOfChange(
         opening_value=opening.value,
         closing_value=reserves["interest"],

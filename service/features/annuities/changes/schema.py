@@ -3,7 +3,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from service.actuarial.valuation.movements import Cause
-from service.features.annuities.valuations.holdings import DeathsSinceExtract
+from service.features.annuities.portfolio_on_basis import DeathsSinceExtract
 from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
 from service.features.common.schema import Answer, Reference, Schema
 

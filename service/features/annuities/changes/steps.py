@@ -4,18 +4,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from service.actuarial.products.in_force import InForce
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.central import central_values
 from service.actuarial.valuation.change import as_known_on, roll_forward, with_survival_of
-from service.actuarial.valuation.coverage import below_fitted_ages
+from service.actuarial.valuation.coverage import extended_value
 from service.actuarial.valuation.movements import Side, dead_lives
 from service.features.annuities.changes.schema import StepName
 from service.features.annuities.extracts import place
-from service.features.annuities.valuations.holdings import Holdings
+from service.features.annuities.portfolio_on_basis import PortfolioOnBasis
 from service.features.assumptions.bases.assumptions import extension_warning
 
 Progress = Callable[[float], None]
@@ -38,9 +37,9 @@ class Closing:
 
 @dataclass(frozen=True)
 class Comparison:
-    before: Holdings  # the opening valuation
-    between: Holdings  # the closing portfolio, on the opening assumptions
-    after: Holdings  # the closing valuation
+    before: PortfolioOnBasis  # the opening valuation
+    between: PortfolioOnBasis  # the closing portfolio, on the opening assumptions
+    after: PortfolioOnBasis  # the closing valuation
     later: Basis  # the opening assumptions on the closing date
     matches: Ints  # for each opening row, its closing row or -1
 
@@ -68,7 +67,7 @@ class Comparison:
 
     def value_closing(self, progress: Progress) -> Closing:
         after, between, bases = self.after, self.between, self._bases()
-        reserves, extended_value, fitted_from = dict.fromkeys(bases, 0.0), 0.0, 0
+        reserves, extended, fitted_from = dict.fromkeys(bases, 0.0), 0.0, 0
         values, dead = [], []
         for done, rows in enumerate(after.slices):
             progress(done / len(after.slices))
@@ -80,10 +79,10 @@ class Comparison:
             by_step = {step: central_values(book, basis).present_values for step, basis in bases.items()}
             for step, present_values in by_step.items():
                 reserves[step] += float(present_values.sum())
-            younger, age = below_fitted_ages(book, after.basis)
-            extended_value += by_step["interest"][younger].sum()
+            value, age = extended_value(book, after.basis, by_step["interest"])
+            extended += value
             fitted_from = max(fitted_from, age)
-        warnings = [extension_warning(fitted_from, extended_value, reserves["interest"])] if fitted_from else []
+        warnings = [extension_warning(fitted_from, extended, reserves["interest"])] if fitted_from else []
         return Closing(_side(after, values, dead), reserves, warnings)
 
     def _at_closing(self, rows: slice, book: InForce) -> tuple[InForce, InForce]:
@@ -114,13 +113,5 @@ class Comparison:
         return bases
 
 
-def _side(holdings: Holdings, values: list[Floats], dead: list[Ints]) -> Side:
-    return Side(np.concatenate(values), holdings.term("count"), np.concatenate(dead))
-
-
-def match_rows(opening_ids: list[str], closing_ids: list[str]) -> Ints:
-    """For each opening row, the closing row with its id, or -1. Rows that share an id are matched in order."""
-    codes = pd.factorize(np.array([*opening_ids, *closing_ids], object))[0]
-    opening, closing = pd.Series(codes[: len(opening_ids)]), pd.Series(codes[len(opening_ids) :])
-    keys = [side * len(codes) + side.groupby(side).cumcount() for side in (opening, closing)]
-    return np.asarray(pd.Index(keys[1]).get_indexer(pd.Index(keys[0])), np.int64)
+def _side(portfolio: PortfolioOnBasis, values: list[Floats], dead: list[Ints]) -> Side:
+    return Side(np.concatenate(values), portfolio.term("count"), np.concatenate(dead))

@@ -14,7 +14,7 @@ from service.features.annuities.experience_studies.lives import Observation, Ter
 from service.features.annuities.portfolios.stored import index_names_of, load_group
 from service.features.assumptions.bases.segments import Band
 from service.readers.headings import key
-from service.storage.things import Thing
+from service.storage.items import Item
 from service.suggestions import did_you_mean
 
 # These change as a life is observed, so they belong to its pieces of time and not to its row.
@@ -34,7 +34,7 @@ class Grouping:
         return self.bands[level] if self.bands else [self.labels[level]]
 
 
-def column_names(portfolio: Thing, asked: list[str], field: str) -> list[str]:
+def column_names(portfolio: Item, asked: list[str], field: str) -> list[str]:
     """The columns as the portfolio or its terms spell them, each once."""
     known = [*MOVING, *portfolio.summary["groups"], "birth_year", *GROUPING_TERMS]
     by_key = _ALIASES | {key(name): name for name in reversed(known)}
@@ -46,7 +46,7 @@ def column_names(portfolio: Thing, asked: list[str], field: str) -> list[str]:
     return list(dict.fromkeys(name if name in known else by_key[key(name)] for name in asked))
 
 
-def grouping(session: Session, portfolio: Thing, observation: Observation, column: str) -> Grouping:
+def grouping(session: Session, portfolio: Item, observation: Observation, column: str) -> Grouping:
     """By a column of the file or a term of the policies, with only the values that are observed.
 
     Labels that a basis's segments cannot tell apart, such as North and NORTH, are one value.

@@ -15,7 +15,7 @@ from service.actuarial.types import Bools, Floats, Ints
 from service.errors import Fault, InputError
 from service.features.annuities.portfolios.stored import as_at_of, load_columns, load_policy_ids
 from service.readers.headings import key
-from service.storage.things import Thing
+from service.storage.items import Item
 
 _MOST_LISTED = 20
 
@@ -31,7 +31,7 @@ class Observation:
 class Terms:
     """A portfolio's terms as floats, with the default for one that was not given. They are not to be altered."""
 
-    def __init__(self, session: Session, portfolio: Thing) -> None:
+    def __init__(self, session: Session, portfolio: Item) -> None:
         self._session, self._portfolio = session, portfolio
         self.given = load_columns(session, portfolio)
 
@@ -51,7 +51,7 @@ class Terms:
             raise InputError(f"Policy {ids[rows[0]]}{others}: {reason}.", errors=faults)
 
 
-def observe(session: Session, portfolio: Thing, period: tuple[date, date], needs_start: bool) -> Observation:
+def observe(session: Session, portfolio: Item, period: tuple[date, date], needs_start: bool) -> Observation:
     """`needs_start` says that the mortality depends on when each pension starts."""
     terms, as_at, warnings = Terms(session, portfolio), as_at_of(portfolio), list[str]()
     if as_at is None and "death_date" not in terms.given:
@@ -101,7 +101,7 @@ def _first_given(*choices: Floats) -> Floats:
     return chosen
 
 
-def _refuse_unread_deaths(portfolio: Thing) -> None:
+def _refuse_unread_deaths(portfolio: Item) -> None:
     """Without `as_at`, a column of deaths is kept only to group by, and everyone would seem to have survived."""
     term = TERMS["death_date"]
     headings = {key(term.name), *term.headings.split(), *term.likely_headings.split()}

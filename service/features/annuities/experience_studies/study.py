@@ -20,7 +20,7 @@ from service.features.annuities.experience_studies.schema import ExperienceStudy
 from service.features.assumptions.bases.cautions import cautions_of
 from service.features.assumptions.bases.mortality import ResolvedMortality, resolve_mortality
 from service.readers.notices import Notice, without
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 MOST_LEVELS = 100
 MOST_CLASSES = 20_000
@@ -29,7 +29,7 @@ MOST_CLASSES = 20_000
 @dataclass(frozen=True)
 class Study:
     request: ExperienceStudyRequest  # with ids for names, and the bands filled in
-    portfolio: Thing
+    portfolio: Item
     mortality: ResolvedMortality
     observation: Observation
     groupings: dict[str, Grouping]  # for every column asked for but the moving ones
@@ -78,7 +78,7 @@ def load_study(session: Session, request: ExperienceStudyRequest) -> Study:
     return Study(request.model_copy(update=resolved), portfolio, mortality, observation, groupings, *classes)
 
 
-def _checked_baselines(portfolio: Thing, asked: dict[str, str], factors: dict[str, Grouping]) -> dict[str, str]:
+def _checked_baselines(portfolio: Item, asked: dict[str, str], factors: dict[str, Grouping]) -> dict[str, str]:
     baselines = {column_names(portfolio, [column], "baselines")[0]: value for column, value in asked.items()}
     for column, value in baselines.items():
         if column not in factors:

@@ -13,10 +13,10 @@ from service.errors import InputError
 from service.readers.headings import key
 from service.readers.portfolio import Portfolio
 from service.storage.cache import Decoded
-from service.storage.things import Thing, load_arrays, store
+from service.storage.items import Item, load_arrays, store
 
 
-def store_portfolio(session: Session, name: str | None, portfolio: Portfolio, **about: Any) -> Thing:
+def store_portfolio(session: Session, name: str | None, portfolio: Portfolio, **about: Any) -> Item:
     """`about` adds to the summary."""
     arrays = {column: _narrowed(values) for column, values in portfolio.columns.items()}
     arrays["policy_id"] = portfolio.ids.packed()
@@ -47,35 +47,35 @@ def _unpacked(array: NDArray[Any]) -> list[str]:
     return array.tobytes().decode().split("\0")
 
 
-def as_at_of(thing: Thing) -> date | None:
+def as_at_of(item: Item) -> date | None:
     """The date of the extract, if the upload gave one."""
-    as_at = thing.summary.get("as_at")
+    as_at = item.summary.get("as_at")
     return date.fromisoformat(as_at) if as_at else None
 
 
-def index_names_of(thing: Thing) -> tuple[str, ...]:
+def index_names_of(item: Item) -> tuple[str, ...]:
     """The inflation indices, in lower case. `escalation_index` and `revaluation_index` are positions among them."""
-    return tuple(thing.summary.get("index_names", ()))
+    return tuple(item.summary.get("index_names", ()))
 
 
-def _decode(session: Session, thing: Thing) -> dict[str, NDArray[Any]]:
-    return load_arrays(session, thing, *thing.summary["fields"])
+def _decode(session: Session, item: Item) -> dict[str, NDArray[Any]]:
+    return load_arrays(session, item, *item.summary["fields"])
 
 
 # The terms that were given, each in its narrow type, with NaN for an empty cell. They are shared: do not alter them.
 load_columns = Decoded("portfolio", _decode, size=2)
 
 
-def load_contracts(session: Session, thing: Thing, rows: slice | Ints | None = None) -> Contracts:
+def load_contracts(session: Session, item: Item, rows: slice | Ints | None = None) -> Contracts:
     """New records of these rows, or of all. A million take 400 MB, so a large portfolio is best loaded in parts."""
     chosen = slice(None) if rows is None else rows
-    columns = {name: values[chosen] for name, values in load_columns(session, thing).items()}
+    columns = {name: values[chosen] for name, values in load_columns(session, item).items()}
     return from_columns(columns, len(columns["sex"]))
 
 
-def load_policy_ids(session: Session, thing: Thing, rows: slice | None = None) -> list[str]:
+def load_policy_ids(session: Session, item: Item, rows: slice | None = None) -> list[str]:
     """Of a run of rows, or of all."""
-    packed = load_arrays(session, thing, "policy_id")["policy_id"]
+    packed = load_arrays(session, item, "policy_id")["policy_id"]
     if rows is None:
         return _unpacked(packed)
     separators = np.r_[-1, np.flatnonzero(packed == 0), len(packed)]
@@ -83,13 +83,13 @@ def load_policy_ids(session: Session, thing: Thing, rows: slice | None = None) -
     return _unpacked(packed[separators[first] + 1 : separators[stop]])
 
 
-def load_group(session: Session, thing: Thing, column: str, field: str | None = None) -> tuple[Ints, list[str]]:
-    """For one of `thing.summary["groups"]`: each contract's position in the labels, and the labels."""
-    groups: list[str] = thing.summary["groups"]
+def load_group(session: Session, item: Item, column: str, field: str | None = None) -> tuple[Ints, list[str]]:
+    """For one of `item.summary["groups"]`: each contract's position in the labels, and the labels."""
+    groups: list[str] = item.summary["groups"]
     alike = [name for name in groups if key(name) == key(column)]
     column = alike[0] if len(alike) == 1 else column
     if column not in groups:
         raise InputError(f"The portfolio has no column {column!r} to group by; it has {groups}.", field=field)
     names = [f"group.{groups.index(column)}.{part}" for part in ("codes", "labels")]
-    codes, labels = load_arrays(session, thing, *names).values()
+    codes, labels = load_arrays(session, item, *names).values()
     return codes.astype(np.int64), _unpacked(labels)

@@ -1,6 +1,6 @@
 """One quote."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,16 +9,18 @@ from service.actuarial.products.in_force import InForce
 from service.actuarial.products.lives import ANNUITANT, NOBODY, SPOUSE
 from service.actuarial.products.rules import broken_rules
 from service.actuarial.scenarios.basis import Basis
-from service.actuarial.scenarios.simulation import Scenarios, Simulation
-from service.actuarial.types import Floats
-from service.actuarial.valuation.distribution import wang_mean
-from service.actuarial.valuation.expected import Method, appraise
 from service.actuarial.valuation.individual import SMALL_SCHEME
-from service.actuarial.valuation.liability import liability
+from service.actuarial.valuation.loadings import (
+    ContractPaths,
+    cost_of_capital_loading,
+    has_lump_sums,
+    quantile_loading,
+    solve_loading,
+    wang_loading,
+)
 from service.actuarial.valuation.premiums import Prices, is_incomplete
 from service.actuarial.valuation.sensitivities import values_by_model
-from service.actuarial.valuation.solvency import longevity_capital, risk_margin
-from service.errors import ConvergenceError, Fault, InputError
+from service.errors import Fault, InputError
 from service.features.annuities.benefits import Benefits
 from service.features.annuities.extracts import Extract, price_extract, quote_warnings, refusals
 from service.features.annuities.policy import field_of, with_suggestion
@@ -34,10 +36,6 @@ from service.features.assumptions.simulation import (
     resolve_simulation,
 )
 from service.features.common.calculations import stop_if_abandoned
-
-_LUMP_SUMS = ("death_benefit", "endowment", "deferral_death_benefit", "refund_amount", "refund_share")
-# A priced contract's value on each path: (2, paths), under mortality risk alone and under all the risks.
-Simulated = Callable[[InForce], Floats]
 
 
 def price_one(
@@ -58,18 +56,23 @@ def price_one(
 
 
 def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
-    basis, extract = assumptions.on(request.valuation_date), Extract.of([request.policy])
-    prices, loading, distribution = price_one(extract, assumptions, basis), 0.0, None
+    basis = assumptions.on(request.valuation_date)
+    extract = Extract.of([request.policy])
+    prices = price_one(extract, assumptions, basis)
+
     spec, warnings = _simulation(request, extract, prices.book, assumptions, basis)
-    if spec or request.longevity_loading:
-        simulated = _simulator(extract, basis, spec)
+    paths = ContractPaths(basis, spec.settings(), extract.contracts) if spec else None
+    loading, distribution = 0.0, None
+    if request.longevity_loading:
+        priced_with = partial(price_one, extract, assumptions, basis, "policy.")
+        loading_on = partial(_loading_on, request.longevity_loading, basis, paths)
         with checking(stop_if_abandoned):
-            if request.longevity_loading:
-                prices, loading = _loaded(request.longevity_loading, extract, prices, assumptions, basis, simulated)
-            if spec:
-                distribution = Distribution.of(
-                    simulated(prices.book)[1], spec.confidence, spec.settings().cluster(basis)
-                )
+            prices, loading = solve_loading(prices, priced_with, loading_on)
+    if spec and paths:
+        with checking(stop_if_abandoned):
+            values = paths.values(prices.book).total
+        distribution = Distribution.of(values, spec.confidence, paths.simulation.cluster(basis))
+
     book, has_models = prices.book, assumptions.spec.mortality.models
     return Quote(
         present_value=prices.present_values[0],
@@ -90,50 +93,30 @@ def quote(request: QuoteRequest, assumptions: Assumptions) -> Quote:
     )
 
 
-def _loaded(
-    rule: Loading, extract: Extract, prices: Prices, assumptions: Assumptions, basis: Basis, simulated: Simulated
-) -> tuple[Prices, float]:
-    """The income that a premium buys and the loading on that income depend on each other: the secant method."""
-
-    def loading_on(book: InForce) -> float:
-        if rule.type == "cost_of_capital":
-            capital = longevity_capital(appraise(book, basis, Method.seriatim(book))[1], basis, rule.longevity_shock)
-            return risk_margin(capital, basis, rule.cost_of_capital)
-        values = simulated(book)[0]
-        loaded = wang_mean(values, rule.price_of_risk) if rule.type == "wang" else np.quantile(values, rule.confidence)
-        return float(loaded - values.mean())
-
-    tried, excess = 0.0, loading_on(prices.book)
-    loading = excess
-    for _ in range(20):
-        prices = price_one(extract, assumptions, basis, loading=loading)
-        gap = loading_on(prices.book) - loading
-        if abs(gap) <= 1e-12 * prices.premiums[0]:
-            return prices, loading
-        tried, excess, loading = loading, gap, loading - gap * (loading - tried) / (gap - excess)
-    raise ConvergenceError("No income matches this premium with its loading.", field="policy.premium")
-
-
-def _has_lump_sums(extract: Extract) -> bool:
-    return any(extract.contracts[name][0] > 0 for name in _LUMP_SUMS)
+def _loading_on(rule: Loading, basis: Basis, paths: ContractPaths | None, book: InForce) -> float:
+    if rule.type == "cost_of_capital":
+        return cost_of_capital_loading(book, basis, rule.longevity_shock, rule.cost_of_capital)
+    assert paths
+    values = paths.values(book).mortality
+    if rule.type == "wang":
+        return wang_loading(values, rule.price_of_risk)
+    return quantile_loading(values, rule.confidence)
 
 
 def _simulation(
     request: QuoteRequest, extract: Extract, book: InForce, assumptions: Assumptions, basis: Basis
 ) -> tuple[SimulationSpec | None, list[str]]:
-    needed = request.longevity_loading is not None and request.longevity_loading.type != "cost_of_capital"
-    if not (request.simulation or needed):
+    """The one that was asked for, or that the loading needs; and warnings about it."""
+    for_loading = request.longevity_loading is not None and request.longevity_loading.type != "cost_of_capital"
+    if not (request.simulation or for_loading):
         return None, []
     given = request.simulation or SimulationSpec.usual()
     spec, warnings = resolve_simulation(given, assumptions, default=("mortality", "interest"))
-    if needed and "mortality" not in (spec.risks or ()):
+    if for_loading and "mortality" not in (spec.risks or ()):
         raise InputError("This loading needs the mortality risk, and a model.", field="longevity_loading")
-    # A quote holds its request open, so dearer paths count for more.
-    cost = len(basis.tables.forecasts) * (10 if spec.parameter_uncertainty == "bootstrap" else 1)
-    cost += 9 * bool(book.lives["sex"][0, SPOUSE] != NOBODY and basis.spouse_dependence) + 3 * basis.constant_force
-    if "individual" in (spec.risks or ()):
-        cost += int(min(book.contracts["count"][0], SMALL_SCHEME)) // 2
-    if needed and is_incomplete(extract.contracts)[0] and _has_lump_sums(extract):
+
+    cost = _cost_of_path(spec, book, basis)
+    if for_loading and is_incomplete(extract.contracts)[0] and has_lump_sums(extract.contracts):
         cost *= 4  # each trial income is simulated anew
     if spec.paths * cost > MAX_QUOTE_PATHS:
         raise InputError(
@@ -141,28 +124,18 @@ def _simulation(
             "portfolio and start a job with POST /v1/valuations.",
             field="simulation.paths",
         )
-    return spec, warnings + [INFLATION_NOT_SIMULATED] * bool(extract.index_names)
+    return spec, [*warnings, INFLATION_NOT_SIMULATED] if extract.index_names else warnings
 
 
-def _simulator(extract: Extract, basis: Basis, spec: SimulationSpec | None) -> Simulated:
-    """Without lump sums the value is in proportion to the income, so every trial income shares one simulation."""
-    proportional = np.isnan(extract.contracts["amount"][0]) and not _has_lump_sums(extract)
-    known: dict[bytes, Floats] = {}
-
-    def simulated(book: InForce) -> Floats:
-        assert spec
-        scale = book.contracts["amount"][0] if proportional else 1.0
-        book = book.with_terms(amount=1.0) if proportional else book
-        key = book.contracts.tobytes() + book.lives["course"].tobytes()
-        if key not in known:
-            known[key] = _simulate(book, basis, spec.settings())
-        return scale * known[key]
-
-    return simulated
-
-
-def _simulate(book: InForce, basis: Basis, simulation: Simulation) -> Floats:
-    ready = liability(book, basis, simulation)
-    years, youngest = ready.expected.years, ready.expected.youngest
-    blocks = (ready.value(Scenarios(basis, simulation, block, years, youngest)) for block in range(simulation.blocks))
-    return np.hstack([(block.mortality, block.total) for block in blocks])[:, : simulation.paths]
+def _cost_of_path(spec: SimulationSpec, book: InForce, basis: Basis) -> int:
+    """As a multiple of the plainest. A quote holds its request open, so dearer paths count for more."""
+    cost = len(basis.tables.forecasts)
+    if spec.parameter_uncertainty == "bootstrap":
+        cost *= 10
+    if basis.spouse_dependence and book.lives["sex"][0, SPOUSE] != NOBODY:
+        cost += 9
+    if basis.constant_force:
+        cost += 3
+    if "individual" in (spec.risks or ()):
+        cost += int(min(book.contracts["count"][0], SMALL_SCHEME)) // 2
+    return cost

@@ -16,8 +16,8 @@ from service.features.common.calculations import computed
 from service.features.common.routes import Cursor, Database, Limit, Page, in_transaction, page_of, requires
 from service.storage import keys
 from service.storage.cache import beyond_its_bases
-from service.storage.tables import ThingRow, now
-from service.storage.things import Thing, find, forget_name, remove, store
+from service.storage.items import Item, find, forget_name, remove, store
+from service.storage.tables import ItemRow, now
 
 router = APIRouter(tags=["quotes"])
 
@@ -79,10 +79,10 @@ def list_firm_quotes(
     cursor: Cursor = None,
 ) -> Page[Quote]:
     """The stored quotes, expired ones included."""
-    query = select(ThingRow).where(ThingRow.kind == "quote")
+    query = select(ItemRow).where(ItemRow.kind == "quote")
     if reference is not None:
-        query = query.where(ThingRow.name == reference)
-    return page_of(session, query, ThingRow.serial, lambda row: _shown(Thing.of(row)), limit, cursor)
+        query = query.where(ItemRow.name == reference)
+    return page_of(session, query, ItemRow.serial, lambda row: _shown(Item.of(row)), limit, cursor)
 
 
 @router.get("/quotes/{id}")
@@ -108,7 +108,7 @@ def _make_firm(session: Session, answer: Quote, firm: FirmTerms, assumptions: As
     return _shown(store(session, "quote", name=firm.reference, summary=kept, refers_to=assumptions.inputs))
 
 
-def _require_current(session: Session, basis: Thing) -> None:
+def _require_current(session: Session, basis: Item) -> None:
     """A key that is held to a name may look at its older prices, but may not make one of them firm."""
     bases = _bases_of_key() or ()
     if basis.id in bases or f"{basis.name}@{basis.version}" in bases:
@@ -119,7 +119,7 @@ def _require_current(session: Session, basis: Thing) -> None:
         )
 
 
-def _shown(thing: Thing) -> Quote:
-    kept = Quote.model_validate(thing.summary)
+def _shown(item: Item) -> Quote:
+    kept = Quote.model_validate(item.summary)
     expired = kept.expires_at is not None and kept.expires_at <= now()
-    return kept.model_copy(update={"id": thing.id, "created_at": thing.created_at, "expired": expired})
+    return kept.model_copy(update={"id": item.id, "created_at": item.created_at, "expired": expired})

@@ -31,8 +31,8 @@ from service.features.common.schema import Schema
 from service.jobs.lifecycle import find_job
 from service.jobs.webhooks import check_url
 from service.storage import audit
+from service.storage.items import as_document, new_id
 from service.storage.tables import Document, RunRow, ScheduleRow, now
-from service.storage.things import as_document, new_id
 
 router = APIRouter(prefix="/schedules", tags=["schedules"])
 
@@ -135,7 +135,7 @@ def _checked(session: Session, request: ScheduleRequest) -> Document:
         error.errors = [replace(fault, field=fault.field and f"valuation.{fault.field}") for fault in error.errors]
         raise
     warnings = list(resolved.warnings)
-    if isinstance(resolved.request.basis, str) and any(thing.kind == "curve" for thing in resolved.inputs):
+    if isinstance(resolved.request.basis, str) and any(item.kind == "curve" for item in resolved.inputs):
         warnings.append(
             "A stored basis keeps the version of the curve that it was stored with. For a new curve to count, store "
             "the basis again, or write the basis out in the schedule with the curve's name."

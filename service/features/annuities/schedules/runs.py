@@ -23,8 +23,8 @@ from service.jobs import webhooks
 from service.jobs.kinds import Resolved
 from service.jobs.lifecycle import QueueFullError, fail, submit_resolved
 from service.storage.database import UNAVAILABLE, clock, transaction
+from service.storage.items import ID, lookup
 from service.storage.tables import JobRow, RunRow, ScheduleRow, now
-from service.storage.things import ID, lookup
 
 log = logging.getLogger(__name__)
 _NEVER_AGES = (
@@ -74,7 +74,7 @@ def add_run(
 
 def _repeats_undated(session: Session, schedule: ScheduleRow, resolved: Resolved[ValuationRequest], day: str) -> bool:
     """Whether the portfolio has no date of its own, and the schedule has already valued on another."""
-    if any(thing.kind == "portfolio" and as_at_of(thing) for thing in resolved.inputs):
+    if any(item.kind == "portfolio" and as_at_of(item) for item in resolved.inputs):
         return False
     other_dates = (RunRow.schedule_id == schedule.id, RunRow.valuation_date != day, RunRow.job_id.is_not(None))
     return session.scalar(select(RunRow.serial).where(*other_dates).limit(1)) is not None

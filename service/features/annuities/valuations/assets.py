@@ -4,6 +4,7 @@ import numpy as np
 
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats
+from service.actuarial.valuation.funding import bond_payments
 from service.actuarial.valuation.sensitivities import by_month
 from service.features.annuities.valuations.schema import AssetsSpec
 
@@ -13,7 +14,7 @@ def asset_values(assets: AssetsSpec | None, basis: Basis) -> Floats:
     flows, bonds = (assets.cash_flows, assets.bonds) if assets else ([], [])
     times, amounts = [np.array([flow.time for flow in flows])], [np.array([flow.amount for flow in flows])]
     for bond in bonds:
-        earlier = np.arange(max(np.ceil(bond.maturity_years * bond.frequency - 1e-9), 1))
-        times.append(bond.maturity_years - earlier / bond.frequency)
-        amounts.append(bond.face * (bond.coupon / bond.frequency + (earlier == 0)))
+        due, paid = bond_payments(bond.face, bond.coupon, bond.maturity_years, bond.frequency)
+        times.append(due)
+        amounts.append(paid)
     return by_month(np.concatenate(times), np.concatenate(amounts), basis)

@@ -9,11 +9,13 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats
 from service.actuarial.valuation.appraisal import Appraisal, PolicyValues, Totals
 from service.actuarial.valuation.flows import Flows
+from service.actuarial.valuation.funding import duration_gap
 from service.actuarial.valuation.sensitivities import BASIS_POINT, rate_sensitivity, run_off
 from service.actuarial.valuation.solvency import risk_margin
 from service.features.annuities.benefits import Benefits
+from service.features.annuities.portfolio_on_basis import PortfolioOnBasis
 from service.features.annuities.valuations.assets import asset_values
-from service.features.annuities.valuations.holdings import Holdings
+from service.features.annuities.valuations.inputs import ValuationInputs
 from service.features.annuities.valuations.result import (
     CashFlow,
     Funding,
@@ -30,24 +32,24 @@ from service.features.annuities.valuations.result import (
     Valuation,
 )
 from service.features.annuities.valuations.schema import ValuationRequest
-from service.features.annuities.valuations.study import Study
 from service.features.assumptions.bases.assumptions import extension_warning
 from service.features.assumptions.model_risk import model_risk
 
 
-def central_result(study: Study, holdings: Holdings, appraisal: Appraisal) -> Valuation:
-    request, basis = study.request, study.basis
+def central_result(inputs: ValuationInputs, portfolio: PortfolioOnBasis, appraisal: Appraisal) -> Valuation:
+    request, basis = inputs.request, inputs.basis
     flows, policies, totals = appraisal.runs[0].flows, appraisal.policies, appraisal.totals
-    present_value, outgo = float(policies.present_value.sum()), _with_expenses(appraisal, 0, basis)
+    present_value = float(policies.present_value.sum())
+    outgo = appraisal.outgo(0, basis)
     yearly_expenses = appraisal.expenses[0].flows.present_value if appraisal.expenses else 0
     expenses = yearly_expenses + basis.expenses.benefit_share * present_value
-    segments = _segments(study, policies)
+    segments = _segments(inputs, policies)
     return Valuation(
         present_value=present_value,
         expenses=expenses,
-        policies=study.policies,
+        policies=inputs.policies,
         amount=policies.income.sum(),
-        as_at=holdings.as_at,
+        as_at=portfolio.as_at,
         benefits=Benefits.of(totals.benefits),
         segments=segments,
         interpolation=_interpolation(totals, present_value),
@@ -55,11 +57,11 @@ def central_result(study: Study, holdings: Holdings, appraisal: Appraisal) -> Va
         run_off=_reserves(flows, basis),
         sensitivity=_sensitivity(flows.discounted, basis, request.key_rates),
         inflation_sensitivity=_inflation_sensitivity(totals, present_value),
-        subtotals=list(_subtotals(request, holdings, policies)),
-        stresses=list(_stresses(study, appraisal)),
-        model_risk=model_risk(totals.model_values, study.assumptions),
-        solvency=_solvency(study, outgo, present_value + expenses, totals.capital) if study.solvency else None,
-        assets=_funding(study, outgo.discounted) if request.assets else None,
+        subtotals=list(_subtotals(request, portfolio, policies)),
+        stresses=list(_stresses(inputs, appraisal)),
+        model_risk=model_risk(totals.model_values, inputs.assumptions),
+        solvency=_solvency(inputs, outgo, present_value + expenses, totals.capital) if inputs.solvency else None,
+        assets=_funding(inputs, outgo.discounted) if request.assets else None,
         warnings=list(_warnings(appraisal, present_value, segments)),
     )
 
@@ -68,15 +70,9 @@ def months_in_period(request: ValuationRequest) -> int:
     return 12 if request.cash_flow_period == "year" else 1
 
 
-def _with_expenses(appraisal: Appraisal, run: int, basis: Basis) -> Flows:
-    flows = appraisal.runs[run].flows * (1 + basis.expenses.benefit_share)
-    return flows + appraisal.expenses[run].flows if appraisal.expenses else flows
-
-
 def _cash_flows(flows: Flows, basis: Basis, months: int) -> list[CashFlow]:
     """The valuation date itself has a row only if something is due then."""
-    paid = np.arange(np.flatnonzero(flows.expected).max(initial=0) + 1)
-    amounts, values = (np.bincount(-(-paid // months), each[paid]) for each in (flows.expected, flows.due))
+    amounts, values = flows.by_period(months)
     return [
         CashFlow(
             time=period * months / 12,
@@ -94,14 +90,14 @@ def _reserves(flows: Flows, basis: Basis) -> list[RunOffReserve]:
 
 
 def _sensitivity(discounted: Floats, basis: Basis, key_rates: list[float]) -> InterestSensitivity:
-    found, value = rate_sensitivity(discounted, basis, key_rates), discounted.sum()
+    measures, value = rate_sensitivity(discounted, basis, key_rates), discounted.sum()
     return InterestSensitivity(
-        macaulay_duration=found.macaulay_duration,
-        modified_duration=found.modified_duration,
-        convexity=found.convexity,
+        macaulay_duration=measures.macaulay_duration,
+        modified_duration=measures.modified_duration,
+        convexity=measures.convexity,
         key_rates=[
             KeyRate(maturity=maturity, duration=duration, basis_point_value=duration * value / 1e4)
-            for maturity, duration in zip(key_rates, found.key_rate_durations, strict=True)
+            for maturity, duration in zip(key_rates, measures.key_rate_durations, strict=True)
         ],
     )
 
@@ -123,10 +119,9 @@ def _interpolation(totals: Totals, present_value: float) -> Interpolation | None
     return Interpolation(policies=totals.approximated, error=error, exact_policies=totals.fell_back)
 
 
-def _subtotals(request: ValuationRequest, holdings: Holdings, policies: PolicyValues) -> Iterator[Subtotal]:
+def _subtotals(request: ValuationRequest, portfolio: PortfolioOnBasis, policies: PolicyValues) -> Iterator[Subtotal]:
     for name in request.group_by:
-        known = {"age": np.floor(policies.age), "birth_year": policies.birth_year * 1.0, "amount": policies.amount}
-        column = holdings.columns(known).groups(name)
+        column = portfolio.columns(policies.age, policies.birth_year.astype(float), policies.amount).groups(name)
         counts = np.bincount(column.codes)
         incomes, values = np.bincount(column.codes, policies.income), np.bincount(column.codes, policies.present_value)
         for i in np.flatnonzero(counts).tolist():
@@ -134,9 +129,9 @@ def _subtotals(request: ValuationRequest, holdings: Holdings, policies: PolicyVa
             yield Subtotal(column=name, group=column.labels[i], **figures)
 
 
-def _segments(study: Study, policies: PolicyValues) -> list[SegmentTotal]:
+def _segments(inputs: ValuationInputs, policies: PolicyValues) -> list[SegmentTotal]:
     """The basis's in their order, and then the rest."""
-    names = study.assumptions.segment_names
+    names = inputs.assumptions.segment_names
     if len(names) == 1:
         return []
     counts, incomes, values = (
@@ -149,28 +144,28 @@ def _segments(study: Study, policies: PolicyValues) -> list[SegmentTotal]:
     ]
 
 
-def _stresses(study: Study, appraisal: Appraisal) -> Iterator[StressResult]:
-    base_value, assets = appraisal.runs[0].flows.present_value, study.request.assets
-    for stress, basis in zip(study.request.stresses, study.stressed, strict=True):
-        run = study.runs.index(basis) if stress.changes_payments else 0
-        value = appraisal.runs[run].flows.rediscounted(study.runs[run], basis).present_value
+def _stresses(inputs: ValuationInputs, appraisal: Appraisal) -> Iterator[StressResult]:
+    base_value, assets = appraisal.runs[0].flows.present_value, inputs.request.assets
+    for stress, basis in zip(inputs.request.stresses, inputs.stressed, strict=True):
+        run = inputs.runs.index(basis) if stress.changes_payments else 0
+        value = appraisal.runs[run].flows.rediscounted(inputs.runs[run], basis).present_value
         surplus = None
         if assets:
-            owed = _with_expenses(appraisal, run, basis).rediscounted(study.runs[run], basis).present_value
+            owed = appraisal.outgo(run, basis).rediscounted(inputs.runs[run], basis).present_value
             surplus = asset_values(assets, basis).sum() - owed
         yield StressResult(name=stress.name, present_value=value, change=value - base_value, surplus=surplus)
 
 
-def _solvency(study: Study, outgo: Flows, best_estimate: float, capital: Floats) -> Solvency:
+def _solvency(inputs: ValuationInputs, outgo: Flows, best_estimate: float, capital: Floats) -> Solvency:
     """`outgo` is the benefits and the running expenses."""
-    assert study.solvency
-    spec, basis, assets = study.solvency.spec, study.basis, study.request.assets
+    assert inputs.solvency
+    spec, basis, assets = inputs.solvency.spec, inputs.basis, inputs.request.assets
 
     def loss_on(shocked: Basis) -> float:
         owed = outgo.rediscounted(basis, shocked).present_value - outgo.present_value
         return float(owed - (asset_values(assets, shocked) - asset_values(assets, basis)).sum())
 
-    up, down = (loss_on(basis.with_curve(curve)) for curve in study.solvency.shocked_curves)
+    up, down = (loss_on(basis.with_curve(curve)) for curve in inputs.solvency.shocked_curves)
     cost = (spec.cost_of_capital or 0, spec.taper or 1, spec.taper_floor or 0)
     return Solvency(
         best_estimate=best_estimate,
@@ -178,23 +173,21 @@ def _solvency(study: Study, outgo: Flows, best_estimate: float, capital: Floats)
         interest_up=up,
         interest_down=down,
         interest=max(up, down, 0),
-        risk_margin=risk_margin(capital, basis.with_curve(study.solvency.basic_curve), *cost),
+        risk_margin=risk_margin(capital, basis.with_curve(inputs.solvency.basic_curve), *cost),
         longevity_capital=[LongevityCapital(time=t, capital=value) for t, value in enumerate(capital)],
     )
 
 
-def _funding(study: Study, liabilities: Floats) -> Funding:
+def _funding(inputs: ValuationInputs, liabilities: Floats) -> Funding:
     """`liabilities` is the present value of the benefits and the running expenses, by month."""
-    basis, assets = study.basis, asset_values(study.request.assets, study.basis)
+    basis, assets = inputs.basis, asset_values(inputs.request.assets, inputs.basis)
     held, owed = assets.sum(), liabilities.sum()
-    sensitivity = _sensitivity(assets, basis, study.request.key_rates)
-    owed_duration = rate_sensitivity(liabilities, basis).modified_duration
     return Funding(
         present_value=held,
         surplus=held - owed,
         funding_ratio=held / owed if owed else None,
-        sensitivity=sensitivity,
-        duration_gap=sensitivity.modified_duration - owed_duration * owed / held if held else None,
+        sensitivity=_sensitivity(assets, basis, inputs.request.key_rates),
+        duration_gap=duration_gap(assets, liabilities, basis),
     )
 
 

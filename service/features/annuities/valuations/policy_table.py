@@ -6,16 +6,16 @@ from sqlalchemy.orm import Session
 from service.actuarial.valuation.appraisal import PolicyDetails, PolicyValues
 from service.features.annuities.benefits import BENEFIT_NAMES
 from service.features.annuities.portfolios.stored import load_group, load_policy_ids
-from service.features.annuities.valuations.study import Study
+from service.features.annuities.valuations.inputs import ValuationInputs
 from service.storage.arrays import TableColumns, TextColumn
 
 
 def policy_table(
-    session: Session, study: Study, rows: slice, policies: PolicyValues, details: PolicyDetails
+    session: Session, inputs: ValuationInputs, rows: slice, policies: PolicyValues, details: PolicyDetails
 ) -> TableColumns:
     """For one slice: these `rows` of the portfolio."""
     table: dict[str, np.ndarray | TextColumn] = {
-        "policy_id": TextColumn.of(load_policy_ids(session, study.portfolio, rows)),
+        "policy_id": TextColumn.of(load_policy_ids(session, inputs.stored_portfolio, rows)),
         "age": policies.age,
         "amount": policies.amount,
         "annuity_factor": details.annuity_factor,
@@ -23,13 +23,13 @@ def policy_table(
     }
     for benefit, values in zip(BENEFIT_NAMES, details.benefits.T, strict=True):
         table[f"{benefit}_value"] = values
-    if study.assumptions.spec.segments:
-        table["segment"] = TextColumn.coded(policies.segment, study.assumptions.segment_names)
-    for heading in study.portfolio.summary["groups"]:
+    if inputs.assumptions.spec.segments:
+        table["segment"] = TextColumn.coded(policies.segment, inputs.assumptions.segment_names)
+    for heading in inputs.stored_portfolio.summary["groups"]:
         name = heading
         while name in table:
             name += " (file)"
-        codes, labels = load_group(session, study.portfolio, heading)
+        codes, labels = load_group(session, inputs.stored_portfolio, heading)
         used, positions = np.unique(codes[rows], return_inverse=True)
         table[name] = TextColumn.coded(positions, (labels[code] for code in used.tolist()))
     return table

@@ -19,7 +19,7 @@ from service.features.assumptions.bases.interest import stale_curve_warnings
 from service.features.assumptions.simulation import CostOfCapital
 from service.features.common.schema import Reference, Schema, check_maturities
 from service.features.interest.curves import load_curve, shock_warnings, unknown_adjustment_warnings
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 _Shift = Annotated[float, Field(ge=0, le=0.1)]
 _Floor = Annotated[float, Field(ge=-0.1, le=0.1)]
@@ -81,7 +81,7 @@ class SolvencyTerms:
     spec: SolvencySpec  # with ids for names, and every figure filled in
     shocked_curves: list[Curve]  # up, then down; each holds any volatility adjustment
     basic_curve: Curve  # discounts the risk margin
-    inputs: list[Thing]
+    inputs: list[Item]
     warnings: list[str]
 
 

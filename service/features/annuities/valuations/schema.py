@@ -3,7 +3,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from service.actuarial.valuation.individual import IndividualMethod
-from service.features.annuities.valuations.holdings import DeathsSinceExtract
+from service.features.annuities.portfolio_on_basis import DeathsSinceExtract
 from service.features.annuities.valuations.regimes import SolvencySpec
 from service.features.assumptions.bases.mortality_schema import MortalitySpec
 from service.features.assumptions.bases.schema import BasisChoice, ValuationDate

@@ -21,7 +21,7 @@ from service.features.assumptions.bases.mortality import ResolvedMortality, reso
 from service.features.assumptions.bases.schema import BasisSpec
 from service.features.assumptions.bases.segments import REST
 from service.storage.cache import Decoded
-from service.storage.things import Thing, find, load_document
+from service.storage.items import Item, find, load_document
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class Assumptions:
     segments: Sequence[ResolvedMortality]
     interest: Curve
     inflation: Mapping[str, InflationIndex]
-    inputs: Sequence[Thing]
+    inputs: Sequence[Item]
     warnings: Sequence[str]
-    stored: Thing | None = None
+    stored: Item | None = None
 
     @property
     def echo(self) -> str | BasisSpec:
@@ -117,7 +117,7 @@ def resolve_basis(session: Session, choice: str | BasisSpec, field: str = "basis
         "inflation": inflation_specs,
     }
     spec, curves = choice.model_copy(update=with_ids), [*interest_inputs, *inflation_inputs]
-    inputs = [*(thing for each in (mortality, *segments) for thing in each.inputs), *curves]
+    inputs = [*(item for each in (mortality, *segments) for item in each.inputs), *curves]
     warnings = [
         *(warning for each in (mortality, *segments) for warning in each.warnings),
         *_fixed_segment_warnings(spec, [mortality, *segments]),
@@ -125,7 +125,7 @@ def resolve_basis(session: Session, choice: str | BasisSpec, field: str = "basis
         *misused_curve_warnings(curves, interest_spec.curve, [index.curve for index in inflation_specs.values()]),
         *_check_rate_model(interest, mortality, f"{prefix}interest"),
     ]
-    distinct_inputs = list({thing.id: thing for thing in inputs}.values())
+    distinct_inputs = list({item.id: item for item in inputs}.values())
     return Assumptions(spec, mortality, segments, interest, inflation, distinct_inputs, list(dict.fromkeys(warnings)))
 
 
@@ -154,11 +154,11 @@ def _check_rate_model(interest: Curve, mortality: ResolvedMortality, field: str)
     ]
 
 
-def _decode(session: Session, thing: Thing) -> Assumptions:
-    loaded = resolve_basis(session, BasisSpec.model_validate(load_document(session, thing)))
+def _decode(session: Session, item: Item) -> Assumptions:
+    loaded = resolve_basis(session, BasisSpec.model_validate(load_document(session, item)))
     # A later release may know of more to warn of than the one that stored it.
-    warnings = list(dict.fromkeys([*thing.summary["warnings"], *loaded.warnings]))
-    return replace(loaded, inputs=[thing, *loaded.inputs], warnings=warnings, stored=thing)
+    warnings = list(dict.fromkeys([*item.summary["warnings"], *loaded.warnings]))
+    return replace(loaded, inputs=[item, *loaded.inputs], warnings=warnings, stored=item)
 
 
 load_basis = Decoded("basis", _decode, 64)

@@ -10,7 +10,7 @@ from service.actuarial.interest.inflation import InflationIndex
 from service.errors import InputError
 from service.features.common.schema import Rate, Reference, Schema, exactly_one
 from service.features.interest.curves import load_curve
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 _YEARS_CHECKED = np.arange(1.0, 151)
 
@@ -33,11 +33,11 @@ class InflationSpec(Schema):
 
 def resolve_inflation(
     session: Session, specs: dict[str, InflationSpec], field: str
-) -> tuple[dict[str, InflationSpec], dict[str, InflationIndex], list[Thing]]:
+) -> tuple[dict[str, InflationSpec], dict[str, InflationIndex], list[Item]]:
     """The specs with ids for names, the indices by their names in lower case, and the curves that they use."""
     resolved: dict[str, InflationSpec] = {}
     indices: dict[str, InflationIndex] = {}
-    curves: dict[str, Thing] = {}
+    curves: dict[str, Item] = {}
     for name, spec in specs.items():
         key = name.strip().lower()
         if not key:

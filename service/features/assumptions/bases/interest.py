@@ -17,7 +17,7 @@ from service.features.common.schema import Rate, Reference, Schema, exactly_one
 from service.features.interest.curves import check_unadjusted, load_curve
 from service.features.interest.curves.schema import VolatilityAdjustment
 from service.features.interest.rate_models import load_rate_model
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 # A curve from the last month end is still current.
 _STALE_AFTER_DAYS = 31
@@ -57,7 +57,7 @@ class InterestSpec(Schema):
         return self
 
 
-def resolve_interest(session: Session, spec: InterestSpec, field: str) -> tuple[InterestSpec, Curve, list[Thing]]:
+def resolve_interest(session: Session, spec: InterestSpec, field: str) -> tuple[InterestSpec, Curve, list[Item]]:
     """The spec with ids for names, the curve or rate model that discounts, and the stored inputs."""
     spec, interest, inputs = _resolve_source(session, spec, field)
     if not spec.volatility_adjustment:
@@ -68,7 +68,7 @@ def resolve_interest(session: Session, spec: InterestSpec, field: str) -> tuple[
     return spec, add_adjustment(interest, spec.volatility_adjustment), inputs
 
 
-def _resolve_source(session: Session, spec: InterestSpec, field: str) -> tuple[InterestSpec, Curve, list[Thing]]:
+def _resolve_source(session: Session, spec: InterestSpec, field: str) -> tuple[InterestSpec, Curve, list[Item]]:
     if spec.vasicek:
         return spec, vasicek(**dict(spec.vasicek)), []
     if spec.rate is not None:
@@ -77,36 +77,36 @@ def _resolve_source(session: Session, spec: InterestSpec, field: str) -> tuple[I
         rate = spec.rate if m == 1 else (1 + spec.rate / m) ** m - 1 if m else expm1(spec.rate)
         return spec.model_copy(update={"compounding": compounding}), FlatCurve(rate), []
     kind = "curve" if spec.curve else "rate_model"
-    thing = find(session, kind, getattr(spec, kind), f"{field}.{kind}")
-    curve = load_curve(session, thing) if spec.curve else load_rate_model(session, thing)
-    inputs = [thing]
-    if spec.rate_model and thing.summary["curve"]:
-        inputs.append(find(session, "curve", thing.summary["curve"]))
-    return spec.model_copy(update={kind: thing.id}), curve, inputs
+    item = find(session, kind, getattr(spec, kind), f"{field}.{kind}")
+    curve = load_curve(session, item) if spec.curve else load_rate_model(session, item)
+    inputs = [item]
+    if spec.rate_model and item.summary["curve"]:
+        inputs.append(find(session, "curve", item.summary["curve"]))
+    return spec.model_copy(update={kind: item.id}), curve, inputs
 
 
-def misused_curve_warnings(things: Iterable[Thing], interest: str | None, inflation: Iterable[str | None]) -> list[str]:
+def misused_curve_warnings(items: Iterable[Item], interest: str | None, inflation: Iterable[str | None]) -> list[str]:
     """Where a basis uses a curve for something other than its publisher says. The last two are ids of curves."""
     indices, warnings = set(inflation), []
-    for thing in things:
-        measure, name = thing.summary.get("measure"), thing.name or thing.id
-        if thing.id == interest and measure == "inflation":
+    for item in items:
+        measure, name = item.summary.get("measure"), item.name or item.id
+        if item.id == interest and measure == "inflation":
             warnings.append(f"The curve {name} measures inflation, but the basis discounts on it.")
-        if thing.id in indices and measure in ("nominal", "real"):
+        if item.id in indices and measure in ("nominal", "real"):
             warnings.append(f"The curve {name} measures {measure} interest, but the basis takes it for inflation.")
     return list(dict.fromkeys(warnings))
 
 
-def stale_curve_warnings(things: Iterable[Thing], valuation_date: date) -> list[str]:
+def stale_curve_warnings(items: Iterable[Item], valuation_date: date) -> list[str]:
     """One for each curve dated more than a month from the valuation date. A rate model's inputs include its curve."""
     warnings = []
-    for thing in things:
-        if thing.kind != "curve" or not (dated := thing.summary.get("date")):
+    for item in items:
+        if item.kind != "curve" or not (dated := item.summary.get("date")):
             continue
         days = (valuation_date - date.fromisoformat(dated)).days
         if abs(days) > _STALE_AFTER_DAYS:
             warnings.append(
-                f"The curve {thing.name or thing.id} is dated {dated}, more than a month "
+                f"The curve {item.name or item.id} is dated {dated}, more than a month "
                 f"{'before' if days > 0 else 'after'} the valuation date, {valuation_date}. "
                 "Its rates are used as if they were that day's."
             )

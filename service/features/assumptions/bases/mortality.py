@@ -18,7 +18,7 @@ from service.features.assumptions.bases.mortality_schema import MortalitySpec, R
 from service.features.mortality.models import load_model
 from service.features.mortality.tables.basis import TableMortality, resolve_tables
 from service.readers.notices import Notice, without
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class ResolvedMortality:
     spec: MortalitySpec  # with ids for names
     mortality: Mortality
     models: Sequence[FittedModel]  # those of `mortality.models`: none for a table without a risk model
-    inputs: Sequence[Thing]
+    inputs: Sequence[Item]
     warnings: Sequence[str]
     all_models: Sequence[FittedModel]  # with those of `before_start` and `spouse`
 
@@ -38,7 +38,7 @@ class _Rates:
     ids: dict[str, Any]  # the fields that resolving changes
     mortality: Mortality
     models: Sequence[FittedModel]
-    inputs: Sequence[Thing]
+    inputs: Sequence[Item]
     warnings: Sequence[str]
 
 
@@ -67,7 +67,7 @@ def resolve_mortality(session: Session, spec: MortalitySpec, field: str = "morta
         spec=spec.model_copy(update=ids),
         mortality=replace(own.mortality, **mortalities),
         models=own.models,
-        inputs=list({thing.id: thing for rates in everything for thing in rates.inputs}.values()),
+        inputs=list({item.id: item for rates in everything for item in rates.inputs}.values()),
         warnings=list(dict.fromkeys(warnings)),
         all_models=[model for rates in everything for model in rates.models],
     )
@@ -114,27 +114,27 @@ def _models(session: Session, spec: RatesSpec, field: str) -> _Rates:
     chosen = spec.models or [WeightedModel(model=spec.model or "", weight=1)]
     at = f"{field}.models" if spec.models else f"{field}.model"
     inputs = [find(session, "model", each.model, at) for each in chosen]
-    models = [load_model(session, thing) for thing in inputs]
+    models = [load_model(session, item) for item in inputs]
     weights = np.array([each.weight for each in chosen])
     first_fitted = max(model.fitted_ages.start for model in models)
     mortality = replace(
         Mortality.of_models(models, (weights / weights.sum()).tolist()),
         fitted_from=max(first_fitted - spec.age_shift, 0),
     )
-    by_id = [WeightedModel(model=thing.id, weight=each.weight) for thing, each in zip(inputs, chosen, strict=True)]
+    by_id = [WeightedModel(model=item.id, weight=each.weight) for item, each in zip(inputs, chosen, strict=True)]
     ids: dict[str, Any] = {"models": by_id} if spec.models else {"model": inputs[0].id}
     return _Rates(ids, mortality, models, inputs, model_cautions(session, inputs))
 
 
 def _with_risk(session: Session, table: _Rates, reference: str, field: str) -> _Rates:
-    thing = find(session, "model", reference, field)
-    model = load_model(session, thing)
-    warnings = [*table.warnings, *model_cautions(session, [thing])]
+    item = find(session, "model", reference, field)
+    model = load_model(session, item)
+    warnings = [*table.warnings, *model_cautions(session, [item])]
     for sex in SEXES:
         if table.mortality.central().ages(sex) and sex not in model.sexes:
             warnings.append(f"The risk model has no {sex} rates, so any {sex} life takes the other sex's risk.")
     mortality = table.mortality.each(lambda part: replace(part, models=(model,), around_table=True))
-    return _Rates(table.ids | {"risk_model": thing.id}, mortality, [model], [*table.inputs, thing], warnings)
+    return _Rates(table.ids | {"risk_model": item.id}, mortality, [model], [*table.inputs, item], warnings)
 
 
 def _adjustments(spec: RatesSpec) -> list[adjustments.Adjustment]:

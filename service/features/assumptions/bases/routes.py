@@ -10,7 +10,7 @@ from service.features.assumptions.bases.schema import BasisSpec
 from service.features.common.routes import Database
 from service.features.common.schema import Name
 from service.features.common.stored import Stored, add_stored_routes
-from service.storage.things import Thing, as_document, store
+from service.storage.items import Item, as_document, store
 
 router = APIRouter(tags=["bases"])
 
@@ -36,7 +36,7 @@ class BasisSummary(BasisSpec, Stored):
     description: str | None = Field(description="As it was given")
 
 
-def store_basis(session: Session, request: BasisRequest, warnings: Sequence[str] = ()) -> Thing:
+def store_basis(session: Session, request: BasisRequest, warnings: Sequence[str] = ()) -> Item:
     """`warnings` join the basis's own, and come with every answer that uses it."""
     given = BasisSpec(**{name: getattr(request, name) for name in BasisSpec.model_fields})
     resolved = resolve_basis(session, given, field="")

@@ -17,8 +17,8 @@ from service.features.assumptions.bases.assumptions import Assumptions, resolve_
 from service.features.assumptions.bases.interest import InterestSpec
 from service.features.assumptions.bases.mortality_schema import MortalitySpec
 from service.features.assumptions.bases.schema import BasisSpec
+from service.features.assumptions.projections.inputs import ProjectionInputs
 from service.features.assumptions.projections.schema import AnnuityGrid, ProjectionRequest, ProjectionResult, Quantity
-from service.features.assumptions.projections.study import Study
 from service.features.assumptions.simulation import resolve_simulation
 from service.features.common.job_routes import add_job_route
 from service.jobs.kinds import Context, JobKind, Resolved
@@ -70,31 +70,31 @@ def _resolve(session: Session, request: ProjectionRequest) -> Resolved[Projectio
         settled["simulation"], notes = resolve_simulation(spec, assumptions, risks, risks)
         warnings += notes
     request = request.model_copy(update=settled)
-    _check(_study(request, assumptions))
+    _check(_inputs(request, assumptions))
     return Resolved(request, assumptions.inputs, warnings)
 
 
-def _check(study: Study) -> None:
-    spec, now = study.request.simulation, study.basis.year
-    if spec and study.years[0] < now:
-        message = f"Fans start in the valuation year, {now}. For fans from {study.years[0]}, set `valuation_date` then."
+def _check(inputs: ProjectionInputs) -> None:
+    spec, now, first = inputs.request.simulation, inputs.basis.year, inputs.years[0]
+    if spec and first < now:
+        message = f"Fans start in the valuation year, {now}. For fans from {first}, set `valuation_date` then."
         raise InputError(message, field="years")
     most = MOST_SIMULATED_POINTS if spec else MOST_ROWS
-    if len(study.ages) * len(study.years) > most or len(study.points) > most:
+    if len(inputs.ages) * len(inputs.years) > most or len(inputs.points) > most:
         raise InputError(f"The tables would pass {most:,} rows. Ask for fewer ages or years.", field="ages")
-    if spec and len(study.points) * len(spec.confidence) > MOST_ROWS:
+    if spec and len(inputs.points) * len(spec.confidence) > MOST_ROWS:
         raise InputError(
             f"The fans would pass {MOST_ROWS:,} rows. Ask for fewer levels.", field="simulation.confidence"
         )
-    if spec and spec.paths * len(study.points) > MOST_VALUES:
-        most = MOST_VALUES // len(study.points)
+    if spec and spec.paths * len(inputs.points) > MOST_VALUES:
+        most = MOST_VALUES // len(inputs.points)
         message = f"Fans for so many ages and years take at most {most:,} paths. Ask for fewer of any of them."
         raise InputError(message, field="simulation.paths")
-    for position in np.flatnonzero(np.isnan(study.central(study.basis)))[:1]:
-        quantity, sex, age, year = study.points[position]
+    for position in np.flatnonzero(np.isnan(inputs.central(inputs.basis)))[:1]:
+        quantity, sex, age, year = inputs.points[position]
         message = f"The mortality does not cover the years that {quantity} need for a {sex} aged {age} in {year}."
         raise InputError(message, field="years")
-    for row in study.life_tables():
+    for row in inputs.life_tables():
         if np.isnan(row["q"]):
             message = "The mortality has no {sex} rate for age {age} in {year}.".format_map(row)
             raise InputError(message, field="table_years" if row["type"] == "period" else "birth_years")
@@ -102,18 +102,18 @@ def _check(study: Study) -> None:
 
 def _run(context: Context, request: ProjectionRequest) -> ProjectionResult:
     with context.session() as session:
-        study = _study(request, _assumptions(session, request))
-    basis, now = study.basis, from_year_end(request.valuation_date).year
+        inputs = _inputs(request, _assumptions(session, request))
+    basis, now = inputs.basis, from_year_end(request.valuation_date).year
     columns = {
-        "central": study.central(basis),
-        "without_improvement": study.central(basis.adjusted(partial(NoImprovement, year=now))),
+        "central": inputs.central(basis),
+        "without_improvement": inputs.central(basis.adjusted(partial(NoImprovement, year=now))),
     }
     if np.isnan(columns["without_improvement"]).any():
         raise InputError(f"The mortality has no complete table for the valuation year, {now}.", field="valuation_date")
     tables: dict[str, list[dict[str, Any]]] = defaultdict(list)
     spec = request.simulation
-    paths = _paths(context, study, spec.settings()) if spec else None
-    for n, (quantity, sex, age, year) in enumerate(study.points):
+    paths = _paths(context, inputs, spec.settings()) if spec else None
+    for n, (quantity, sex, age, year) in enumerate(inputs.points):
         place = {"sex": sex, "age": age, "year": year}
         row = place | {name: values[n] for name, values in columns.items()}
         if quantity == "annuity_factors":
@@ -127,33 +127,35 @@ def _run(context: Context, request: ProjectionRequest) -> ProjectionResult:
             levels = zip(spec.confidence, np.quantile(values, spec.confidence), strict=True)
             tables["fans"] += [place | {"quantity": quantity, "level": level, "value": x} for level, x in levels]
         tables[quantity].append(row)
-    context.attach("rates", _rates(study))
+    context.attach("rates", _rates(inputs))
     listed = {name: tables[name] for name in (*get_args(Quantity), "fans")}
-    return ProjectionResult.model_validate(listed | {"life_tables": study.life_tables()})
+    return ProjectionResult.model_validate(listed | {"life_tables": inputs.life_tables()})
 
 
-def _paths(context: Context, study: Study, simulation: Simulation) -> Floats:
-    basis, surface = study.basis, study.basis.mortality.central()
+def _paths(context: Context, inputs: ProjectionInputs, simulation: Simulation) -> Floats:
+    basis, surface = inputs.basis, inputs.basis.mortality.central()
     annuities = []
-    if study.annuities:
-        annuities = [liability(study.annuities[n : n + 1], basis, simulation) for n in range(len(study.annuities))]
-    youngest = study.youngest()
-    lifetime = max(surface.ages(sex).stop for sex in study.sexes) - youngest
+    if inputs.annuities:
+        annuities = [liability(inputs.annuities[n : n + 1], basis, simulation) for n in range(len(inputs.annuities))]
+    youngest = inputs.youngest()
+    lifetime = max(surface.ages(sex).stop for sex in inputs.sexes) - youngest
     years = max([lifetime, *(annuity.expected.years for annuity in annuities)])
-    paths, done = np.empty((len(study.points), simulation.paths)), 0
+    paths, done = np.empty((len(inputs.points), simulation.paths)), 0
     for block in range(simulation.blocks):
         context.progress(block / simulation.blocks)
         scenarios = Scenarios(basis, simulation, block, years, youngest)
-        values = study.simulated(scenarios, [annuity.value(scenarios).total for annuity in annuities])
+        values = inputs.simulated(scenarios, [annuity.value(scenarios).total for annuity in annuities])
         paths[:, done : done + values.shape[1]] = values
         done += values.shape[1]
     return paths
 
 
-def _rates(study: Study) -> Arrays:
+def _rates(inputs: ProjectionInputs) -> Arrays:
     """Central q at every age, in a form that can be uploaded as a table."""
-    surface = study.basis.mortality.central()
-    cells = [(SEXES.index(sex), age, year) for sex in study.sexes for year in study.years for age in surface.ages(sex)]
+    surface = inputs.basis.mortality.central()
+    cells = [
+        (SEXES.index(sex), age, year) for sex in inputs.sexes for year in inputs.years for age in surface.ages(sex)
+    ]
     sexes, ages, years = np.array(cells).T
     q = surface.q(sexes, ages, years)[:, 0]
     known = np.isfinite(q)
@@ -168,11 +170,12 @@ def _assumptions(session: Session, request: ProjectionRequest) -> Assumptions:
     return resolve_basis(session, BasisSpec(mortality=mortality, interest=request.interest or InterestSpec(rate=0)), "")
 
 
-def _study(request: ProjectionRequest, assumptions: Assumptions) -> Study:
+def _inputs(request: ProjectionRequest, assumptions: Assumptions) -> ProjectionInputs:
     assert request.ages and request.years
     basis = assumptions.on(request.valuation_date).with_mortality(lambda mortality: mortality.unextended())
     sexes = [sex for sex in SEXES if basis.mortality.central().ages(sex) and request.sex in (None, sex)]
-    return Study(request, basis, sexes, *(range(first, last + 1) for first, last in (request.ages, request.years)))
+    ages, years = (range(first, last + 1) for first, last in (request.ages, request.years))
+    return ProjectionInputs(request, basis, sexes, ages, years)
 
 
 KIND = JobKind("projection", ProjectionRequest, ProjectionResult, _resolve, _run)

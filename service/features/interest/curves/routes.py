@@ -19,7 +19,7 @@ from service.features.interest.curves.schema import (
 )
 from service.features.interest.curves.stored import Published, load_curve, load_request, store_curve
 from service.readers.curves import CurveChoices, Quotes, read_curve
-from service.storage.things import Thing
+from service.storage.items import Item
 
 router = APIRouter(tags=["Interest"])
 _SHOWN = np.arange(1.0, 151)
@@ -91,11 +91,11 @@ def _forward_rates(curve: Curve) -> list[float]:
     return list((curve.discount(_SHOWN - 1) / curve.discount(_SHOWN) - 1).tolist())
 
 
-def _detail(session: Session, thing: Thing) -> CurveDetail:
-    curve = load_curve(session, thing)
+def _detail(session: Session, item: Item) -> CurveDetail:
+    curve = load_curve(session, item)
     return CurveDetail.of(
-        thing,
-        request=load_request(session, thing),
+        item,
+        request=load_request(session, item),
         maturities=_SHOWN.tolist(),
         zero_rates=zero_rates(curve, _SHOWN).tolist(),
         forward_rates=_forward_rates(curve),

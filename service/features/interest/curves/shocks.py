@@ -17,7 +17,7 @@ from service.features.common.schema import Answer, Schema
 from service.features.common.stored import PathId
 from service.features.interest.curves.schema import VolatilityAdjustment
 from service.features.interest.curves.stored import load_curve
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 router = APIRouter(tags=["Interest"])
 _SHOWN = np.arange(1.0, 151)
@@ -70,7 +70,7 @@ def get_curve_shocks(session: Database, id: PathId, request: Annotated[CurveShoc
     )
 
 
-def check_unadjusted(inputs: Iterable[Thing], field: str) -> None:
+def check_unadjusted(inputs: Iterable[Item], field: str) -> None:
     """Refuse to add a volatility adjustment to a curve that holds one."""
     for curve in inputs:
         if curve.summary.get("included_volatility_adjustment") or _holds_unknown_adjustment(curve):
@@ -81,7 +81,7 @@ def check_unadjusted(inputs: Iterable[Thing], field: str) -> None:
             )
 
 
-def unknown_adjustment_warnings(inputs: Iterable[Thing]) -> list[str]:
+def unknown_adjustment_warnings(inputs: Iterable[Item]) -> list[str]:
     return [
         f"The curve {curve.name or curve.id} holds a volatility adjustment whose size was not stored, so the shocks "
         "and the risk margin treat it as the basic curve. Upload its workbook again."
@@ -90,7 +90,7 @@ def unknown_adjustment_warnings(inputs: Iterable[Thing]) -> list[str]:
     ]
 
 
-def _holds_unknown_adjustment(curve: Thing) -> bool:
+def _holds_unknown_adjustment(curve: Item) -> bool:
     """The first release read EIOPA's sheets with the adjustment as it read any other."""
     if curve.kind != "curve" or "included_volatility_adjustment" in curve.summary:
         return False

@@ -13,8 +13,8 @@ from service.actuarial.types import Floats
 from service.features.interest.curves.fitting import fit_curve, to_curve
 from service.features.interest.curves.schema import CurveRequest, FlatForward, SmithWilsonTail, Solvency2027Tail
 from service.storage.cache import Decoded
+from service.storage.items import Item, load_arrays, load_document, store
 from service.storage.tables import Document
-from service.storage.things import Thing, load_arrays, load_document, store
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Published:
 
 def store_curve(
     session: Session, request: CurveRequest, summary: dict[str, Any], published: Published | None = None
-) -> Thing:
+) -> Item:
     """`summary` says where the rates came from."""
     request, knots = fit_curve(request)
     document, arrays = _document(request, published), {"knots": knots}
@@ -102,19 +102,19 @@ def _stray_maturity(request: CurveRequest) -> float | None:
     return None
 
 
-def load_request(session: Session, thing: Thing) -> CurveRequest:
-    return _request(load_document(session, thing) | {"name": thing.name, "date": thing.summary["date"]})
+def load_request(session: Session, item: Item) -> CurveRequest:
+    return _request(load_document(session, item) | {"name": item.name, "date": item.summary["date"]})
 
 
 def _request(document: Document) -> CurveRequest:
     return CurveRequest.model_validate({key: document[key] for key in CurveRequest.model_fields if key in document})
 
 
-def _decode(session: Session, thing: Thing) -> Curve:
+def _decode(session: Session, item: Item) -> Curve:
     # The first release kept only the last liquid point of a published curve.
-    liquid = {"last_liquid_point": thing.summary["last_liquid_point"], "ufr": None, "alpha": None}
-    document: Document = {"published": liquid, **load_document(session, thing)}
-    arrays = load_arrays(session, thing)
+    liquid = {"last_liquid_point": item.summary["last_liquid_point"], "ufr": None, "alpha": None}
+    document: Document = {"published": liquid, **load_document(session, item)}
+    arrays = load_arrays(session, item)
     curve = _curve(document, arrays["knots"])
     if amount := document.get("included_volatility_adjustment"):
         basic = _curve(document["basic"], arrays["basic_knots"]) if "basic" in document else None

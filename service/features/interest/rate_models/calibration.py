@@ -20,7 +20,7 @@ from service.features.interest.curves.stored import load_curve, load_request
 from service.features.interest.rate_models.schema import RateCalibrationRequest, RateCalibrationResult, RateFit
 from service.jobs.kinds import Context, JobKind, Resolved
 from service.storage.cache import Decoded
-from service.storage.things import Thing, as_document, find, load_arrays, store
+from service.storage.items import Item, as_document, find, load_arrays, store
 
 _MIN_OBSERVATIONS = 10
 _USUAL = {"a": 0.1, "sigma": 0.01}
@@ -73,7 +73,7 @@ def _resolve(session: Session, request: RateCalibrationRequest) -> Resolved[Rate
     return Resolved(request.model_copy(update=update), inputs, warnings)
 
 
-def _observations(session: Session, history: Thing, request: RateCalibrationRequest) -> tuple[Any, Floats]:
+def _observations(session: Session, history: Item, request: RateCalibrationRequest) -> tuple[Any, Floats]:
     arrays = load_arrays(session, history)
     first, last = np.array(request.dates or history.summary["dates"], "datetime64[D]")
     kept = (arrays["days"] >= first) & (arrays["days"] <= last)
@@ -103,8 +103,8 @@ def _run(context: Context, request: RateCalibrationRequest) -> Callable[[Session
 
     def finish(session: Session) -> RateCalibrationResult:
         summary = as_document(fit) | {"cautions": fit.warnings}
-        thing = store(session, "rate_model", name=request.name, summary=summary, refers_to=inputs)
-        return RateCalibrationResult(rate_model=thing.id, **dict(fit))
+        item = store(session, "rate_model", name=request.name, summary=summary, refers_to=inputs)
+        return RateCalibrationResult(rate_model=item.id, **dict(fit))
 
     return finish
 
@@ -188,11 +188,11 @@ def _check(parameters: dict[str, float], warnings: list[str]) -> None:
 RATE_CALIBRATION = JobKind("rate_calibration", RateCalibrationRequest, RateCalibrationResult, _resolve, _run)
 
 
-def _decode(session: Session, thing: Thing) -> ShortRateModel:
-    given, correlation = thing.summary["parameters"], thing.summary["mortality_correlation"]
+def _decode(session: Session, item: Item) -> ShortRateModel:
+    given, correlation = item.summary["parameters"], item.summary["mortality_correlation"]
     if given["type"] == "vasicek":
         return vasicek(given["r0"], given["a"], given["b"], given["sigma"], correlation)
-    curve = load_curve(session, find(session, "curve", thing.summary["curve"]))
+    curve = load_curve(session, find(session, "curve", item.summary["curve"]))
     return ShortRateModel(curve, given["a"], given["sigma"], correlation)
 
 

@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import product
+from math import ceil
 from typing import Any
 
 import numpy as np
 from fastapi import APIRouter
 from sqlalchemy.orm import Session
 
-from service.actuarial.backtesting.comparison import diebold_mariano
 from service.actuarial.backtesting.forecasts import MEASURES, Yardstick, measure, training_cells
-from service.actuarial.backtesting.scoring import share_above, share_inside
+from service.actuarial.backtesting.scoring import share_inside
+from service.actuarial.backtesting.summary import known_mean, score_horizon
 from service.actuarial.draws import Draws
 from service.actuarial.models.calibration import calibrate
 from service.actuarial.models.cells import Cells
@@ -36,7 +37,7 @@ from service.features.mortality.models.conversion import check_usable
 from service.features.mortality.models.options import FitOptions
 from service.jobs.kinds import Context, JobKind, Plan, Resolved, Split
 from service.storage.arrays import Arrays
-from service.storage.things import find
+from service.storage.items import find
 
 router = APIRouter(tags=["Mortality models"])
 MOST_FITS = 3000
@@ -161,8 +162,8 @@ def _merge(context: Context, request: BacktestRequest, plan: Arrays, parts: Sequ
         benchmark = table[:, names.index(request.benchmark), s, :, MEASURES.index("squared_error")]
         for h in request.horizons:
             at = {key: values[:, h - 1] for key, values in own.items()}
-            errors = _score(at, benchmark[:, h - 1], -(-h // request.origin_step))
-            scores.append(Score(**who, horizon=h, **errors, **_annuity_score(at, request.confidence)))
+            score = score_horizon(at, benchmark[:, h - 1], ceil(h / request.origin_step), request.confidence)
+            scores.append(Score(**who, horizon=h, **vars(score)))
             intervals += [
                 IntervalCoverage(**who, horizon=h, nominal=level, coverage=share_inside(at["annuity_rank"], level))
                 for level in levels
@@ -176,7 +177,7 @@ def _merge(context: Context, request: BacktestRequest, plan: Arrays, parts: Sequ
                 )
         for t in np.flatnonzero(np.isfinite(own["life_expectancy"][0])):
             band = {"central": own["life_expectancy"][0, t], "lower": own["lower"][0, t], "upper": own["upper"][0, t]}
-            seen = _mean(own["observed_life_expectancy"][:1, t])
+            seen = known_mean(own["observed_life_expectancy"][:1, t])
             fan.append(FanPoint(**who, origin=origins[0], year=origins[0] + 1 + t, observed=seen, **band))
     explosive = np.array([part["explosive"] for part in parts]).T
     warnings = [
@@ -205,43 +206,6 @@ def _history(request: BacktestRequest, observed: dict[Sex, Cells]) -> list[PastL
             if year <= request.first_origin
         ]
     return rows
-
-
-def _annuity_score(at: dict[str, Floats], confidence: float) -> dict[str, float | None]:
-    ranks = at["annuity_rank"]
-    return {
-        "annuity_coverage": share_inside(ranks, confidence),
-        "annuity_crps": _mean(at["annuity_crps"]),
-        "annuity_above_interval": share_above(ranks, (1 + confidence) / 2),
-        "annuity_above_99": share_above(ranks, 0.99),
-        "annuity_above_99_5": share_above(ranks, 0.995),
-    }
-
-
-def _score(at: dict[str, Floats], benchmark: Floats, overlap: int) -> dict[str, Any]:
-    """From one horizon's measures, each over the origins."""
-    scored, seen = np.isfinite(at["squared_error"]), at["observed_life_expectancy"]
-    test = diebold_mariano(at["squared_error"][scored], benchmark[scored], overlap) or (None, None)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        errors = at["annuity"] / at["observed_annuity"] - 1
-    return {
-        "origins": int(scored.sum()),
-        "rmse": _mean(at["squared_error"], 0.5),
-        "log_rmse": _mean(at["squared_log_error"], 0.5),
-        "coverage": _mean(at["coverage"]),
-        "life_expectancy_coverage": _mean(
-            np.where(np.isnan(seen), np.nan, (at["lower"] <= seen) & (seen <= at["upper"]))
-        ),
-        "annuity_bias": _mean(errors),
-        "annuity_rmse": _mean(errors**2, 0.5),
-        "diebold_mariano": test[0],
-        "p_value": test[1],
-    }
-
-
-def _mean(values: Floats, power: float = 1) -> float | None:
-    known = values[np.isfinite(values)]
-    return float(known.mean() ** power) if len(known) else None
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from service.features.mortality.models.document import ModelDocument
 from service.features.mortality.models.options import ClosureSpec
 from service.features.mortality.models.pandemic import measure_pandemic
 from service.storage.cache import Decoded
-from service.storage.things import Thing, load_document, referred_to, store
+from service.storage.items import Item, load_document, referred_to, store
 
 router = APIRouter(tags=["Mortality models"])
 _OWN = "Part of an export. The new model gets its own"
@@ -73,18 +73,18 @@ def import_model(session: Database, given: ModelImport) -> ModelSummary:
     return ModelSummary.of(store_model(session, given.name, document, given.warnings))
 
 
-def export_model(session: Session, thing: Thing) -> ModelExport:
-    about = ModelSummary.of(thing).model_dump(include=set(Stored.model_fields))
-    measured = {"data_cautions": late_cautions(session, thing)}
-    return ModelExport.model_validate(measured | load_document(session, thing) | about)
+def export_model(session: Session, item: Item) -> ModelExport:
+    about = ModelSummary.of(item).model_dump(include=set(Stored.model_fields))
+    measured = {"data_cautions": late_cautions(session, item)}
+    return ModelExport.model_validate(measured | load_document(session, item) | about)
 
 
 add_stored_routes(router, "/models", "model", ModelSummary, export_model)
 
 
 def store_model(
-    session: Session, name: str | None, document: ModelDocument, warnings: Sequence[str], inputs: Iterable[Thing] = ()
-) -> Thing:
+    session: Session, name: str | None, document: ModelDocument, warnings: Sequence[str], inputs: Iterable[Item] = ()
+) -> Item:
     model = model_of(document.model_copy(update={"refits": []}))
     cautions = [*(document.data_cautions or ()), *model_warnings(model)]
     summary = {
@@ -100,25 +100,25 @@ def store_model(
     return store(session, "model", name=name, summary=summary, document=document, refers_to=inputs)
 
 
-def _decode(session: Session, thing: Thing) -> FittedModel:
-    return model_of(ModelDocument.model_validate(load_document(session, thing) | {"diagnostics": None}))
+def _decode(session: Session, item: Item) -> FittedModel:
+    return model_of(ModelDocument.model_validate(load_document(session, item) | {"diagnostics": None}))
 
 
 load_model = Decoded("model", _decode)
 
 
-def late_cautions(session: Session, thing: Thing) -> list[str]:
+def late_cautions(session: Session, item: Item) -> list[str]:
     """What the summary of a model stored by release 1.0.0 lacks: the pandemic's effect. A process measures it once."""
-    reaches_it = thing.kind == "model" and thing.summary["years"][1] >= PANDEMIC_YEARS[0]
-    return _measured(session, thing) if reaches_it else []
+    reaches_it = item.kind == "model" and item.summary["years"][1] >= PANDEMIC_YEARS[0]
+    return _measured(session, item) if reaches_it else []
 
 
-def _measure(session: Session, thing: Thing) -> list[str]:
-    stored = load_document(session, thing)
+def _measure(session: Session, item: Item) -> list[str]:
+    stored = load_document(session, item)
     if stored.get("data_cautions") is not None:
         return []
     document = ModelDocument.model_validate(stored | {"diagnostics": None, "refits": []})
-    datasets = [each for each in referred_to(session, thing) if each.kind == "dataset"]
+    datasets = [each for each in referred_to(session, item) if each.kind == "dataset"]
     experience = load_experience(session, datasets[0]) if datasets else None
     return measure_pandemic(model_of(document), document.request, experience).cautions
 

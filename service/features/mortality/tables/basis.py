@@ -16,7 +16,7 @@ from service.features.mortality.tables.stored import FoundTable, find_table
 from service.readers.life_tables import Kind
 from service.readers.notices import Notice, without
 from service.readers.xtbml import stated_age_basis
-from service.storage.things import Thing, lookup
+from service.storage.items import Item, lookup
 
 Year = Annotated[int, Field(ge=1600, le=2300)]
 AgeBasis = Literal["exact", "last_birthday"]
@@ -60,7 +60,7 @@ class TableMortality(Schema):
 @dataclass(frozen=True)
 class ResolvedTables:
     spec: TableMortality  # with ids for names
-    inputs: list[Thing]
+    inputs: list[Item]
     surface: TableSurface  # the ultimate rates
     select: list[TableSurface]  # for each year since selection
     by_birth_year: bool
@@ -102,7 +102,7 @@ def resolve_tables(session: Session, spec: TableMortality, field: str = "mortali
     notes = [note for found in used for note in _bearing_on_rates(found.warnings, spec)] + warnings
     return ResolvedTables(
         spec=spec.model_copy(update=ids),
-        inputs=[found.thing for found in used if found.thing],
+        inputs=[found.item for found in used if found.item],
         surface=surface(ultimate),
         select=[surface(grids) for grids in select],
         by_birth_year=any(grid.year_type == "birth" for grid in ultimate.values()),
@@ -179,7 +179,7 @@ def _select_years(tables: dict[Sex, FoundTable], ultimate: dict[Sex, Grid], fiel
     for sex, found in tables.items():
         population = sex if sex in found.tables.grids else next(iter(found.tables.grids))
         if population not in found.tables.select:
-            again = " If its file has them, upload it again." if found.thing else ""
+            again = " If its file has them, upload it again." if found.item else ""
             raise InputError(f"{found.label} has no select rates by single age.{again}", field=f"{field}.select")
         select[sex] = found.tables.select[population]
     period = max(grid.values.shape[1] for grid in select.values())

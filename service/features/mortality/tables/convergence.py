@@ -14,7 +14,7 @@ from service.features.common.schema import Name, Schema, check_rate
 from service.features.mortality.tables.basis import TableChoice, Year, find_by_sex, grid_for, with_ids
 from service.features.mortality.tables.stored import store_table
 from service.readers.life_tables import Tables
-from service.storage.things import Thing
+from service.storage.items import Item
 
 Improvement = Annotated[float, Field(ge=-0.1, le=0.1), BeforeValidator(check_rate)]
 
@@ -48,7 +48,7 @@ class ConvergenceRequest(Schema):
     """Yearly improvement by age. One number means that rate to age 85, falling to 0 at 110"""
 
 
-def store_converged(session: Session, request: ConvergenceRequest) -> Thing:
+def store_converged(session: Session, request: ConvergenceRequest) -> Item:
     scales = find_by_sex(session, request.scale, "improvement", "scale")
     warnings = [warning for found in scales.values() for warning in found.warnings]
     grids: dict[Population, Grid]
@@ -74,7 +74,7 @@ def store_converged(session: Session, request: ConvergenceRequest) -> Thing:
         session,
         request.name,
         tables,
-        *(found.thing for found in scales.values() if found.thing),
+        *(found.item for found in scales.values() if found.item),
         request=request.model_copy(update={"scale": with_ids(request.scale, scales)}).model_dump(mode="json"),
         files=[],
         warnings=list(dict.fromkeys(warnings)),

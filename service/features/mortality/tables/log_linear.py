@@ -14,7 +14,7 @@ from service.features.common.schema import AgeRange, Name, Reference, Schema, Ye
 from service.features.mortality.datasets import load_experience, window
 from service.features.mortality.tables.stored import store_table
 from service.readers.life_tables import Tables
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 _LAST_AGE = 89  # as in the official projection: rates above it are too noisy to have their own trend
 
@@ -54,7 +54,7 @@ class LogLinearTerms(Schema):
     """The yearly change in ln q"""
 
 
-def project_log_linear(session: Session, request: LogLinearRequest) -> tuple[Thing, list[LogLinearTerms]]:
+def project_log_linear(session: Session, request: LogLinearRequest) -> tuple[Item, list[LogLinearTerms]]:
     dataset = find(session, "dataset", request.dataset, "dataset")
     first, last = dataset.summary["ages"]
     ages = request.ages or (first, min(last, _LAST_AGE) if first < _LAST_AGE else last)

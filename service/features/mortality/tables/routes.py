@@ -20,7 +20,7 @@ from service.features.mortality.tables.log_linear import LogLinearRequest, LogLi
 from service.features.mortality.tables.stored import describe, load_tables, soa_table, store_table
 from service.readers import soa
 from service.readers.life_tables import Kind, TableChoices, Tables, read_tables
-from service.storage.things import Thing
+from service.storage.items import Item
 
 router = APIRouter(tags=["Tables"])
 
@@ -133,8 +133,8 @@ def create_table(session: Session, given: Upload[TableOptions]) -> TableSummary:
 @router.post("/tables/log-linear", status_code=201)
 def create_log_linear_table(session: Database, request: LogLinearRequest) -> LogLinearTable:
     """Store a reference table that projects a dataset by ln q = alpha(age) + beta(age) t."""
-    thing, terms = project_log_linear(session, request)
-    return LogLinearTable.of(thing, terms=terms)
+    item, terms = project_log_linear(session, request)
+    return LogLinearTable.of(item, terms=terms)
 
 
 @router.get("/soa-tables")
@@ -161,8 +161,8 @@ def _values(tables: Tables) -> dict[Population, Any]:
     return {sex: np.where(np.isnan(grid.values), None, grid.values).tolist() for sex, grid in tables.grids.items()}  # type: ignore[call-overload]
 
 
-def _detail(session: Session, thing: Thing) -> TableDetail:
-    return TableDetail.of(thing, values=_values(load_tables(session, thing)))
+def _detail(session: Session, item: Item) -> TableDetail:
+    return TableDetail.of(item, values=_values(load_tables(session, item)))
 
 
 add_stored_routes(router, "/tables", "table", TableSummary, _detail)

@@ -12,7 +12,7 @@ from service.readers import soa
 from service.readers.life_tables import TableChoices, Tables, read_tables
 from service.readers.sheets import Reading
 from service.storage.cache import Decoded
-from service.storage.things import Thing, find, load_arrays, load_document, store
+from service.storage.items import Item, find, load_arrays, load_document, store
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,12 @@ class FoundTable:
     id: str
     tables: Tables
     warnings: list[str]
-    thing: Thing | None = None  # the Society's are not stored
+    item: Item | None = None  # the Society's are not stored
 
     @property
     def label(self) -> str:
         """What messages call it."""
-        return (self.thing and self.thing.name) or self.id
+        return (self.item and self.item.name) or self.id
 
 
 def describe(tables: Tables) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def describe(tables: Tables) -> dict[str, Any]:
     return about | {"sexes": list(tables.grids), "populations": populations}
 
 
-def store_table(session: Session, name: str | None, tables: Tables, *inputs: Thing, **about: Any) -> Thing:
+def store_table(session: Session, name: str | None, tables: Tables, *inputs: Item, **about: Any) -> Item:
     """`about` adds to the summary."""
     if name and name.startswith(soa.PREFIX):
         raise InputError(f"Names that start with {soa.PREFIX} mean the Society of Actuaries' tables.", field="name")
@@ -58,8 +58,8 @@ def store_table(session: Session, name: str | None, tables: Tables, *inputs: Thi
     return store(session, "table", name=name, summary=summary, document=document, arrays=arrays, refers_to=inputs)
 
 
-def _decode(session: Session, thing: Thing) -> Tables:
-    arrays, layout = load_arrays(session, thing), load_document(session, thing)
+def _decode(session: Session, item: Item) -> Tables:
+    arrays, layout = load_arrays(session, item), load_document(session, item)
     grids = {
         one["sex"]: Grid(one["ages"][0], arrays[one["sex"]], one["year_type"], (one["years"] or [0])[0])
         for one in layout["populations"]
@@ -80,8 +80,8 @@ def soa_table(reference: str) -> FoundTable:
 
 def find_table(session: Session, reference: str, field: str | None = None) -> FoundTable:
     if not reference.startswith(soa.PREFIX):
-        thing = find(session, "table", reference, field)
-        return FoundTable(thing.id, load_tables(session, thing), thing.summary["warnings"], thing)
+        item = find(session, "table", reference, field)
+        return FoundTable(item.id, load_tables(session, item), item.summary["warnings"], item)
     try:
         return soa_table(reference)
     except ViagerError as error:

@@ -27,7 +27,7 @@ from service.features.risk_transfer.break_even_prices.schema import (
 )
 from service.features.risk_transfer.derivatives.terms import period_index
 from service.jobs.kinds import Context, JobKind, Resolved
-from service.storage.things import find
+from service.storage.items import find
 
 MOST_ORIGINS = 200
 _REACH = (-20.0, 20.0)

@@ -5,7 +5,6 @@ from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
-from scipy.special import ndtr, ndtri
 
 from service.actuarial.products.derivatives import Derivative
 from service.actuarial.types import Floats
@@ -199,18 +198,10 @@ class Priced:
 
     def warnings(self, sample: Sample, parameters: list[float]) -> list[str]:
         """A rule that puts much weight on a few paths is biased low, and its standard error cannot show that."""
-        paths, largest = sample.index.shape[1], max(map(abs, [self.parameter, *parameters]))
-        thin = False
-        if isinstance(self.rule, rules.Wang) and largest:
-            thin = ndtr(np.abs(self.rule.betas(sample, largest)).max() + ndtri(min(10 / paths, 0.5))) > 0.25
-        elif isinstance(self.rule, rules.ExponentialUtility) and largest:
-            values = sample.expected.paths
-            weights = np.exp(largest * (values - values.max()))
-            thin = np.sort(weights)[-10:].sum() > 0.25 * weights.sum()
-        elif isinstance(self.rule, rules.CostOfCapital) and largest:
-            thin = paths * (1 - self.rule.confidence) < 9.99
+        if not rules.rests_on_few_paths(self.rule, sample, max(map(abs, [self.parameter, *parameters]))):
+            return []
         advice = "so its margin and standard error are understated. Use more paths, or a smaller risk parameter."
-        return [f"The price of risk rests largely on the ten worst paths, {advice}"] * bool(thin)
+        return [f"The price of risk rests largely on the ten worst paths, {advice}"]
 
 
 def price(spec: Pricing, sample: Sample) -> Priced:

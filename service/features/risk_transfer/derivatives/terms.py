@@ -21,7 +21,7 @@ from service.features.assumptions.bases.mortality import refuse_contract_rates, 
 from service.features.assumptions.bases.mortality_schema import MortalitySpec
 from service.features.risk_transfer.derivatives import contracts as c
 from service.features.risk_transfer.studies import central_reading
-from service.storage.things import Thing
+from service.storage.items import Item
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Terms:
     field: str
     schedule: str  # the field in which the caller set the last date
     fixed_mortality: Mortality | None = None
-    inputs: Sequence[Thing] = ()
+    inputs: Sequence[Item] = ()
     warnings: Sequence[str] = ()
 
     @property

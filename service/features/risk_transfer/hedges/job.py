@@ -1,40 +1,39 @@
 """A hedge as a job. Block b measures it, on the paths of a valuation with the same seed; block b + blocks sizes it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import ceil
 from typing import Any
 
 import numpy as np
 
-from service.actuarial.scenarios.gathering import require_finite
-from service.actuarial.scenarios.simulation import Scenarios
+from service.actuarial.scenarios.simulation import Scenarios, Simulation
 from service.actuarial.types import Floats
-from service.actuarial.valuation.coverage import below_fitted_ages
+from service.actuarial.valuation.blocks import joined
+from service.actuarial.valuation.coverage import extended_value
 from service.actuarial.valuation.derivatives import Quotation
-from service.actuarial.valuation.estimates import ratio, value_at_risk, variance
+from service.actuarial.valuation.estimates import value_at_risk, variance
 from service.actuarial.valuation.expected import Expected, appraise
-from service.actuarial.valuation.hedging import least_variance, receipts, trend_risk_left
-from service.actuarial.valuation.individual import roster_of
-from service.actuarial.valuation.liability import DeathDraws, Liability, liabilities, path_method
-from service.actuarial.valuation.variance_split import risk_moments, variance_split
+from service.actuarial.valuation.hedging import HedgePaths, hedge_block, least_variance, reduction, variance_left
+from service.actuarial.valuation.liability import Deaths, Liability, liabilities, path_method
+from service.features.annuities.portfolio_on_basis import PortfolioOnBasis
 from service.features.annuities.valuations.central import fall_back_warning
-from service.features.annuities.valuations.plan import blocks_of, blocks_per_part, check_work, joined
+from service.features.annuities.valuations.plan import blocks_of, blocks_per_part, check_work
 from service.features.assumptions.bases.assumptions import extension_warning
 from service.features.assumptions.simulation import Distribution
 from service.features.risk_transfer.derivatives.job import sample_of
 from service.features.risk_transfer.derivatives.pricing import price
+from service.features.risk_transfer.hedges.inputs import HedgeInputs, load_inputs, resolve
 from service.features.risk_transfer.hedges.schema import BasisRisk, Hedge, HedgePosition, HedgeRequest, ValueAtRisk
-from service.features.risk_transfer.hedges.study import Study, load_study, resolve
 from service.features.risk_transfer.studies import estimate
 from service.jobs.kinds import Context, JobKind, Plan, Split
 from service.jobs.packing import pack, unpack
 from service.storage.arrays import Arrays
 
 
-def _study(context: Context, request: HedgeRequest) -> Study:
+def _inputs(context: Context, request: HedgeRequest) -> HedgeInputs:
     with context.session() as session:
-        return load_study(session, request)
+        return load_inputs(session, request)
 
 
 @dataclass(frozen=True)
@@ -46,84 +45,82 @@ class HedgePlan:
 
 
 def prepare(context: Context, request: HedgeRequest) -> Plan:
-    study, simulation = _study(context, request), request.simulation.settings()
+    inputs, simulation = _inputs(context, request), request.simulation.settings()
     with context.session() as session:
-        holdings = study.holdings(session, request)
-    basis, slices = study.basis, holdings.slices
-    parts, rosters, sexes, fell_back, extended_value, fitted_from = [], [], set(), 0, 0.0, 0
-    for done, rows in enumerate(slices):
-        context.progress(done / len(slices))
-        book = holdings.book(rows)
-        method = path_method(book, basis, simulation)
-        central, expected = appraise(book, basis, method)
-        parts.append(expected)
-        rosters.append(roster_of(book))
-        sexes |= set(np.unique(book.lives["sex"]).tolist())
-        fell_back += int(method.exact.sum()) if method and method.layout else 0
-        younger, age = below_fitted_ages(book, basis)
-        extended_value, fitted_from = extended_value + central.present_values[younger].sum(), max(fitted_from, age)
+        portfolio = inputs.load_portfolio(session, request)
+    liability, sexes, warnings = _appraise(context, portfolio, simulation)
 
-    deaths = DeathDraws()
-    if "individual" in simulation.risks:
-        deaths = DeathDraws.of(np.concatenate(rosters), holdings.book, "auto")
-    (ready,) = liabilities(Expected.total(parts), deaths, basis, simulation)
-    warnings = [fall_back_warning(fell_back)] if fell_back else []
-    if fitted_from:
-        warnings.append(extension_warning(fitted_from, extended_value, ready.expected.flows.present_value))
-    work = 2 * (ready.work_per_path(basis) + study.work)
+    work = 2 * (liability.work_per_path(inputs.basis) + inputs.work)
     check_work(simulation, work)
     per_part = blocks_per_part(simulation, work)
-    return Plan(pack(HedgePlan(ready, sorted(sexes), per_part, warnings)), ceil(simulation.blocks / per_part))
+    return Plan(pack(HedgePlan(liability, sexes, per_part, warnings)), ceil(simulation.blocks / per_part))
+
+
+def _appraise(
+    context: Context, portfolio: PortfolioOnBasis, simulation: Simulation
+) -> tuple[Liability, list[int], list[str]]:
+    """The liability, the sexes of its lives, and warnings."""
+    basis, slices = portfolio.basis, portfolio.slices
+    by_slice, sexes = [], set()
+    fell_back, extended, fitted_from = 0, 0.0, 0
+    for done, rows in enumerate(slices):
+        context.progress(done / len(slices))
+        book = portfolio.book(rows)
+        method = path_method(book, basis, simulation)
+        central, expected = appraise(book, basis, method)
+        by_slice.append(expected)
+        sexes |= set(np.unique(book.lives["sex"]).tolist())
+        if method and method.layout:
+            fell_back += int(method.exact.sum())
+        value, age = extended_value(book, basis, central.present_values)
+        extended, fitted_from = extended + value, max(fitted_from, age)
+
+    deaths = portfolio.death_draws("auto").on(basis) if "individual" in simulation.risks else Deaths()
+    (liability,) = liabilities(Expected.total(by_slice), deaths, basis, simulation)
+    warnings = [fall_back_warning(fell_back)] if fell_back else []
+    if fitted_from:
+        warnings.append(extension_warning(fitted_from, extended, liability.expected.flows.present_value))
+    return liability, sorted(sexes), warnings
 
 
 def part(context: Context, request: HedgeRequest, arrays: Arrays, index: int) -> Arrays:
-    study, simulation = _study(context, request), request.simulation.settings()
+    inputs, simulation = _inputs(context, request), request.simulation.settings()
     plan = context.kept("plan", lambda: unpack(arrays, HedgePlan))
-    ready, twins = plan.liability, study.twins(plan.sexes)
-    years, youngest = max(ready.expected.years, study.years), min(ready.expected.youngest, study.youngest)
-    blocks = blocks_of(simulation, plan.blocks_per_part, index)
-    pieces = []
-    for done, block in enumerate(blocks):
-        context.progress(done / len(blocks))
-        fresh, sizing = (
-            Scenarios(study.basis, simulation, b, years, youngest) for b in (block, block + simulation.blocks)
-        )
-        values, (on_curve, on_path) = ready.value(fresh), receipts(study.derivatives, fresh)
-        found = {"mortality": values.mortality, "systematic": values.systematic, "total": values.total}
-        found |= {"on_curve": on_curve, "on_path": on_path, "twins": receipts(twins, fresh)[0]}
-        # Single deaths are uncorrelated with any index, so leaving them out gives the same notionals with less noise.
-        found["sizing_liability"] = Liability(ready.expected).value(sizing).systematic
-        found["sizing_receipts"] = receipts(study.derivatives, sizing)[1]
-        for column in found.values():
-            require_finite(column)
-        pieces.append({name: column[..., : simulation.paths_in(block)] for name, column in found.items()})
-    return joined(pieces)
+    expected, twins = plan.liability.expected, inputs.twins(plan.sexes)
+    years, youngest = max(expected.years, inputs.years), min(expected.youngest, inputs.youngest)
+    blocks, pieces = blocks_of(simulation, plan.blocks_per_part, index), list[HedgePaths]()
+    for block in blocks:
+        context.progress(len(pieces) / len(blocks))
+        measuring = Scenarios(inputs.basis, simulation, block, years, youngest)
+        sizing = Scenarios(inputs.basis, simulation, block + simulation.blocks, years, youngest)
+        pieces.append(hedge_block(plan.liability, inputs.derivatives, twins, measuring, sizing))
+    return pack(joined(pieces))
 
 
 def merge(context: Context, request: HedgeRequest, plan: Arrays, parts: Sequence[Arrays]) -> Hedge:
-    study, spec, paths = _study(context, request), request.simulation, joined(parts)
-    cluster, given = spec.settings().cluster(study.basis), [each.contract.notional for each in request.instruments]
+    inputs, spec = _inputs(context, request), request.simulation
+    paths = joined([unpack(each, HedgePaths) for each in parts])
+    cluster, warnings = spec.settings().cluster(inputs.basis), unpack(plan, HedgePlan).warnings
+
+    # Solve for the notionals that were not given.
+    given = [each.contract.notional for each in request.instruments]
     free, notionals = np.array([n is None for n in given]), np.array([n or 0.0 for n in given])
-    sizing = paths["sizing_receipts"]
-    best = least_variance(paths["sizing_liability"] - notionals @ sizing, sizing[free])
-    notionals[free], solved, warnings = (
-        best.notionals.mean(axis=1),
-        iter(best.notionals),
-        unpack(plan, HedgePlan).warnings,
-    )
+    best = least_variance(paths.sizing_liability - notionals @ paths.sizing_receipts, paths.sizing_receipts[free])
+    notionals[free] = best.notionals.mean(axis=1)
+    solved = iter(best.notionals)
     if best.rank < free.sum():
         warnings.append("Some instruments repeat others, or never move: other notionals would do as well.")
     if (notionals[free] < 0).any():
         warnings.append("A notional below 0 sells protection. Instruments that are much alike often give one.")
 
     positions, costs, upfront = [], np.zeros(spec.paths), 0.0
-    for number, (instrument, terms) in enumerate(zip(request.instruments, study.terms, strict=True)):
+    for number, (instrument, terms) in enumerate(zip(request.instruments, inputs.terms, strict=True)):
         assert instrument.name and instrument.pricing
         # An empty position still has a premium.
         held = float(abs(notionals[number]) > 1e-100)
         derivative = terms.derivative(notionals[number] if held else 1.0)
-        sample = sample_of(derivative, study.assumptions, study.basis, spec, lambda _: context.progress(0.5))
-        priced, quotation = price(instrument.pricing, sample), Quotation(derivative, study.basis)
+        sample = sample_of(derivative, inputs.assumptions, inputs.basis, spec, lambda _: context.progress(0.5))
+        priced, quotation = price(instrument.pricing, sample), Quotation(derivative, inputs.basis)
         values, cost = sample.expected.paths + priced.margin.paths, held * priced.margin.paths
         error = estimate("notional", next(solved), cluster)["notional_standard_error"] if free[number] else None
         positions.append(
@@ -139,39 +136,29 @@ def merge(context: Context, request: HedgeRequest, plan: Arrays, parts: Sequence
         costs, upfront = costs + cost, upfront + held * values.mean()
         warnings += priced.warnings(sample, [])
 
-    total, received = paths["total"], notionals @ paths["on_path"]
-    hedged, trend = total - received + upfront, paths["mortality"] - notionals @ paths["on_curve"]
+    total = paths.total
+    hedged = total - notionals @ paths.on_path + upfront
+    trend = paths.mortality - notionals @ paths.on_curve
     return Hedge(
-        **estimate("variance_reduction", _reduction(variance(total), variance(hedged)), cluster),
-        **estimate("trend_variance_reduction", _reduction(variance(paths["mortality"]), variance(trend)), cluster),
+        **estimate("variance_reduction", reduction(variance(total), variance(hedged)), cluster),
+        **estimate("trend_variance_reduction", reduction(variance(paths.mortality), variance(trend)), cluster),
         **estimate("cost", costs, cluster),
         instruments=positions,
         value_at_risk=[_value_at_risk(total, hedged, level, cluster) for level in spec.confidence],
-        basis_risk=_basis_risk(paths, trend, received),
+        basis_risk=_basis_risk(variance_left(paths, notionals)),
         unhedged=Distribution.of(total, spec.confidence, cluster),
         hedged=Distribution.of(hedged, spec.confidence, cluster),
         warnings=list(dict.fromkeys(warnings)),
     )
 
 
-def _reduction(before: Floats, after: Floats) -> Floats:
-    return ratio(before - after, before)
-
-
 def _value_at_risk(unhedged: Floats, hedged: Floats, level: float, cluster: int) -> ValueAtRisk:
     before, after = value_at_risk(unhedged, level), value_at_risk(hedged, level)
-    reduction = estimate("reduction", _reduction(before, after), cluster)
-    return ValueAtRisk(confidence=level, unhedged=before.mean(), hedged=after.mean(), **reduction)
+    reduced = estimate("reduction", reduction(before, after), cluster)
+    return ValueAtRisk(confidence=level, unhedged=before.mean(), hedged=after.mean(), **reduced)
 
 
-def _basis_risk(paths: Arrays, trend: Floats, received: Floats) -> list[BasisRisk]:
-    moments = risk_moments(trend, paths["systematic"] - received, paths["total"] - received)
-    mortality, interest, individual = variance_split(moments)
-    left = {source: moves.var() for source, moves in trend_risk_left(trend, paths["on_curve"], paths["twins"]).items()}
-    variances: dict[Any, float] = {
-        source: mortality * part / (sum(left.values()) or 1) for source, part in left.items()
-    }
-    variances |= {"individual": individual, "interest": interest}
+def _basis_risk(variances: Mapping[Any, float]) -> list[BasisRisk]:
     whole = sum(variances.values()) or 1
     return [
         BasisRisk(source=source, variance=part, standard_deviation=part**0.5, share=part / whole)

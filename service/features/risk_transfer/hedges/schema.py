@@ -2,7 +2,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from service.features.annuities.valuations.holdings import DeathsSinceExtract
+from service.features.annuities.portfolio_on_basis import DeathsSinceExtract
 from service.features.assumptions.bases.schema import BasisChoice, ValuationDate
 from service.features.assumptions.simulation import Distribution, Level, SimulationSpec
 from service.features.common.schema import Answer, Name, Reference, Schema

@@ -11,14 +11,17 @@ from numpy.typing import NDArray
 from pydantic import Field
 from sqlalchemy.orm import Session
 
-from service.actuarial.products.contracts import DEFAULTS, from_columns
+from service.actuarial.checkpoints import checkpoint
+from service.actuarial.products.contracts import DEFAULTS, from_columns, incomes_by_person
 from service.actuarial.products.in_force import InForce
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
+from service.actuarial.valuation.individual import IndividualMethod, roster_of
+from service.actuarial.valuation.liability import DeathDraws
 from service.actuarial.valuation.premiums import is_incomplete
 from service.errors import Fault, InputError
 from service.features.annuities.columns import Columns, Labelled, heading_for, unknown_columns
-from service.features.annuities.extracts import Extract, incomes_by_person, place, price_extract, refusals
+from service.features.annuities.extracts import Extract, place, price_extract, refusals
 from service.features.annuities.portfolios.stored import (
     as_at_of,
     index_names_of,
@@ -27,7 +30,7 @@ from service.features.annuities.portfolios.stored import (
     load_policy_ids,
 )
 from service.features.assumptions.bases.assumptions import Assumptions
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 # It is fixed, so that sums are taken in the same order however many workers share the slices.
 SLICE_POLICIES = 100_000
@@ -40,21 +43,26 @@ DeathsSinceExtract = Annotated[
 
 
 @dataclass(frozen=True)
-class Holdings:
-    thing: Thing
+class PortfolioOnBasis:
+    stored: Item
     assumptions: Assumptions
     basis: Basis
     as_at: date | None
     last_seen: date | None  # deaths since then are as expected
     terms: Mapping[str, NDArray[Any]]  # those that were given
-    own: Mapping[str, Labelled]  # those of the file's other columns that are needed
+    file_columns: Mapping[str, Labelled]  # those of the file's other columns that are needed
 
     def __len__(self) -> int:
-        return int(self.thing.summary["policies"])
+        return int(self.stored.summary["policies"])
 
     @property
     def slices(self) -> list[slice]:
         return [slice(first, first + SLICE_POLICIES) for first in range(0, len(self), SLICE_POLICIES)]
+
+    @property
+    def headings(self) -> list[str]:
+        """Of the file's columns that can be grouped by."""
+        return list(self.stored.summary["groups"])
 
     def term(self, name: str) -> Floats:
         """Of every policy, with its default where none was given."""
@@ -62,13 +70,14 @@ class Holdings:
         values = self.terms[name].astype(np.float64) if name in self.terms else np.full(len(self), default)
         return np.where(np.isnan(values), default, values)
 
-    def columns(self, known: Mapping[str, Floats]) -> Columns:
-        """`known` has every policy's `age`, `birth_year` and `amount`."""
+    def columns(self, ages: Floats, birth_years: Floats, amounts: Floats) -> Columns:
+        """To group by. These three are every policy's on the valuation date, since its terms may not state them."""
+        known = {"age": np.floor(ages), "birth_year": birth_years, "amount": amounts}
 
         def numbers(name: str) -> Floats:
             return known[name] if name in known else self.term(name)
 
-        return Columns(self.thing.summary["groups"], self.own.__getitem__, numbers, index_names_of(self.thing))
+        return Columns(self.headings, self.file_columns.__getitem__, numbers, index_names_of(self.stored))
 
     def extract(self, rows: slice | Ints = slice(None)) -> Extract:
         terms = {name: values[rows] for name, values in self.terms.items()}
@@ -78,10 +87,10 @@ class Holdings:
             here = incomes_by_person(contracts["amount"], contracts["life_id"])
             others = np.nan_to_num(self._incomes_by_person[rows] - here)
 
-        def own(name: str) -> Labelled:
-            return Labelled(self.own[name].codes[rows], self.own[name].labels)
+        def file_column(name: str) -> Labelled:
+            return Labelled(self.file_columns[name].codes[rows], self.file_columns[name].labels)
 
-        return Extract(contracts, index_names_of(self.thing), self.as_at, self.thing.summary["groups"], own, others)
+        return Extract(contracts, index_names_of(self.stored), self.as_at, self.headings, file_column, others)
 
     def book(self, rows: slice | Ints = slice(None)) -> InForce:
         """Each contract has an amount: where the file gave a premium, the income that it buys on the extract's date."""
@@ -89,6 +98,13 @@ class Holdings:
         if self._priced_afresh:
             self._complete(extract, np.arange(len(self))[rows])
         return place(extract, self.assumptions, self.basis, self.last_seen)
+
+    def death_draws(self, method: IndividualMethod) -> DeathDraws:
+        rosters = []
+        for rows in self.slices:
+            checkpoint()
+            rosters.append(roster_of(self.book(rows)))
+        return DeathDraws.of(np.concatenate(rosters), self.book, method)
 
     def checked_books(self, session: Session, others: Sequence[Basis] = ()) -> Iterator[InForce]:
         """Each slice. At the end, refuse by id the policies that cannot be valued, on the basis or on the others."""
@@ -111,8 +127,9 @@ class Holdings:
 
     def warnings(self) -> list[str]:
         """About the portfolio itself, and about valuing it on this basis."""
-        warnings = list(self.thing.summary["cautions"])
-        if bought := int(np.isnan(self.term("amount")).sum()) if self._priced_afresh else 0:
+        warnings = list(self.stored.summary["cautions"])
+        bought = int(np.isnan(self.term("amount")).sum()) if self._priced_afresh else 0
+        if bought:
             warnings.append(
                 f"{bought:,} policies state a premium, and are valued for the income that it buys on this basis. "
                 "They are priced afresh in each valuation, so that income moves with the basis: give their `amount`."
@@ -153,23 +170,23 @@ class Holdings:
             extract.contracts[name][incomplete] = priced[name]
 
     def _refusal(self, session: Session, faults: Mapping[int, tuple[str, str]]) -> InputError:
-        ids = load_policy_ids(session, self.thing)
+        ids = load_policy_ids(session, self.stored)
         shown = [Fault(faults[at][1], column=faults[at][0], policy_id=ids[at]) for at in sorted(faults)[:_SHOWN]]
         count = f"More than {_SHOWN}" if len(faults) > _SHOWN else len(faults)
         message = f"{count} of the policies cannot be valued. The first is {shown[0].policy_id}: "
         return InputError(f"{message}{shown[0].column}: {shown[0].message}.", errors=shown)
 
 
-def load_holdings(
+def load_portfolio(
     session: Session,
     reference: str,
     assumptions: Assumptions,
     day: date,
     deaths_since_extract: str = "expected",
     group_by: Sequence[str] = (),
-) -> Holdings:
-    thing = find(session, "portfolio", reference, "portfolio")
-    as_at, headings, segments = as_at_of(thing), thing.summary["groups"], assumptions.spec.segments
+) -> PortfolioOnBasis:
+    stored = find(session, "portfolio", reference, "portfolio")
+    as_at, headings, segments = as_at_of(stored), stored.summary["groups"], assumptions.spec.segments
     if as_at and day < as_at:
         raise InputError(f"The portfolio is as at {as_at}, so it cannot be valued on {day}.", field="valuation_date")
     if as_at and day.year > as_at.year + 150:
@@ -180,7 +197,14 @@ def load_holdings(
             f"Its other columns are: {', '.join(headings) or 'none'}.",
             field="portfolio",
         )
-    asked = (heading_for(name, headings) for name in (*group_by, *(name for each in segments for name in each.where)))
-    own = {heading: Labelled(*load_group(session, thing, heading)) for heading in dict.fromkeys(asked) if heading}
-    last_seen = as_at if deaths_since_extract == "expected" else None
-    return Holdings(thing, assumptions, assumptions.on(day), as_at, last_seen, load_columns(session, thing), own)
+    asked = [*group_by, *(name for segment in segments for name in segment.where)]
+    needed = dict.fromkeys(heading for name in asked if (heading := heading_for(name, headings)))
+    return PortfolioOnBasis(
+        stored=stored,
+        assumptions=assumptions,
+        basis=assumptions.on(day),
+        as_at=as_at,
+        last_seen=as_at if deaths_since_extract == "expected" else None,
+        terms=load_columns(session, stored),
+        file_columns={heading: Labelled(*load_group(session, stored, heading)) for heading in needed},
+    )

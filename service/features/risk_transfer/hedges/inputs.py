@@ -10,11 +10,10 @@ from service.actuarial.products.derivatives import Derivative
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import SEXES
 from service.actuarial.valuation.accuracy import MOST_SERIATIM
-from service.actuarial.valuation.individual import People, roster_of
-from service.actuarial.valuation.sizes import collapsed_work, seriatim_work
+from service.actuarial.valuation.workload import Workload
 from service.errors import InputError
-from service.features.annuities.valuations.holdings import Holdings, load_holdings
-from service.features.annuities.valuations.study import MAX_WORK
+from service.features.annuities.portfolio_on_basis import PortfolioOnBasis, load_portfolio
+from service.features.annuities.valuations.inputs import MAX_WORK
 from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
 from service.features.assumptions.simulation import INFLATION_NOT_SIMULATED, resolve_simulation
 from service.features.risk_transfer.derivatives.job import check_pricing_size
@@ -26,7 +25,7 @@ from service.jobs.kinds import Resolved
 
 
 @dataclass(frozen=True)
-class Study:
+class HedgeInputs:
     assumptions: Assumptions
     basis: Basis
     terms: list[Terms]
@@ -46,9 +45,9 @@ class Study:
         cells = sum(2 * each.index.cells + 20 * len(each.times) for each in self.derivatives)
         return draw_work(self.basis, self.years, cells)
 
-    def holdings(self, session: Session, request: HedgeRequest) -> Holdings:
+    def load_portfolio(self, session: Session, request: HedgeRequest) -> PortfolioOnBasis:
         terms = (request.valuation_date, request.deaths_since_extract)
-        return load_holdings(session, request.portfolio, self.assumptions, *terms)
+        return load_portfolio(session, request.portfolio, self.assumptions, *terms)
 
     def twins(self, sexes: list[int]) -> list[Derivative]:
         """Each instrument on the other sex, where the portfolio has it, struck as far from its central forecast."""
@@ -61,63 +60,61 @@ class Study:
         return twins
 
 
-def load_study(session: Session, request: HedgeRequest) -> Study:
+def load_inputs(session: Session, request: HedgeRequest) -> HedgeInputs:
     assumptions = resolve_basis(session, request.basis)
     basis = assumptions.on(request.valuation_date)
     instruments = enumerate(request.instruments)
     terms = [resolve_terms(session, each.contract, basis, f"instruments.{n}.contract") for n, each in instruments]
-    return Study(assumptions, basis, terms, [each.derivative(1.0) for each in terms])
+    return HedgeInputs(assumptions, basis, terms, [each.derivative(1.0) for each in terms])
 
 
 def resolve(session: Session, request: HedgeRequest) -> Resolved[HedgeRequest]:
-    study = load_study(session, request)
-    assumptions, basis = study.assumptions, study.basis
+    inputs = load_inputs(session, request)
+    assumptions, basis = inputs.assumptions, inputs.basis
     simulation, warnings = resolve_simulation(request.simulation, assumptions, default=("mortality", "individual"))
     risks = simulation.risks or []
     if "mortality" not in risks or not assumptions.mortality.models:
         field = "simulation.risks" if assumptions.mortality.models else "basis"
         raise InputError("A hedge offsets the mortality risk, which must be simulated, from a model.", field=field)
-    instruments = [_instrument(request, study, number) for number in range(len(request.instruments))]
+    instruments = [_instrument(request, inputs, number) for number in range(len(request.instruments))]
     if len({each.name for each in instruments}) < len(instruments):
         raise InputError("Two instruments have the same name.", field="instruments")
-    for each, derivative in zip(instruments, study.derivatives, strict=True):
+    for each, derivative in zip(instruments, inputs.derivatives, strict=True):
         check_pricing_size(derivative, each.pricing or request.pricing, basis, simulation)
 
-    holdings = study.holdings(session, request)
-    path_work, rosters, youngest = collapsed_work(basis), [], basis.tables.end_age
-    for book in holdings.checked_books(session):
-        path_work = seriatim_work(book, basis) if len(holdings) <= MOST_SERIATIM else path_work
-        rosters.append(roster_of(book))
+    portfolio = inputs.load_portfolio(session, request)
+    workload = Workload(basis, one_by_one=len(portfolio) <= MOST_SERIATIM, draws_deaths="individual" in risks)
+    youngest = basis.tables.end_age
+    for book in portfolio.checked_books(session):
+        workload.add(book)
         youngest = min(youngest, book.youngest)
-    people = People.of(np.concatenate(rosters))
-    work = 2 * path_work * len(basis.tables.forecasts)
-    work += people.work(people.drawn_exactly("auto")) if "individual" in risks else 0
+    work = 2 * workload.of_mortality + workload.of_deaths("auto")
     if simulation.paths > (most := int(MAX_WORK / max(work, 1))):
         raise InputError(f"This portfolio takes at most {most:,} paths.", field="simulation.paths")
-    check_size(simulation, 8 + 8 * len(instruments), 3 * study.work)
+    check_size(simulation, 8 + 8 * len(instruments), 3 * inputs.work)
     if simulation.paths < 50 * len(instruments):
         raise InputError("A hedge needs at least 50 paths for each instrument.", field="simulation.paths")
-    check_rates(basis, simulation, max(study.years, basis.tables.end_age - youngest))
+    check_rates(basis, simulation, max(inputs.years, basis.tables.end_age - youngest))
 
-    resolved = {"basis": assumptions.echo, "portfolio": holdings.thing.id, "instruments": instruments}
-    inputs = [*assumptions.inputs, holdings.thing, *(thing for terms in study.terms for thing in terms.inputs)]
-    least = min(derivative.index.ages.start for derivative in study.derivatives)
-    notes = [note for terms in study.terms for note in terms.warnings]
+    resolved = {"basis": assumptions.echo, "portfolio": portfolio.stored.id, "instruments": instruments}
+    items = [*assumptions.inputs, portfolio.stored, *(item for terms in inputs.terms for item in terms.inputs)]
+    least = min(derivative.index.ages.start for derivative in inputs.derivatives)
+    notes = [note for terms in inputs.terms for note in terms.warnings]
     warnings = [
         *assumptions.population_warnings(request.valuation_date, least),
         *notes,
         *warnings,
-        *holdings.warnings(),
+        *portfolio.warnings(),
     ]
-    warnings += [INFLATION_NOT_SIMULATED] * bool(holdings.thing.summary.get("index_names"))
+    warnings += [INFLATION_NOT_SIMULATED] * bool(portfolio.stored.summary.get("index_names"))
     request = request.model_copy(update=resolved | {"simulation": simulation})
-    return Resolved(request, inputs, list(dict.fromkeys(warnings)))
+    return Resolved(request, items, list(dict.fromkeys(warnings)))
 
 
-def _instrument(request: HedgeRequest, study: Study, number: int) -> HedgeInstrument:
-    given, terms = request.instruments[number], study.terms[number]
+def _instrument(request: HedgeRequest, inputs: HedgeInputs, number: int) -> HedgeInstrument:
+    given, terms = request.instruments[number], inputs.terms[number]
     pricing, field = given.pricing or request.pricing, f"instruments.{number}.pricing" if given.pricing else "pricing"
-    pricing = resolve_pricing(pricing, study.derivatives[number], study.assumptions, field)
+    pricing = resolve_pricing(pricing, inputs.derivatives[number], inputs.assumptions, field)
     for name in ("sweep", "buyer_risk_aversion"):
         if getattr(pricing, name, None) not in (None, []):
             raise InputError("A hedge has one price: ask POST /v1/derivatives for this.", field=f"{field}.{name}")

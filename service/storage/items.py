@@ -1,4 +1,4 @@
-"""Immutable stored things: datasets, tables, curves, models, portfolios, bases and the like."""
+"""Immutable stored items: datasets, tables, curves, models, portfolios, bases and the like."""
 
 import hashlib
 import json
@@ -21,19 +21,19 @@ from service.errors import ConflictError, NotFoundError
 from service.storage import audit, keys, space
 from service.storage.arrays import Arrays, from_npy, to_npy
 from service.storage.database import IN_BINARY, after_commit, flush_deleted_pages, upsert
-from service.storage.tables import ArrayRow, Document, JobInputRow, NameRow, ReferenceRow, ThingRow, now
+from service.storage.tables import ArrayRow, Document, ItemRow, JobInputRow, NameRow, ReferenceRow, now
 from service.suggestions import did_you_mean
 
 ID = re.compile(r"[a-z_]+_[0-9a-f]{20}")
 VERSIONED_NAME = re.compile(r"(.+)@([0-9]{1,9})")
 
-# When this process last stored or deleted a thing of each kind, by the monotonic clock.
+# When this process last stored or deleted an item of each kind, by the monotonic clock.
 last_change: dict[str, float] = {}
 
 
 @dataclass(frozen=True)
-class Thing:
-    """The small part of a stored thing. `load_document` and `load_arrays` fetch the rest."""
+class Item:
+    """The small part of a stored item. `load_document` and `load_arrays` fetch the rest."""
 
     id: str
     kind: str
@@ -46,7 +46,7 @@ class Thing:
     summary: Document
 
     @classmethod
-    def of(cls, row: ThingRow) -> "Thing":
+    def of(cls, row: ItemRow) -> "Item":
         return cls(*(getattr(row, field.name) for field in fields(cls)))
 
 
@@ -66,10 +66,10 @@ def store(
     summary: BaseModel | Document,
     document: BaseModel | Document | None = None,
     arrays: Arrays | None = None,
-    refers_to: Iterable[Thing] = (),
+    refers_to: Iterable[Item] = (),
     format: int = 1,
-) -> Thing:
-    """Add a thing, as the next version of its name.
+) -> Item:
+    """Add an item, as the next version of its name.
 
     `summary` is what lists show. `document` and `arrays` are the content, which the hash covers; `format` numbers
     their layout. This takes SQLite's one write lock until the commit, so do the slow work first.
@@ -79,7 +79,7 @@ def store(
     digest = hashlib.sha256(json.dumps([kind, format, content, list(encoded)], sort_keys=True).encode())
     for npy in encoded.values():
         digest.update(npy)
-    row = ThingRow(
+    row = ItemRow(
         id=new_id(kind),
         kind=kind,
         name=name,
@@ -95,12 +95,12 @@ def store(
     session.flush()
     for key, npy in encoded.items():
         session.execute(insert(ArrayRow).values(thing_id=row.id, name=key, npy=npy))
-    for target in {thing.id for thing in refers_to}:
+    for target in {item.id for item in refers_to}:
         refer(session, ReferenceRow(thing_id=row.id, target_id=target), target)
     audit.record(session, "stored", row.id)
     after_commit(session, space.shortage.forget)
     _note_change(session, kind)
-    return Thing.of(row)
+    return Item.of(row)
 
 
 def _next_version(session: Session, kind: str, name: str) -> int:
@@ -118,23 +118,23 @@ def refer(session: Session, reference: ReferenceRow | JobInputRow, target_id: st
         raise ConflictError(f"{target_id} has just been deleted.") from None
 
 
-def lookup(session: Session, kind: str, reference: str) -> Thing | None:
-    """The thing with this id, the newest version of this name, or a version written `name@2`."""
-    query = select(ThingRow).where(ThingRow.kind == kind)
+def lookup(session: Session, kind: str, reference: str) -> Item | None:
+    """The item with this id, the newest version of this name, or a version written `name@2`."""
+    query = select(ItemRow).where(ItemRow.kind == kind)
     if ID.fullmatch(reference):
-        query = query.where(ThingRow.id == reference)
+        query = query.where(ItemRow.id == reference)
     elif versioned := VERSIONED_NAME.fullmatch(reference):
-        query = query.where(ThingRow.name == versioned[1], ThingRow.version == int(versioned[2]))
+        query = query.where(ItemRow.name == versioned[1], ItemRow.version == int(versioned[2]))
     else:
-        query = query.where(ThingRow.name == reference).order_by(ThingRow.version.desc()).limit(1)
+        query = query.where(ItemRow.name == reference).order_by(ItemRow.version.desc()).limit(1)
     row = session.scalar(query)
-    return Thing.of(row) if row else None
+    return Item.of(row) if row else None
 
 
-def find(session: Session, kind: str, reference: str, field: str | None = None) -> Thing:
+def find(session: Session, kind: str, reference: str, field: str | None = None) -> Item:
     """As `lookup`, but it must exist. `field` is where the request gave the reference."""
-    if thing := lookup(session, kind, reference):
-        return thing
+    if item := lookup(session, kind, reference):
+        return item
     detail = f"No {kind.replace('_', ' ')} has the id or name '{reference}'."
     raise NotFoundError(detail + _suggestion(session, kind, reference), field=field)
 
@@ -146,59 +146,59 @@ def _suggestion(session: Session, kind: str, reference: str) -> str:
     versioned = VERSIONED_NAME.fullmatch(reference)
     if versioned and (newest := lookup(session, kind, versioned[1])):
         return f" The newest version of that name is {newest.version}."
-    recent = select(ThingRow.name).where(ThingRow.kind == kind).order_by(ThingRow.serial.desc()).limit(1000)
+    recent = select(ItemRow.name).where(ItemRow.kind == kind).order_by(ItemRow.serial.desc()).limit(1000)
     return did_you_mean(versioned[1] if versioned else reference, filter(None, session.scalars(recent)))
 
 
-def load_document(session: Session, thing: Thing) -> Document:
-    document = session.scalar(select(ThingRow.document).where(ThingRow.id == thing.id))
+def load_document(session: Session, item: Item) -> Document:
+    document = session.scalar(select(ItemRow.document).where(ItemRow.id == item.id))
     if document is None:
-        raise NotFoundError(f"{thing.id} has just been deleted.")
+        raise NotFoundError(f"{item.id} has just been deleted.")
     return document
 
 
-def load_arrays(session: Session, thing: Thing, *names: str) -> dict[str, NDArray[Any]]:
+def load_arrays(session: Session, item: Item, *names: str) -> dict[str, NDArray[Any]]:
     """The named arrays, or all of them. They are fetched one by one to keep the peak of memory low."""
-    mine = ArrayRow.thing_id == thing.id
+    mine = ArrayRow.thing_id == item.id
     found = {}
     for name in names or session.scalars(select(ArrayRow.name).where(mine)).all():
         if npy := session.scalar(select(ArrayRow.npy).where(mine, ArrayRow.name == name), execution_options=IN_BINARY):
             found[name] = from_npy(npy)
-    find(session, thing.kind, thing.id)  # A deletion meanwhile must not pass for missing arrays.
+    find(session, item.kind, item.id)  # A deletion meanwhile must not pass for missing arrays.
     return found
 
 
-def referred_to(session: Session, thing: Thing) -> list[Thing]:
-    """What `thing` was stored as referring to."""
-    query = select(ThingRow).join(ReferenceRow, ReferenceRow.target_id == ThingRow.id)
-    return [Thing.of(row) for row in session.scalars(query.where(ReferenceRow.thing_id == thing.id).order_by("serial"))]
+def referred_to(session: Session, item: Item) -> list[Item]:
+    """What `item` was stored as referring to."""
+    query = select(ItemRow).join(ReferenceRow, ReferenceRow.target_id == ItemRow.id)
+    return [Item.of(row) for row in session.scalars(query.where(ReferenceRow.thing_id == item.id).order_by("serial"))]
 
 
-def remove(session: Session, thing: Thing, action: audit.Action = "deleted") -> None:
+def remove(session: Session, item: Item, action: audit.Action = "deleted") -> None:
     users = [
-        *session.scalars(select(ReferenceRow.thing_id).where(ReferenceRow.target_id == thing.id).limit(3)),
-        *session.scalars(select(JobInputRow.job_id).where(JobInputRow.thing_id == thing.id).limit(3)),
+        *session.scalars(select(ReferenceRow.thing_id).where(ReferenceRow.target_id == item.id).limit(3)),
+        *session.scalars(select(JobInputRow.job_id).where(JobInputRow.thing_id == item.id).limit(3)),
     ]
     if users:
-        raise ConflictError(f"{thing.id} cannot be deleted while something refers to it: {', '.join(users)}.")
+        raise ConflictError(f"{item.id} cannot be deleted while something refers to it: {', '.join(users)}.")
     try:
-        deleted = session.scalar(delete(ThingRow).where(ThingRow.id == thing.id).returning(ThingRow.id))
+        deleted = session.scalar(delete(ItemRow).where(ItemRow.id == item.id).returning(ItemRow.id))
     except IntegrityError:
-        raise ConflictError(f"{thing.id} cannot be deleted while something refers to it.") from None
+        raise ConflictError(f"{item.id} cannot be deleted while something refers to it.") from None
     if deleted is None:
-        raise NotFoundError(f"{thing.id} has just been deleted.")
-    audit.record(session, action, thing.id)
-    _note_change(session, thing.kind)
+        raise NotFoundError(f"{item.id} has just been deleted.")
+    audit.record(session, action, item.id)
+    _note_change(session, item.kind)
     after_commit(session, flush_deleted_pages)
 
 
-def forget_name(session: Session, thing: Thing) -> None:
+def forget_name(session: Session, item: Item) -> None:
     """For a name that may itself be personal: keep no count of its versions once the last of them is removed."""
     # Whoever is storing another version holds this row, so the next statement sees what they stored.
-    mine = update(NameRow).filter_by(kind=thing.kind, name=thing.name).values(version=NameRow.version)
+    mine = update(NameRow).filter_by(kind=item.kind, name=item.name).values(version=NameRow.version)
     session.execute(mine)
-    if session.scalar(select(ThingRow.id).filter_by(kind=thing.kind, name=thing.name).limit(1)) is None:
-        session.execute(delete(NameRow).filter_by(kind=thing.kind, name=thing.name))
+    if session.scalar(select(ItemRow.id).filter_by(kind=item.kind, name=item.name).limit(1)) is None:
+        session.execute(delete(NameRow).filter_by(kind=item.kind, name=item.name))
 
 
 def _note_change(session: Session, kind: str) -> None:

@@ -23,7 +23,7 @@ RADIX = 100_000
 
 
 @dataclass(frozen=True)
-class Study:
+class ProjectionInputs:
     """For a request with every default filled in. Every array has a row for each of `points`."""
 
     request: ProjectionRequest

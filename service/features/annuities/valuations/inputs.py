@@ -13,8 +13,8 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.scenarios.simulation import Risk, Simulation
 from service.actuarial.valuation.appraiser import Scope
 from service.errors import InputError
+from service.features.annuities.portfolio_on_basis import SLICE_POLICIES, PortfolioOnBasis, load_portfolio
 from service.features.annuities.portfolios.stored import index_names_of
-from service.features.annuities.valuations.holdings import SLICE_POLICIES, Holdings, load_holdings
 from service.features.annuities.valuations.regimes import SolvencyTerms, resolve_solvency
 from service.features.annuities.valuations.schema import Stress, ValuationRequest, ValuationSimulation
 from service.features.assumptions.bases.assumptions import Assumptions, resolve_basis
@@ -22,22 +22,22 @@ from service.features.assumptions.bases.interest import stale_curve_warnings
 from service.features.assumptions.bases.mortality import resolve_mortality
 from service.features.assumptions.simulation import INFLATION_NOT_SIMULATED, resolve_simulation
 from service.features.interest.curves import load_curve
-from service.storage.things import Thing, find
+from service.storage.items import Item, find
 
 MAX_WORK = 5e12  # survival steps in one job: a few hours of one core
 
 
 @dataclass(frozen=True)
-class Study:
+class ValuationInputs:
     """The request with ids for names, and the bases that it values on."""
 
     request: ValuationRequest
     assumptions: Assumptions
     basis: Basis
-    portfolio: Thing
-    stressed: list[Basis]
+    stored_portfolio: Item
+    stressed: list[Basis]  # in the order of the request
     solvency: SolvencyTerms | None
-    inputs: list[Thing]
+    items: list[Item]  # every stored one that it reads
     warnings: list[str]
 
     @cached_property
@@ -45,6 +45,11 @@ class Study:
         """The bases whose expected payments differ. A stress on the curve alone keeps those of the first."""
         pairs = zip(self.request.stresses, self.stressed, strict=True)
         return [self.basis, *(basis for stress, basis in pairs if stress.changes_payments)]
+
+    @cached_property
+    def other_curves(self) -> list[Basis]:
+        """The stresses on the curve alone."""
+        return [basis for basis in self.stressed if basis not in self.runs]
 
     @cached_property
     def simulation(self) -> Simulation:
@@ -76,67 +81,83 @@ class Study:
 
     @property
     def policies(self) -> int:
-        return int(self.portfolio.summary["policies"])
+        return int(self.stored_portfolio.summary["policies"])
 
     @property
     def slices(self) -> int:
         return ceil(self.policies / SLICE_POLICIES)
 
-    def holdings(self, session: Session) -> Holdings:
+    def load_portfolio(self, session: Session) -> PortfolioOnBasis:
         request = self.request
         terms = (request.valuation_date, request.deaths_since_extract, request.group_by)
-        return load_holdings(session, self.portfolio.id, self.assumptions, *terms)
+        return load_portfolio(session, self.stored_portfolio.id, self.assumptions, *terms)
 
 
 @dataclass(frozen=True)
 class _Stressed:
     stress: Stress  # with ids for names
     basis: Basis
-    inputs: list[Thing]
+    inputs: list[Item]
     warnings: list[str]
 
 
-def load_study(session: Session, request: ValuationRequest) -> Study:
+def load_inputs(session: Session, request: ValuationRequest) -> ValuationInputs:
     day, assumptions = request.valuation_date, resolve_basis(session, request.basis)
-    basis, portfolio = assumptions.on(day), find(session, "portfolio", request.portfolio, "portfolio")
-    inputs, warnings = [*assumptions.inputs, portfolio], list(assumptions.warnings_on(day))
+    basis = assumptions.on(day)
+    portfolio = find(session, "portfolio", request.portfolio, "portfolio")
+    items, warnings = [*assumptions.inputs, portfolio], list(assumptions.warnings_on(day))
 
     simulation = None
     if request.simulation:
         simulation, notes = resolve_simulation(request.simulation, assumptions)
-        warnings += notes + [INFLATION_NOT_SIMULATED] * bool(index_names_of(portfolio))
+        warnings += notes
+    warnings += _inflation_warnings(request, portfolio)
 
-    if not index_names_of(portfolio) and any(stress.inflation_shift is not None for stress in request.stresses):
-        warnings.append("No policy follows an index, so a shift in inflation changes nothing.")
     stresses = [
         _load_stress(session, stress, basis, simulation, f"stresses.{number}")
         for number, stress in enumerate(request.stresses)
     ]
-    solvency = resolve_solvency(session, request.solvency, assumptions, day) if request.solvency else None
     for stress in stresses:
-        inputs += stress.inputs
+        items += stress.inputs
         warnings += stress.warnings
-    if solvency:
-        inputs += solvency.inputs
+
+    solvency = None
+    if request.solvency:
+        solvency = resolve_solvency(session, request.solvency, assumptions, day)
+        items += solvency.inputs
         warnings += solvency.warnings
 
-    resolved = {
+    with_ids = {
         "basis": assumptions.echo,
         "portfolio": portfolio.id,
         "simulation": simulation,
         "stresses": [each.stress for each in stresses],
         "solvency": solvency and solvency.spec,
     }
-    stressed = [each.basis for each in stresses]
-    return Study(
-        request.model_copy(update=resolved), assumptions, basis, portfolio, stressed, solvency, inputs, warnings
+    return ValuationInputs(
+        request=request.model_copy(update=with_ids),
+        assumptions=assumptions,
+        basis=basis,
+        stored_portfolio=portfolio,
+        stressed=[each.basis for each in stresses],
+        solvency=solvency,
+        items=items,
+        warnings=warnings,
     )
+
+
+def _inflation_warnings(request: ValuationRequest, portfolio: Item) -> list[str]:
+    if index_names_of(portfolio):
+        return [INFLATION_NOT_SIMULATED] if request.simulation else []
+    if any(stress.inflation_shift is not None for stress in request.stresses):
+        return ["No policy follows an index, so a shift in inflation changes nothing."]
+    return []
 
 
 def _load_stress(
     session: Session, stress: Stress, basis: Basis, simulation: ValuationSimulation | None, field: str
 ) -> _Stressed:
-    inputs: list[Thing] = []
+    inputs: list[Item] = []
     warnings: list[str] = []
     if stress.mortality:
         other = resolve_mortality(session, stress.mortality, f"{field}.mortality")

@@ -27,6 +27,11 @@ def writes(dimensions: int, dtype: DTypeLike = np.float64) -> Any:
     return numba.types.Array(numba.from_dtype(np.dtype(dtype)), dimensions, "C")
 
 
+def together(*types: Any) -> Any:
+    """Of a tuple."""
+    return numba.types.Tuple(types)
+
+
 def aligned(rows: int, columns: int) -> NDArray[np.float64]:
     """An empty array that starts on a cache line, so that no vector load straddles two."""
     memory = np.empty(rows * columns + 7)

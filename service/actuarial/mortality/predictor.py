@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from service.actuarial.compiled import INT, aligned, inline, kernel, reads, writes
+from service.actuarial.compiled import INT, aligned, inline, kernel, reads, together, writes
 from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, extremes, invert
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 
-__all__ = ["LAST_AGE", "Link", "Predictor"]
+__all__ = ["LAST_AGE", "PREDICTOR", "Link", "Predictor", "fill_q"]
 
 LAST_AGE = 120
+# The type of `Predictor.terms`, for a kernel.
+PREDICTOR = together(INT, INT, INT, INT, reads(3), reads(4), reads(3), reads(3), reads(3), reads(3), reads(4))
 
 
 @dataclass(frozen=True)
@@ -39,17 +41,17 @@ class Predictor:
 
     def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
         q = aligned(len(ages), self.indices.shape[2])
-        _q(*self._terms, np.ascontiguousarray(sexes), np.ascontiguousarray(ages), np.ascontiguousarray(years), q)
+        fill_q(self.terms, np.ascontiguousarray(sexes), np.ascontiguousarray(ages), np.ascontiguousarray(years), q)
         return q
 
     @cached_property
-    def _terms(self) -> tuple[Any, ...]:
-        """The kernel's first arguments."""
+    def terms(self) -> tuple[Any, ...]:
+        """A kernel's PREDICTOR."""
         origin = (LINKS.index(self.link), self.first_age, self.first_year, self.first_cohort)
         bounds = np.empty((2, *self.indices.shape[:2]))
         _fill_bounds(self.indices, bounds)
-        terms = (self.level, self.loadings, self.indices, self.cohort_loading, self.cohort_effects)
-        return (*origin, *terms, bounds, POLYNOMIALS)
+        arrays = (self.level, self.loadings, self.indices, self.cohort_loading, self.cohort_effects)
+        return (*origin, *arrays, bounds, POLYNOMIALS)
 
 
 @kernel(reads(3), writes(3))
@@ -87,35 +89,10 @@ def _fill_eta(a: float, b: Floats, k: Floats, b0: float, g: Floats, start: int, 
             eta[p] += loading * further[p]
 
 
-@kernel(
-    *[INT] * 4,
-    reads(3),
-    reads(4),
-    reads(3),
-    reads(3),
-    reads(3),
-    reads(3),
-    reads(4),
-    *[reads(1, np.int64)] * 3,
-    writes(2),
-)
-def _q(
-    link: int,
-    first_age: int,
-    first_year: int,
-    first_cohort: int,
-    level: Floats,
-    loadings: Floats,
-    indices: Floats,
-    cohort_loading: Floats,
-    cohort_effects: Floats,
-    bounds: Floats,
-    polynomials: Floats,
-    sexes: Ints,
-    ages: Ints,
-    years: Ints,
-    q: Floats,
-) -> None:
+@kernel(PREDICTOR, *[reads(1, np.int64)] * 3, writes(2))
+def fill_q(terms: tuple[Any, ...], sexes: Ints, ages: Ints, years: Ints, q: Floats) -> None:
+    link, first_age, first_year, first_cohort = terms[:4]
+    level, loadings, indices, cohort_loading, cohort_effects, bounds, polynomials = terms[4:]
     runs, cohorts, paths = len(level), cohort_effects.shape[1], q.shape[1]
     eta, factors = np.empty(paths), np.empty(loadings.shape[3] + 3, np.int64)
     for cell in range(len(ages)):

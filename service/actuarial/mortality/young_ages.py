@@ -26,11 +26,12 @@ class ExtendedToBirth:
         return range(self.surface.ages(sex).stop)
 
     @cached_property
-    def _everyone_covered_from(self) -> int:
+    def covered_from(self) -> int:
+        """From this age on, neither sex needs the extension."""
         return max(self.surface.ages(sex).start for sex in SEXES)
 
     def q(self, sexes: Ints, ages: Ints, years: Ints) -> Floats:
-        if not len(ages) or min(ages.tolist()) >= self._everyone_covered_from:
+        if not len(ages) or min(ages.tolist()) >= self.covered_from:
             return self.surface.q(sexes, ages, years)
         first_ages = np.array([self.surface.ages(sex).start for sex in SEXES])[sexes]
         q = self.surface.q(sexes, np.maximum(ages, first_ages), years)
@@ -41,3 +42,8 @@ class ExtendedToBirth:
             with np.errstate(divide="ignore"):
                 q[young] = -np.expm1(share_of_force * np.log1p(-q[young]))
         return q
+
+
+def unextended_from(surface: Surface, age: int) -> Surface:
+    """The same rates from that age on, without the extension if they have no need of it."""
+    return surface.surface if isinstance(surface, ExtendedToBirth) and age >= surface.covered_from else surface

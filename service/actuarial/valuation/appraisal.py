@@ -15,7 +15,7 @@ from service.actuarial.valuation.flows import Flows
 
 @dataclass(frozen=True)
 class PolicyValues:
-    """What subtotals are made from: (policies,) each."""
+    """(policies,) each."""
 
     age: Floats
     birth_year: NDArray[np.int16]
@@ -31,8 +31,9 @@ class PolicyValues:
 
 @dataclass(frozen=True)
 class PolicyDetails:
-    """What only the table of policies shows."""
+    """What the table of policies shows."""
 
+    values: PolicyValues
     annuity_factor: Floats  # (policies,)
     benefits: Floats  # (policies, benefits)
 
@@ -41,6 +42,11 @@ class PolicyDetails:
 class Totals:
     """Figures that add up over the slices."""
 
+    present_value: float
+    income: float
+    segment_policies: Floats  # by segment, as the next two are
+    segment_incomes: Floats
+    segment_values: Floats
     benefits: Floats  # by benefit
     model_values: Floats  # on each of the basis's weighted models alone
     capital: Floats  # Solvency II's for longevity, by year
@@ -66,7 +72,7 @@ class Appraisal:
     expenses: list[Expected]  # the yearly expense on the same runs, as far as it is needed
     totals: Totals
     fitted_from: int  # the age below which a model was extended, or 0
-    policies: PolicyValues
+    policies: PolicyValues | None  # only subtotals need them
 
     def outgo(self, run: int, basis: Basis) -> Flows:
         """The benefits and the running expenses."""
@@ -77,10 +83,11 @@ class Appraisal:
     def total(cls, slices: Sequence[Self]) -> Self:
         if len(slices) == 1:
             return slices[0]
+        policies = [each.policies for each in slices if each.policies]
         return cls(
             runs=[Expected.total(run) for run in zip(*(each.runs for each in slices), strict=True)],
             expenses=[Expected.total(run) for run in zip(*(each.expenses for each in slices), strict=True)],
             totals=sum((each.totals for each in slices[1:]), slices[0].totals),
             fitted_from=max(each.fitted_from for each in slices),
-            policies=PolicyValues.joined([each.policies for each in slices]),
+            policies=PolicyValues.joined(policies) if policies else None,
         )

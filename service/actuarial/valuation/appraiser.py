@@ -47,6 +47,7 @@ class Scope:
     longevity_shock: float | None  # Solvency II's
     with_assets: bool  # a surplus needs the expenses on paths and under stresses too
     by_model: bool
+    with_subtotals: bool
 
     @property
     def is_small(self) -> bool:
@@ -95,12 +96,13 @@ class Appraiser:
             capital, exact_for_capital = self._capital(reserves, self._shocked_reserves(shocked) - reserves, base)
 
         extension, fitted_from = extended_value(book, self.basis, central.present_values)
-        totals = self._totals(central, capital, exact_for_capital, extension)
-        return Appraisal(runs, expenses, totals, fitted_from, self._policy_values(central)), central
+        policies = self._policy_values(central)
+        totals = self._totals(central, policies, capital, exact_for_capital, extension)
+        return Appraisal(runs, expenses, totals, fitted_from, policies if scope.with_subtotals else None), central
 
     def details(self, central: CentralValues) -> PolicyDetails:
         factors = central.annuity_factors[self.kinds.kind_of_row]
-        return PolicyDetails(factors, self.kinds.by_row(central.benefits[:, :EXPENSES]))
+        return PolicyDetails(self._policy_values(central), factors, self.kinds.by_row(central.benefits[:, :EXPENSES]))
 
     @cached_property
     def method(self) -> Method | None:
@@ -205,11 +207,27 @@ class Appraiser:
     def _is_as_exact_as(self, other: Method) -> bool:
         return self.method is not None and not (other.exact & ~self.method.exact).any()
 
-    def _totals(self, central: CentralValues, capital: Floats, exact_for_capital: Bools, extension: float) -> Totals:
+    def _totals(
+        self,
+        central: CentralValues,
+        policies: PolicyValues,
+        capital: Floats,
+        exact_for_capital: Bools,
+        extension: float,
+    ) -> Totals:
         book, method, values = self.book, self.method, central.present_values
         inflation_rise, linked_value = inflation_exposure(book, self.basis, values)
         exact = exact_for_capital | method.exact if method else exact_for_capital
+
+        def by_segment(figures: Floats) -> Floats:
+            return np.asarray(np.bincount(policies.segment, figures, 1 + len(self.basis.segments)), float)
+
         return Totals(
+            present_value=float(policies.present_value.sum()),
+            income=float(policies.income.sum()),
+            segment_policies=by_segment(np.ones(len(self.policies))),
+            segment_incomes=by_segment(policies.income),
+            segment_values=by_segment(policies.present_value),
             benefits=central.benefits.sum(axis=0),
             model_values=values_by_model(book, self.basis) if self.scope.by_model else np.zeros(0),
             capital=capital,

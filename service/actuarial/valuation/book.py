@@ -12,23 +12,24 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from service.actuarial.checkpoints import checkpoint
 from service.actuarial.compiled import aligned
+from service.actuarial.mortality.predictor import Predictor
 from service.actuarial.mortality.surface import Surface
+from service.actuarial.mortality.young_ages import unextended_from
 from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.couples import TILE, add_couples, add_dependent_couples
 from service.actuarial.valuation.rows import ABSOLUTE, central_rates, step_coefficients
-from service.actuarial.valuation.steps import (
-    STEP,
-    advance,
-)
+from service.actuarial.valuation.steps import STEP, advance, advance_on_model
 from service.actuarial.valuation.weights import Weights
 
-_CELLS_AT_ONCE = 256  # so that their rates stay in the cache
-_ROWS_AT_ONCE = 32  # likewise their survival; but a cohort is never split
+_CELLS_AT_ONCE = 256  # of a stretch: enough to outweigh a call from Python, and few enough for the cache
+_CELLS_IN_KERNEL = 48  # where a kernel works out their rates itself
+_ROWS_AT_ONCE = 32  # so that their survival stays in the cache; but a cohort is never split
 _PADDING = 40  # keeps the rows' survival from falling on the same few lines of the cache
 
 
@@ -37,7 +38,10 @@ class _Stretch:
     """Some steps, whose rates are worked out together."""
 
     steps: NDArray[Any]  # of STEP
-    cells: list[tuple[int, tuple[Ints, Ints, Ints]]]  # (table, (sexes, ages, years)), in the order that `cell` counts
+    cells: list[
+        tuple[int, Ints]
+    ]  # by table, their sexes, ages and years as (3, cells), in the order that `cell` counts
+    youngest: int  # the least of those ages
     new_rows: int  # how many rows its group has, if it is the first of that group
     ends_node: bool  # the couples are now to be added
 
@@ -78,11 +82,15 @@ class Book:
         couples = self._couples
         values, survival = aligned(len(start), paths), aligned(self._most_rows, paths + _PADDING)
         values[:] = start[:, None]
+        room = aligned(_CELLS_IN_KERNEL, paths)
         for stretch in self._stretches:
             if stretch.new_rows:
                 checkpoint()
                 survival[: stretch.new_rows] = 1
-            advance(stretch.steps, _rates(stretch, surfaces, paths), shock, survival, values)
+            if not shock and (model := _sole_model(stretch, surfaces, paths)):
+                advance_on_model(stretch.steps, model.terms, stretch.cells[0][1], room, survival, values)
+            else:
+                advance(stretch.steps, _rates(stretch, surfaces, paths), shock, survival, values)
             if stretch.ends_node:
                 checkpoint()
                 node = stretch.steps["node"][-1]
@@ -173,13 +181,24 @@ class Book:
 
 
 def _stretch(steps: NDArray[Any], cells: Ints, new_rows: int, ends_node: bool) -> _Stretch:
-    distinct, steps["cell"] = np.unique(cells, return_inverse=True)
+    """The cells are numbered table by table, and within a table as they are met."""
+    numbers, distinct = pd.factorize(cells)
     tables, sexes, born, ages = np.unravel_index(distinct, (2**20, 2, 4096, 512))
-    bounds = np.flatnonzero(np.diff(tables, prepend=-1, append=-1))
-    by_table = [
-        (int(tables[a]), (sexes[a:b].copy(), ages[a:b].copy(), born[a:b] + ages[a:b])) for a, b in pairwise(bounds)
+    by_table = np.argsort(tables, kind="stable")
+    steps["cell"] = np.argsort(by_table)[numbers]
+    coordinates = np.array([sexes, ages, born + ages], np.int64)
+    of_tables = [
+        (table, np.ascontiguousarray(coordinates[:, tables == table])) for table in sorted(set(tables.tolist()))
     ]
-    return _Stretch(steps, by_table, int(new_rows), bool(ends_node))
+    return _Stretch(steps, of_tables, int(ages.min()), int(new_rows), bool(ends_node))
+
+
+def _sole_model(stretch: _Stretch, surfaces: Sequence[Surface], paths: int) -> Predictor | None:
+    """The model on so many paths that gives all the stretch's rates, unadjusted; or None."""
+    if len(stretch.cells) > 1:
+        return None
+    surface = unextended_from(surfaces[stretch.cells[0][0]], stretch.youngest)
+    return surface if isinstance(surface, Predictor) and surface.indices.shape[2] == paths else None
 
 
 def _rates(stretch: _Stretch, surfaces: Sequence[Surface], paths: int) -> Floats:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from service.actuarial.compiled import FLOAT, inline, kernel, reads, writes
-from service.actuarial.types import Floats
+from service.actuarial.mortality.predictor import PREDICTOR, fill_q
+from service.actuarial.types import Floats, Ints
 
 # One birthday of one row. Its survival is multiplied by `keep` - `slope` q, and adds to the node's value.
 STEP = np.dtype(
@@ -78,6 +79,7 @@ def _advance_three(steps: NDArray[Any], n: int, rates: Floats, paths: _Paths, su
 
 @kernel(reads(1, STEP), reads(2), FLOAT, writes(2), writes(2))
 def advance(steps: NDArray[Any], rates: Floats, shock: float, survival: Floats, values: Floats) -> None:
+    """`rates` is (cells, paths or more)."""
     at_once = _PATHS_AT_ONCE if len(steps) > 2 * len(rates) else values.shape[1]  # It pays only if rows share cells.
     for first in range(0, values.shape[1], at_once):
         paths, n = (np.uint64(first), np.uint64(min(first + at_once, values.shape[1]))), 0
@@ -91,3 +93,22 @@ def advance(steps: NDArray[Any], rates: Floats, shock: float, survival: Floats, 
             else:
                 _advance_one(steps[n], rates, shock, paths, survival, values)
             n += 3 if together else 1
+
+
+@kernel(reads(1, STEP), PREDICTOR, reads(2, np.int64), writes(2), writes(2), writes(2))
+def advance_on_model(
+    steps: NDArray[Any], model: tuple[Any, ...], cells: Ints, room: Floats, survival: Floats, values: Floats
+) -> None:
+    """`advance`, working out the rates of a few cells at a time in `room`, where they stay in the cache.
+
+    `cells` has their sexes, ages and years, in the order in which the steps come to them.
+    """
+    some_steps, n = np.empty(len(steps), STEP), 0
+    for first in range(0, cells.shape[1], len(room)):
+        stop, count = min(first + len(room), cells.shape[1]), 0
+        fill_q(model, cells[0, first:stop], cells[1, first:stop], cells[2, first:stop], room)
+        while n < len(steps) and steps[n].cell < stop:
+            some_steps[count] = steps[n]
+            some_steps[count].cell -= first
+            count, n = count + 1, n + 1
+        advance(some_steps[:count], room[: stop - first], 0.0, survival, values)

@@ -38,17 +38,17 @@ from service.features.assumptions.model_risk import model_risk
 
 def central_result(inputs: ValuationInputs, portfolio: PortfolioOnBasis, appraisal: Appraisal) -> Valuation:
     request, basis = inputs.request, inputs.basis
-    flows, policies, totals = appraisal.runs[0].flows, appraisal.policies, appraisal.totals
-    present_value = float(policies.present_value.sum())
+    flows, totals = appraisal.runs[0].flows, appraisal.totals
+    present_value = totals.present_value
     outgo = appraisal.outgo(0, basis)
     yearly_expenses = appraisal.expenses[0].flows.present_value if appraisal.expenses else 0
     expenses = yearly_expenses + basis.expenses.benefit_share * present_value
-    segments = _segments(inputs, policies)
+    segments = _segments(inputs, totals)
     return Valuation(
         present_value=present_value,
         expenses=expenses,
         policies=inputs.policies,
-        amount=policies.income.sum(),
+        amount=totals.income,
         as_at=portfolio.as_at,
         benefits=Benefits.of(totals.benefits),
         segments=segments,
@@ -57,7 +57,7 @@ def central_result(inputs: ValuationInputs, portfolio: PortfolioOnBasis, apprais
         run_off=_reserves(flows, basis),
         sensitivity=_sensitivity(flows.discounted, basis, request.key_rates),
         inflation_sensitivity=_inflation_sensitivity(totals, present_value),
-        subtotals=list(_subtotals(request, portfolio, policies)),
+        subtotals=list(_subtotals(request, portfolio, appraisal.policies)) if appraisal.policies else [],
         stresses=list(_stresses(inputs, appraisal)),
         model_risk=model_risk(totals.model_values, inputs.assumptions),
         solvency=_solvency(inputs, outgo, present_value + expenses, totals.capital) if inputs.solvency else None,
@@ -129,17 +129,14 @@ def _subtotals(request: ValuationRequest, portfolio: PortfolioOnBasis, policies:
             yield Subtotal(column=name, group=column.labels[i], **figures)
 
 
-def _segments(inputs: ValuationInputs, policies: PolicyValues) -> list[SegmentTotal]:
+def _segments(inputs: ValuationInputs, totals: Totals) -> list[SegmentTotal]:
     """The basis's in their order, and then the rest."""
     names = inputs.assumptions.segment_names
     if len(names) == 1:
         return []
-    counts, incomes, values = (
-        np.bincount(policies.segment, weights, len(names))
-        for weights in (None, policies.income, policies.present_value)
-    )
+    counts, incomes, values = totals.segment_policies, totals.segment_incomes, totals.segment_values
     return [
-        SegmentTotal(name=names[i], policies=counts[i], amount=incomes[i], present_value=values[i])
+        SegmentTotal(name=names[i], policies=int(counts[i]), amount=incomes[i], present_value=values[i])
         for i in (*range(1, len(names)), 0)
     ]
 

@@ -68,6 +68,7 @@ class ValuationInputs:
             longevity_shock=self.solvency.spec.longevity_shock if self.solvency else None,
             with_assets=self.request.assets is not None,
             by_model=bool(self.assumptions.spec.mortality.models),
+            with_subtotals=bool(self.request.group_by),
         )
 
     @property

@@ -104,7 +104,7 @@ def _appraise_slice(context: Context, inputs: ValuationInputs, index: int) -> Ap
     appraisal, central = appraiser.appraise(context.progress)
     if inputs.request.policy_values:
         with context.session() as session:
-            table = policy_table(session, inputs, rows, appraisal.policies, appraiser.details(central))
+            table = policy_table(session, inputs, rows, appraiser.details(central))
         context.attach("policies", table)
     return appraisal
 

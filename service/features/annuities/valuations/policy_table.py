@@ -3,17 +3,16 @@
 import numpy as np
 from sqlalchemy.orm import Session
 
-from service.actuarial.valuation.appraisal import PolicyDetails, PolicyValues
+from service.actuarial.valuation.appraisal import PolicyDetails
 from service.features.annuities.benefits import BENEFIT_NAMES
 from service.features.annuities.portfolios.stored import load_group, load_policy_ids
 from service.features.annuities.valuations.inputs import ValuationInputs
 from service.storage.arrays import TableColumns, TextColumn
 
 
-def policy_table(
-    session: Session, inputs: ValuationInputs, rows: slice, policies: PolicyValues, details: PolicyDetails
-) -> TableColumns:
+def policy_table(session: Session, inputs: ValuationInputs, rows: slice, details: PolicyDetails) -> TableColumns:
     """For one slice: these `rows` of the portfolio."""
+    policies = details.values
     table: dict[str, np.ndarray | TextColumn] = {
         "policy_id": TextColumn.of(load_policy_ids(session, inputs.stored_portfolio, rows)),
         "age": policies.age,

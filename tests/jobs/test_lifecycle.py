@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from sqlalchemy import NullPool, create_engine, text
 
 from tests.support.processes import eventually
 from tests.support.watch import Watched, endings, succeeds_once
@@ -90,6 +91,25 @@ def test_cancelling_frees_the_worker(trials, tmp_path):
     assert endings(trials, running.job) == endings(trials, queued) == 0
 
 
+def test_the_parts_rows_of_a_table_come_in_order_and_go_with_a_cancelled_job(trials, tmp_path):
+    job = trials.finish("/v1/trials", {"parts": 12})
+    assert trials.get(f"/v1/jobs/{job['id']}/tables/steps").text.split() == ["part", *map(str, range(12))]
+
+    running = Watched(trials, tmp_path, parts=4, gate_from=2)
+    running.await_start(2)
+    url = trials.env.get("VIAGER_DATABASE_URL", f"sqlite:///{trials.folder}/viager.db")
+    engine = create_engine(url.replace("postgresql:", "postgresql+psycopg:"), poolclass=NullPool)
+
+    def pieces():
+        with engine.connect() as connection:
+            return connection.scalar(text("SELECT count(*) FROM job_tables WHERE job_id = :id"), running.job)
+
+    assert pieces() == 2
+    assert trials.get(f"/v1/jobs/{running.job['id']}/tables/steps").status_code == 409
+    trials.create(f"/v1/jobs/{running.job['id']}/cancel", None)
+    assert pieces() == 0
+
+
 def test_a_result_that_comes_after_cancellation_is_discarded(trials, tmp_path):
     watched = Watched(trials, tmp_path, "/v1/whole-trials", deaf=True)
     watched.await_start(0)
@@ -117,7 +137,11 @@ def test_progress_moves_within_a_step(trials, tmp_path):
 
 def test_a_table_downloads_with_its_text_as_text(trials):
     job = trials.finish("/v1/trials", {"parts": 3})
-    assert [table["name"] for table in trials.read(f"/v1/jobs/{job['id']}/tables")["items"]] == ["figures", "parts"]
+    assert [table["name"] for table in trials.read(f"/v1/jobs/{job['id']}/tables")["items"]] == [
+        "figures",
+        "parts",
+        "steps",
+    ]
     header, *rows = (line.split(",") for line in trials.get(f"/v1/jobs/{job['id']}/tables/parts").text.splitlines())
     assert (header, [label for label, _ in rows]) == (["label", "sum"], ["'=0", "'=1", "'=2"])
     assert sum(float(value) for _, value in rows) == job["result"]["total"]

@@ -55,3 +55,10 @@ def test_the_quick_reading_of_a_number_never_differs_from_the_careful_one(text):
     for mark, characters in (("point", ".,"), ("comma", ",.")):
         (quick,) = Cells.of([text]).plain_numbers(*characters)
         assert np.isnan(quick) or quick == parse_number(text, mark)
+
+
+@given(st.lists(TEXTS, max_size=12), st.sampled_from(["a", "é;", "z"]))
+def test_repeats_and_characters_are_found_as_python_finds_them(texts, characters):
+    cells = Cells.of(texts)
+    assert cells.may_repeat() == (len(set(texts)) < len(texts))
+    assert cells.holding(characters).tolist() == [bool(set(text) & set(characters)) for text in texts]

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.reports.csv_text import byte_order_mark, csv_chunks
-from service.storage.arrays import TextColumn, table_from_npz, table_to_npz, to_npz
+from service.storage.arrays import TextColumn, stacked, table_from_npz, table_to_npz, to_npz
 
 TEXTS = st.lists(st.text(max_size=300), max_size=20)
 
@@ -22,6 +22,18 @@ def test_text_comes_back_as_a_list_would_give_it(texts, data):
         rows = data.draw(st.slices(len(expected)))
         assert (list(stored(column)), stored(column)[rows]) == (expected, expected[rows])
         assert [column[row] for row in range(-len(expected), 0)] == expected
+
+
+@settings(max_examples=40, derandomize=True)
+@given(pieces=st.lists(TEXTS, min_size=1, max_size=4))
+def test_the_pieces_of_a_table_stack_in_order(pieces):
+    def table(texts):
+        codes = np.arange(len(texts))[::-1] - 1
+        return {"id": TextColumn.of(texts), "label": TextColumn.coded(codes, texts), "size": np.arange(len(texts))}
+
+    whole = stacked([table_from_npz(table_to_npz(table(texts))) for texts in pieces])
+    for heading, column in whole.items():
+        assert list(column) == [cell for texts in pieces for cell in table(texts)[heading]]
 
 
 @pytest.mark.parametrize("count", [127, 128, 129, 255, 256, 32_768, 32_769])

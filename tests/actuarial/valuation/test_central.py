@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from service.actuarial.interest.curve import FlatCurve
+from service.actuarial.mortality.adjustments import ExtraImprovement, multiplier
 from service.actuarial.products.calendar import day_number
 from service.actuarial.scenarios.basis import MONTH_TIMES, Basis, Expenses
 from service.actuarial.scenarios.mortality import Mortality
-from service.actuarial.valuation.central import central_values
+from service.actuarial.valuation.central import OtherMortality, central_values
 from service.actuarial.valuation.coverage import unvalued
 from service.actuarial.valuation.premiums import price
 from tests.actuarial.plain import TODAY, StaticTable, book_of, plain_value, random_policies, toy_basis
@@ -147,3 +148,16 @@ def test_the_yearly_expense_runs_through_the_deferral():
     basis = replace(BASIS, expenses=Expenses(per_year=50))
     prices = price(book_of([{"age": 55, "deferral_years": 10, "term_years": 5, "frequency": 12}]), basis)
     assert prices.expenses[0] == pytest.approx(50 * value(age=55, term_years=15, timing=1))
+
+
+@pytest.mark.parametrize("options", [{}, {"constant_force": True}, {"spouse_dependence": 3.0}])
+def test_other_mortalities_valued_alongside_get_the_values_that_they_get_alone(options):
+    basis = toy_basis(**options)
+    book = book_of(random_policies(300, 4), basis)
+    stressed = [basis.adjusted(multiplier(0.8)), basis.adjusted(ExtraImprovement(0.01, 2026))]
+    others = [OtherMortality(book, each, cash_flows=True) for each in stressed]
+    together = [central_values(book, basis, cash_flows=True, alongside=others), *(other.values for other in others)]
+    for shared, each in zip(together, [basis, *stressed], strict=True):
+        alone = central_values(book, each, cash_flows=True)
+        assert shared.benefits.tolist() == alone.benefits.tolist()
+        assert shared.flows.months.tolist() == alone.flows.months.tolist()

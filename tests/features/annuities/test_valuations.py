@@ -333,5 +333,25 @@ def test_a_portfolio_in_several_slices_takes_twenty_stresses_and_is_the_sum_of_i
     for ours, exact in zip([sliced, *sliced["stresses"]], [whole, *whole["stresses"]], strict=True):
         assert ours["distribution"]["mean"] == pytest.approx(exact["distribution"]["mean"], rel=1e-5)
     assert [row["policies"] for row in sliced["subtotals"]] == [60_000, 60_000]
-    last = service.get(f"/v1/jobs/{job['id']}/tables/policies").text.splitlines()[-1].split(",")
-    assert (last[0], float(last[2]), last[-1]) == ("119999", 2, "B")
+    assert [table["name"] for table in service.read(f"/v1/jobs/{job['id']}/tables")["items"]].count("policies") == 1
+    table = list(csv.DictReader(io.StringIO(service.get(f"/v1/jobs/{job['id']}/tables/policies").text)))
+    found = [(row["policy_id"], float(row["amount"]), row["scheme"]) for row in table]
+    assert found == [(str(n), 1 + n // 100_000, "AB"[n % 2]) for n in range(120_000)]
+
+
+def test_the_deaths_of_several_slices_have_the_variance_of_so_many_coins(service, flat):
+    """Each life is paid once, if alive in a year. One is large enough to be drawn by itself."""
+    amounts = np.r_[300, np.ones(109_999)]
+    rows = "".join(f"male,90,{amount:g},1\n" for amount in amounts)
+    book = service.upload("/v1/portfolios", ("coins.csv", f"sex,age,amount,term_years\n{rows}".encode()))
+    simulation = {"paths": 20_000, "seed": 1, "risks": ["individual"]}
+    stresses = [{"name": "heavy", "mortality_multiplier": 2}, {"name": "dear", "rate_shift": 0.25}]
+    request = {"basis": flat(0), "valuation_date": DAY, "portfolio": book["id"], "simulation": simulation}
+    result = service.run_job("/v1/valuations", request | {"stresses": stresses})
+    assert result["individual_deaths"] == {"method": "translated_gamma", "exact_policies": 1}
+    for run, discount in zip([result, *result["stresses"]], (1, 1, 0.8), strict=True):
+        p = run["present_value"] / discount / amounts.sum()
+        variance = discount**2 * p * (1 - p) * (amounts**2).sum()
+        # A sample variance's relative error is sqrt((kurtosis - 1) / paths): at most a coin's, or a normal's.
+        error = np.sqrt(max(1 / (p * (1 - p)) - 4, 2) / simulation["paths"])
+        assert run["distribution"]["standard_deviation"] ** 2 == pytest.approx(variance, rel=4 * error)

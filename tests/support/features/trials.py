@@ -80,6 +80,7 @@ def part(context, request, prepared, index):
             context.progress(elapsed / max(request.seconds, 10))
         time.sleep(0.005)
     write("end")
+    context.attach("steps", {"part": np.array([index])})
     return {"sum": np.array(_draw(int(prepared["seed"]), index)), "pid": np.array(os.getpid())}
 
 

@@ -18,6 +18,7 @@ _ASIDE = (
     r"|number|nombre|probability|probabilité|ziffer|anzahl|jahren?|jaar|jaren|años|anni"
     r"|[dmyja]{2,4}(?:[-/.][dmyja]{2,4}){2}"
 )
+THOUSANDS_OF_MONEY = r"[£$€] ?'?000s?|k[£$€]|[£$€]k|keur"
 _TRAILING_UNIT = re.compile(rf"[(\[](?:in |en )?({_ASIDE})[)\]]$|(?:[ _](?:in[ _]|en[ _])?|(?=[%‰]))({_UNIT})$")
 
 
@@ -49,4 +50,4 @@ def key(name: str) -> str:
 
 
 def is_unit(text: str) -> bool:
-    return bool(re.fullmatch(rf"(?:in |en )?(?:{_ASIDE})", text.lower().strip("()[]")))
+    return bool(re.fullmatch(rf"(?:in |en )?(?:{_ASIDE}|{THOUSANDS_OF_MONEY})", text.lower().strip("()[]")))

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import count, product
 
 from service.actuarial.products.terms import LIFE_TERMS, TERMS, Term
-from service.readers.headings import key
+from service.readers.headings import THOUSANDS_OF_MONEY, key
 from service.readers.portfolio_increases import parse_increase
 from service.readers.portfolio_words import NO_DATE, PARSERS, Status, status_parser, understands
 from service.readers.tabular import Column, Table
@@ -67,7 +67,7 @@ _PERIODS = {
 }
 # Without a percent sign, "spouse's pension" is money.
 _SHARES = re.compile(r"(spouses?|dependants?|dependents?|survivors?|widows?)(pension|benefit)?")
-_THOUSANDS = re.compile(r"[ _(\[]*(?:in |en )?(?:[£$€] ?'?000s?|'?000s|k[£$€]|[£$€]k|keur|thousands|milliers)[)\]]?$")
+_THOUSANDS = re.compile(rf"[ _(\[]*(?:in |en )?(?:{THOUSANDS_OF_MONEY}|'?000s|thousands|milliers)[)\]]?$")
 _SPOUSE_OR_NOT = ("spouse_status", "spouse_death_date", "spouse_mortality_multiplier")
 _LAST_RANK = 10**9
 _SAMPLE = 200  # distinct values by which a likely heading is judged

@@ -71,6 +71,11 @@ def test_a_unit_in_the_heading_is_used(heading, amount):
     assert read(f"Geschlecht;Alter;{heading}\nW;70;2")[0].columns["amount"].tolist() == [amount]
 
 
+@pytest.mark.parametrize("unit", ["£000", "(k€)", "$'000s"])
+def test_thousands_in_a_row_of_units_are_used(unit):
+    assert read(f"Sex,Age,Annual pension\n,years,{unit}\nF,70,2.5")[0].columns["amount"].tolist() == [2500]
+
+
 @pytest.mark.parametrize(
     "rows",
     [

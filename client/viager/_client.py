@@ -44,7 +44,7 @@ def local(
     from viager._private import PrivateService
 
     with ExitStack() as on_failure:
-        service = PrivateService(data_dir)
+        service = PrivateService(data_dir, progress)
         on_failure.callback(service.stop)
         client = Client(service.url, service.key or key, progress=progress, retry_seconds=10)
         on_failure.pop_all()
@@ -111,8 +111,11 @@ class Client:
 
         rows: builtins.list[Any] = []
         cursor = None
+        size: int | None
         while True:
             size = _LARGEST_PAGE if limit is None else min(limit - len(rows), _LARGEST_PAGE)
+            if limit is None and cursor is None:
+                size = None  # A short list that has no pages takes no limit.
             page = self.request("GET", _route(collection), limit=size, cursor=cursor, **filters)
             rows += page["items"]
             cursor = page.get("next_cursor")

@@ -13,12 +13,12 @@ _STOP_SECONDS = 20
 
 
 class PrivateService:
-    """The process says where it listens on its first line, and lives until its standard input closes.
+    """The process says where it listens in a line of JSON, and lives until its standard input closes.
 
     So it also ends, and clears up, when this process is killed.
     """
 
-    def __init__(self, data_dir: "str | os.PathLike[str] | None") -> None:
+    def __init__(self, data_dir: "str | os.PathLike[str] | None", progress: bool) -> None:
         command = [sys.executable, "-P", "-m", "service.cli.private"]
         if data_dir is not None:
             command.append(str(Path(data_dir).expanduser().resolve()))
@@ -27,7 +27,9 @@ class PrivateService:
             assert self._process.stdout
             try:
                 with self._process.stdout as output:
-                    greeting = output.readline()
+                    while (greeting := output.readline()) and not greeting.startswith(b"{"):
+                        if progress:
+                            print("Viager:", greeting.decode(errors="replace").strip(), file=sys.stderr)
             except BaseException:
                 self.stop()
                 raise

@@ -1,10 +1,11 @@
 """The process behind `viager.local()`: the service on a free port of this machine.
 
-It prints its address once it listens, and stops when its standard input gives a line or closes. Unlike a signal, that
-works on every operating system.
+It prints how any compiling is going, and then its address as JSON. It stops when its standard input gives a line or
+closes. Unlike a signal, that works on every operating system.
 """
 
 import json
+import logging
 import os
 import signal
 import socket
@@ -13,7 +14,7 @@ import threading
 from contextlib import ExitStack
 from tempfile import TemporaryDirectory
 
-from service.actuarial.warm_up import use_every_core
+from service.actuarial import warm_up
 
 
 def main(data_dir: str | None = None) -> None:
@@ -40,7 +41,9 @@ def _confine_to(folder: str) -> None:
 
 
 def _serve(*, with_key: bool) -> None:
-    use_every_core()
+    warm_up.log.addHandler(logging.StreamHandler(sys.stdout))
+    warm_up.log.setLevel(logging.INFO)
+    warm_up.use_every_core()
     from service.api.server import prepared
     from service.storage import keys
     from service.storage.database import engine, transaction

@@ -93,6 +93,8 @@ def test_a_list_follows_its_pages_and_a_name_is_never_part_of_the_address(v, mon
     name = "client 100% a?b#c"
     made = [v.create("bases", name=name, mortality={"model": "demo"}, interest={"rate": n / 100}) for n in range(3)]
     monkeypatch.setattr("viager._client._LARGEST_PAGE", 2)
+    assert len(v.list("bases", name=name, limit=5)) == 3  # in two pages
+    assert "pri-2012" in v.list("ready-made-tables")["name"].tolist()  # in none
     listed = v.list("bases", name=name)
     assert listed["id"].tolist() == [basis.id for basis in reversed(made)]
     assert listed["created_at"].dtype.kind == "M"

@@ -1,7 +1,7 @@
 """Runs the `sh` blocks of each page in order, then its `python` blocks, on a service that holds only `demo`.
 
-A `json` or `text` block after a `sh` block shows part of an answer: fields and rows may be left out, and numbers
-rounded. A `text` block after a `python` block shows what that prints.
+A `json` block after either, or a `text` block after `sh`, shows part of an answer: fields and rows may be left out, and
+numbers rounded. A `text` block after a `python` block shows what that prints.
 """
 
 import json
@@ -24,6 +24,16 @@ ID = re.compile(r"([a-z_]+)_[0-9a-f]{20}")
 # Fails on an error status, and keeps each answer under its block's number.
 PRELUDE = """set -euo pipefail
 curl() { command curl --noproxy '*' --fail-with-body "$@" | tee "$(mktemp "answers/$block.XXXXXX")"; }
+"""
+PYTHON_PRELUDE = """
+import tempfile, viager._connection
+def _send(*arguments, _send=viager._connection.Connection.send, **options):
+    response = _send(*arguments, **options)
+    if "json" in response.headers.get("content-type", ""):
+        with tempfile.NamedTemporaryFile(dir="answers", prefix=f"{_block}.", delete=False) as kept:
+            kept.write(response.content)
+    return response
+viager._connection.Connection.send = _send
 """
 
 
@@ -86,7 +96,7 @@ def faults(text, service, folder):
 def python_faults(blocks, folder, env):
     """The blocks are one program, in which a form feed ends what each one prints."""
     numbers = [n for n, (language, _) in enumerate(blocks) if language == "python"]
-    program = "".join(blocks[n][1] + "print(end='\\f')\n" for n in numbers)
+    program = PYTHON_PRELUDE + "".join(f"_block = {n}\n{blocks[n][1]}print(end='\\f')\n" for n in numbers)
     command = [sys.executable, "-c", program]
     done = subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True, timeout=600)
     if done.returncode:
@@ -96,6 +106,20 @@ def python_faults(blocks, folder, env):
         language, shown = blocks[n + 1] if n + 1 < len(blocks) else ("", "")
         if language == "text" and ID.sub(r"\1", shown).split() != ID.sub(r"\1", printed).split():
             yield f"The Python does not print {shown}It prints {printed}"
+        if language == "json":
+            yield from unshown(shown, answers_of(n, folder))
+
+
+def answers_of(block, folder):
+    return [parsed(file.read_text()) for file in folder.glob(f"answers/{block}.*")]
+
+
+def unshown(shown, answers):
+    part = parsed(shown, parse_float=Decimal)
+    if not any(shows(part, real) for real in parts(answers)):
+        dictionaries = (real for real in parts(answers) if isinstance(real, dict) and isinstance(part, dict))
+        nearest = [{name: real[name] for name in part} for real in dictionaries if part.keys() <= real.keys()]
+        yield f"No answer holds {shown}Compare {json.dumps(nearest or answers):.2000}"
 
 
 def shell_faults(blocks, folder, env):
@@ -105,21 +129,13 @@ def shell_faults(blocks, folder, env):
         yield f"A command failed: {done.stderr} ...{done.stdout[-800:]}"
         return
     for n, (_, code) in enumerate(blocks):
-        answers = [parsed(file.read_text()) for file in folder.glob(f"answers/{n}.*")]
+        answers = answers_of(n, folder)
         for job in answers:
             if isinstance(job, dict) and "progress" in job and job["status"] != "succeeded":
                 yield f"A job is {job['status']}: {job['error']}\n{code}"
         language, shown = blocks[n + 1] if n + 1 < len(blocks) else ("", "")
         if answers and language in ("json", "text"):
-            part = parsed(shown, parse_float=Decimal)
-            if not any(shows(part, real) for real in parts(answers)):
-                alike = [
-                    real
-                    for real in parts(answers)
-                    if isinstance(real, dict) and isinstance(part, dict) and part.keys() <= real.keys()
-                ]
-                nearest = [{name: real[name] for name in part} for real in alike] or answers
-                yield f"No answer holds {shown}Compare {json.dumps(nearest):.2000}"
+            yield from unshown(shown, answers)
 
 
 RUNNABLE = [page for page in PAGES if re.search("```(sh|python)", page.read_text())]
@@ -155,6 +171,11 @@ def test_a_wrong_page_is_caught(command, shown, fault, shared, tmp_path):
 @pytest.mark.parametrize(("code", "fault"), [("print(1 / 0)", "The Python failed"), ("print(3)", "does not print")])
 def test_wrong_python_is_caught(code, fault, shared, tmp_path):
     assert fault in "".join(faults(f"```python\n{code}\n```\n```text\n2\n```\n", shared, tmp_path))
+
+
+def test_a_wrong_answer_after_python_is_caught(shared, tmp_path):
+    page = '```python\nviager.connect().get("bases", "demo")\n```\n```json\n{"version": 2}\n```\n'
+    assert "No answer holds" in "".join(faults(page, shared, tmp_path))
 
 
 def anchors(page):

@@ -83,8 +83,8 @@ class Weights:
 def _distinct(rows: NDArray[Any]) -> tuple[NDArray[Any], Ints]:
     """The distinct rows in order, and each row's position among them. `np.unique` is slow on records."""
     frame = pd.DataFrame(rows)
-    positions = frame.groupby(list(frame.columns)).ngroup().to_numpy(np.int64)
-    return rows[np.unique(positions, return_index=True)[1]], positions
+    positions = frame.groupby(list(frame.columns)).ngroup().to_numpy()
+    return rows[np.unique(positions, return_index=True)[1]], np.asarray(positions, np.int64)
 
 
 def _summed(parts: Sequence[Floats], positions: Ints, shape: tuple[int, int]) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy.orm import Session
 
-from service.actuarial.products.contracts import COLUMNS, Contracts, from_columns
+from service.actuarial.products.contracts import COLUMNS
 from service.actuarial.types import Floats, Ints
 from service.errors import InputError
 from service.readers.headings import key
@@ -64,13 +64,6 @@ def _decode(session: Session, item: Item) -> dict[str, NDArray[Any]]:
 
 # The terms that were given, each in its narrow type, with NaN for an empty cell. They are shared: do not alter them.
 load_columns = Decoded("portfolio", _decode, size=2)
-
-
-def load_contracts(session: Session, item: Item, rows: slice | Ints | None = None) -> Contracts:
-    """New records of these rows, or of all. A million take 400 MB, so a large portfolio is best loaded in parts."""
-    chosen = slice(None) if rows is None else rows
-    columns = {name: values[chosen] for name, values in load_columns(session, item).items()}
-    return from_columns(columns, len(columns["sex"]))
 
 
 def load_policy_ids(session: Session, item: Item, rows: slice | None = None) -> list[str]:

@@ -60,6 +60,7 @@ def _tabulate() -> Floats:
                 powers[j:-1] -= points[j] * powers[j + 1 :]
             found = np.moveaxis(np.polynomial.polynomial.polyval(checks, powers), -1, 0)
             good = (abs(found / wanted - 1).max(axis=0) < TOLERANCE / 2) & (wanted[0] < 0.999)
+            table[link, good] = 0  # so that an entry may be read to a higher degree than its own
             table[link, good, 0] = degree
             scales = np.vander(1 / widths, degree + 1, increasing=True)
             table[link, good, 1 : degree + 2] = (np.moveaxis(powers, 0, -1) * scales)[good]
@@ -76,28 +77,6 @@ def _evaluate(coefficients: tuple[float, ...], origin: float, x: Floats, q: Floa
 
 
 @inline
-def _evaluate_entry(entry: Floats, slope: float, origin: float, x: Floats, q: Floats) -> None:
-    """An entry of `POLYNOMIALS`, at `slope` (x - `origin`). Multiplications set the pace, so the slope is folded in."""
-    degree, c = entry[0], entry[1:]
-    to_6 = (c[0], c[1] * slope, c[2] * slope**2, c[3] * slope**3, c[4] * slope**4, c[5] * slope**5, c[6] * slope**6)
-    # Numba can join tuples, but not unpack them.
-    to_7 = to_6 + (c[7] * slope**7,)  # noqa: RUF005
-    to_8 = to_7 + (c[8] * slope**8,)  # noqa: RUF005
-    to_10 = to_8 + (c[9] * slope**9, c[10] * slope**10)  # noqa: RUF005
-    if degree == 6:
-        _evaluate(to_6, origin, x, q)
-    elif degree == 7:
-        _evaluate(to_7, origin, x, q)
-    elif degree == 8:
-        _evaluate(to_8, origin, x, q)
-    elif degree == 10:
-        _evaluate(to_10, origin, x, q)
-    else:
-        highest = (c[11] * slope**11, c[12] * slope**12, c[13] * slope**13, c[14] * slope**14, c[15] * slope**15)
-        _evaluate(to_10 + highest, origin, x, q)
-
-
-@inline
 def extremes(values: Floats) -> tuple[float, float]:
     """The least and the greatest, to 1e-13. Positive floats are ordered as their bits are, and integers vectorise."""
     low, high = 2**63 - 1, -(2**63)
@@ -108,16 +87,48 @@ def extremes(values: Floats) -> tuple[float, float]:
 
 
 @inline
-def invert(link: int, polynomials: Floats, a: float, b: float, x: Floats, low: float, high: float, q: Floats) -> None:
-    """Fill q for eta = a + b x, where x lies from `low` to `high`: by one of `POLYNOMIALS` if any covers it all."""
+def _four(entry: Floats, power: int, b: float, scale: float) -> tuple[float, ...]:
+    """An entry's coefficients from that power on, times their powers of b. The first of those is `scale`."""
+    c0, c1, c2, c3 = entry[power + 1], entry[power + 2], entry[power + 3], entry[power + 4]
+    return c0 * scale, c1 * scale * b, c2 * scale * b**2, c3 * scale * b**3
+
+
+@inline
+def polynomial_for(
+    link: int, polynomials: Floats, a: float, b: float, low: float, high: float
+) -> tuple[int, float, tuple[float, ...]]:
+    """(degree, origin, coefficients) of q in powers of x - origin, for eta = a + b x with x from `low` to `high`.
+
+    The degree is 0 if none of `POLYNOMIALS` covers all that.
+    """
     middle = a + b * (low + high) / 2
     position = (middle - _LOWEST) / _STEP + 0.5
-    if len(q) > 1 and low > -500 and 0 <= position < _CENTRES and abs(b) > _LEAST_SLOPE:
-        centre = _LOWEST + _STEP * int(position)
-        width = (abs(middle - centre) + abs(b) * (high - low) / 2) / _STEP
-        if width < _WIDTHS and polynomials[link, int(position), int(width), 0]:
-            _evaluate_entry(polynomials[link, int(position), int(width)], b, (centre - a) / b, x, q)
-            return
-    for p in range(len(q)):
-        q[p] = a + b * x[p]
-    _invert_exactly(link, q)
+    serves = low > -500 and 0 <= position < _CENTRES and abs(b) > _LEAST_SLOPE
+    centre = _LOWEST + _STEP * int(position) if serves else 0.0
+    width = (abs(middle - centre) + abs(b) * (high - low) / 2) / _STEP
+    serves &= width < _WIDTHS
+    entry = polynomials[link, int(position) if serves else 0, int(width) if serves else 0]
+    # Multiplications set the pace, so the slope is folded into the coefficients.
+    lower = _four(entry, 0, b, 1.0) + _four(entry, 4, b, b**4)
+    higher = _four(entry, 8, b, b**8) + _four(entry, 12, b, b**12)
+    return int(entry[0]) if serves else 0, (centre - a) / b, lower + higher
+
+
+@inline
+def invert(link: int, polynomials: Floats, a: float, b: float, x: Floats, low: float, high: float, q: Floats) -> None:
+    """Fill q for eta = a + b x, where x lies from `low` to `high`."""
+    degree, origin, coefficients = polynomial_for(link, polynomials, a, b, low, high)
+    if not degree or len(q) == 1:
+        for p in range(len(q)):
+            q[p] = a + b * x[p]
+        _invert_exactly(link, q)
+    elif degree == 6:
+        _evaluate(coefficients[:7], origin, x, q)
+    elif degree == 7:
+        _evaluate(coefficients[:8], origin, x, q)
+    elif degree == 8:
+        _evaluate(coefficients[:9], origin, x, q)
+    elif degree == 10:
+        _evaluate(coefficients[:11], origin, x, q)
+    else:
+        _evaluate(coefficients, origin, x, q)

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from service.actuarial.compiled import INT, aligned, inline, kernel, reads, together, writes
-from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, extremes, invert
+from service.actuarial.mortality.inverse_link import LINKS, POLYNOMIALS, Link, extremes, invert, polynomial_for
 from service.actuarial.types import SEXES, Floats, Ints, Sex
 
-__all__ = ["LAST_AGE", "PREDICTOR", "Link", "Predictor", "fill_q"]
+__all__ = ["LAST_AGE", "PREDICTOR", "Link", "Predictor", "fill_q", "polynomial_of"]
 
 LAST_AGE = 120
 # The type of `Predictor.terms`, for a kernel.
@@ -43,6 +43,12 @@ class Predictor:
         q = aligned(len(ages), self.indices.shape[2])
         fill_q(self.terms, np.ascontiguousarray(sexes), np.ascontiguousarray(ages), np.ascontiguousarray(years), q)
         return q
+
+    @cached_property
+    def has_one_index(self) -> bool:
+        """As in Lee-Carter: each cell's paths differ by one index alone."""
+        plain = len(self.level) == 1 and not self.cohort_effects.shape[1]
+        return plain and bool(((self.loadings != 0).sum(axis=3) <= 1).all())
 
     @cached_property
     def terms(self) -> tuple[Any, ...]:
@@ -87,6 +93,21 @@ def _fill_eta(a: float, b: Floats, k: Floats, b0: float, g: Floats, start: int, 
         loading, further = b[i], k[i, start:stop]
         for p in range(len(eta)):
             eta[p] += loading * further[p]
+
+
+@inline
+def polynomial_of(
+    terms: tuple[Any, ...], sex: int, age: int, year: int
+) -> tuple[int, float, tuple[float, ...], Floats]:
+    """Of a predictor that `has_one_index`: what `polynomial_for` gives for a cell, and that index on every path."""
+    link, first_age, first_year, _, level, loadings, indices, _, _, bounds, polynomials = terms
+    covered = first_age <= age < LAST_AGE and 0 <= year - first_year < len(indices)
+    x, t, index = age - first_age if covered else 0, year - first_year if covered else 0, 0
+    while index + 1 < loadings.shape[3] and loadings[0, sex, x, index] == 0:
+        index += 1
+    a, b = level[0, sex, x] if covered else np.nan, loadings[0, sex, x, index]
+    degree, origin, coefficients = polynomial_for(link, polynomials, a, b, bounds[0, t, index], bounds[1, t, index])
+    return degree, origin, coefficients, indices[t, index]
 
 
 @kernel(PREDICTOR, *[reads(1, np.int64)] * 3, writes(2))

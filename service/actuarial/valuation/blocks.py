@@ -115,6 +115,6 @@ def cash_flow_bands(
 ) -> tuple[Floats, Floats, Floats]:
     """Each period's mean payments, and their two quantiles. `loadings` are those of `period_loadings`."""
     means = loadings @ figures.node_sums.sum(axis=1) / len(figures.total)
-    ordered = np.maximum(np.sort(loadings @ figures.node_sample, axis=1), 0)
-    lower, upper = (round(level * (ordered.shape[1] - 1)) for level in levels)
-    return means, ordered[:, lower], ordered[:, upper]
+    ordered = np.sort(loadings @ figures.node_sample, axis=1)
+    lower, upper = (ordered[:, round(level * (ordered.shape[1] - 1))] for level in levels)
+    return means, np.maximum(lower, 0), np.maximum(upper, 0)

@@ -24,7 +24,7 @@ from service.actuarial.scenarios.basis import Basis
 from service.actuarial.types import Floats, Ints
 from service.actuarial.valuation.couples import TILE, add_couples, add_dependent_couples
 from service.actuarial.valuation.rows import ABSOLUTE, central_rates, step_coefficients
-from service.actuarial.valuation.steps import STEP, advance, advance_on_model
+from service.actuarial.valuation.steps import STEP, advance, advance_on_model, advance_on_one_index
 from service.actuarial.valuation.weights import Weights
 
 _CELLS_AT_ONCE = 256  # of a stretch: enough to outweigh a call from Python, and few enough for the cache
@@ -88,7 +88,10 @@ class Book:
                 checkpoint()
                 survival[: stretch.new_rows] = 1
             if not shock and (model := _sole_model(stretch, surfaces, paths)):
-                advance_on_model(stretch.steps, model.terms, stretch.cells[0][1], room, survival, values)
+                _, cells = stretch.cells[0]
+                singly = len(stretch.steps) == cells.shape[1] and model.has_one_index
+                on_model = advance_on_one_index if singly else advance_on_model
+                on_model(stretch.steps, model.terms, cells, room, survival, values)
             else:
                 advance(stretch.steps, _rates(stretch, surfaces, paths), shock, survival, values)
             if stretch.ends_node:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from service.actuarial.compiled import FLOAT, inline, kernel, reads, writes
-from service.actuarial.mortality.predictor import PREDICTOR, fill_q
+from service.actuarial.compiled import FLOAT, inline, kernel, polynomial, reads, writes
+from service.actuarial.mortality.predictor import PREDICTOR, fill_q, polynomial_of
 from service.actuarial.types import Floats, Ints
 
 # One birthday of one row. Its survival is multiplied by `keep` - `slope` q, and adds to the node's value.
@@ -112,3 +112,35 @@ def advance_on_model(
             some_steps[count].cell -= first
             count, n = count + 1, n + 1
         advance(some_steps[:count], room[: stop - first], 0.0, survival, values)
+
+
+@inline
+def _advance_by_polynomial(
+    step: Any, coefficients: tuple[float, ...], origin: float, index: Floats, survival: Floats, values: Floats
+) -> None:
+    alive, value = survival[step.row], values[step.node]
+    keep, slope, on_survival = step.keep, step.slope, step.on_survival
+    for p in range(len(value)):
+        alive[p] = left = _survivors(alive[p], keep, slope, polynomial(coefficients, index[p] - origin))
+        value[p] += on_survival * left
+
+
+@kernel(reads(1, STEP), PREDICTOR, reads(2, np.int64), writes(2), writes(2), writes(2))
+def advance_on_one_index(
+    steps: NDArray[Any], model: tuple[Any, ...], cells: Ints, room: Floats, survival: Floats, values: Floats
+) -> None:
+    """The same for a model that `has_one_index`, where no steps share a cell. Most rates then need not be stored."""
+    other = np.empty(1, STEP)
+    for n, step in enumerate(steps):
+        degree, origin, coefficients, index = polynomial_of(model, cells[0, n], cells[1, n], cells[2, n])
+        if not (step.slope and 0 < degree <= 10) or step.on_previous or step.on_square:
+            other[0] = step
+            other[0].cell = 0
+            fill_q(model, cells[0, n : n + 1], cells[1, n : n + 1], cells[2, n : n + 1], room)
+            advance(other, room, 0.0, survival, values)
+        elif degree <= 7:
+            _advance_by_polynomial(step, coefficients[:8], origin, index, survival, values)
+        elif degree == 8:
+            _advance_by_polynomial(step, coefficients[:9], origin, index, survival, values)
+        else:
+            _advance_by_polynomial(step, coefficients[:11], origin, index, survival, values)

@@ -66,7 +66,7 @@ def measure():
         main = partial(value, service, basis, simple, PATHS)
         with peak_memory(service) as peak:
             check_agree(main()["distribution"], plain_numpy(model, frame, PATHS // 5))
-        times = side_by_side(main, partial(plain_numpy, model, frame, PATHS), runs=5)
+        times = side_by_side(main, partial(plain_numpy, model, frame, PATHS), runs=11)
         work = "Main job: 100,000 policies, 100,000 paths, Lee-Carter and Vasicek"
         rows = [row(work, "plain NumPy", *times, "15 times faster, under 500 MB", peak_bytes=peak[0])]
 

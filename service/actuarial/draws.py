@@ -7,7 +7,7 @@ from math import factorial, log, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from service.actuarial.compiled import aligned, inline, kernel, polynomial, reads, writes
+from service.actuarial.compiled import INT, aligned, inline, kernel, polynomial, writes
 from service.actuarial.types import Floats
 
 BLOCK_PATHS = 1024
@@ -39,8 +39,7 @@ class Draws:
 
     def generator(self, stream: Stream, index: int = 0) -> np.random.Generator:
         """A fresh generator at the start of the stream. `index` tells apart several users of one stream."""
-        sequence = np.random.SeedSequence(self.seed, spawn_key=(self.block, int(stream), index))
-        return np.random.Generator(np.random.SFC64(sequence))
+        return np.random.Generator(self._bit_generator(stream, index))
 
     def normals(self, stream: Stream, steps: int, dimension: int, index: int = 0) -> Floats:
         """Standard normals, (steps, dimension, paths). More steps extend the same paths.
@@ -49,9 +48,12 @@ class Draws:
         """
         normals = aligned(steps * dimension, BLOCK_PATHS).reshape(steps, dimension, BLOCK_PATHS)
         pairs = BLOCK_PATHS // (4 if self.antithetic else 2)
-        bits = self.generator(stream, index).bit_generator.random_raw((steps * dimension, pairs))
-        _box_muller(bits, normals.reshape(-1, BLOCK_PATHS))
+        state = self._bit_generator(stream, index).state["state"]["state"]
+        _box_muller(state, pairs, normals.reshape(-1, BLOCK_PATHS))
         return normals
+
+    def _bit_generator(self, stream: Stream, index: int) -> np.random.SFC64:
+        return np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(self.block, int(stream), index)))
 
 
 _ATANH = tuple(1 / n for n in range(1, 15, 2))
@@ -68,16 +70,30 @@ def _log(x: float) -> float:
     return float(exponent * log(2) + 2 * s * polynomial(_ATANH, s * s))
 
 
-@kernel(reads(2, np.uint64), writes(2))
-def _box_muller(bits: NDArray[np.uint64], normals: Floats) -> None:
-    """Two normals from each 64 bits, reaching 6.7 standard deviations. With half the bits, each is mirrored.
+@inline
+def _fill_bits(state: NDArray[np.uint64], words: NDArray[np.uint64]) -> None:
+    """The next words of an SFC64 generator: those of NumPy's `random_raw`, without a call for each."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for n in range(len(words)):
+        word = words[n] = a + b + counter
+        a = b ^ (b >> np.uint64(11))
+        b = c + (c << np.uint64(3))
+        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+        counter += np.uint64(1)
+    state[0], state[1], state[2], state[3] = a, b, c, counter
+
+
+@kernel(writes(1, np.uint64), INT, writes(2))
+def _box_muller(state: NDArray[np.uint64], pairs: int, normals: Floats) -> None:
+    """Two normals from each 64 bits, reaching 6.7 standard deviations. With half the `pairs`, each is mirrored.
 
     This is several times as fast as NumPy's ziggurat, and NumPy keeps a bit generator's stream fixed across releases.
     """
-    pairs = bits.shape[1]
-    mirrored, buffer = normals.shape[1] > 2 * pairs, np.empty(2 * pairs)
-    for line in range(len(bits)):
-        words, drawn = bits[line], buffer if mirrored else normals[line]
+    mirrored = normals.shape[1] > 2 * pairs
+    words, buffer = np.empty(pairs, np.uint64), np.empty(2 * pairs)
+    for line in range(len(normals)):
+        _fill_bits(state, words)
+        drawn = buffer if mirrored else normals[line]
         first, second = drawn[:pairs], drawn[pairs:]
         for p in range(pairs):
             first[p] = np.sqrt(-2 * _log((np.int64(words[p] >> np.uint64(32)) + 0.5) / 2**32))

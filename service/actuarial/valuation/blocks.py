@@ -115,6 +115,6 @@ def cash_flow_bands(
 ) -> tuple[Floats, Floats, Floats]:
     """Each period's mean payments, and their two quantiles. `loadings` are those of `period_loadings`."""
     means = loadings @ figures.node_sums.sum(axis=1) / len(figures.total)
-    ordered = np.sort(loadings @ figures.node_sample, axis=1)
-    lower, upper = (ordered[:, round(level * (ordered.shape[1] - 1))] for level in levels)
-    return means, np.maximum(lower, 0), np.maximum(upper, 0)
+    ranks = [round(level * (figures.node_sample.shape[1] - 1)) for level in levels]
+    lower, upper = np.maximum(np.partition(loadings @ figures.node_sample, ranks, axis=1)[:, ranks], 0).T
+    return means, lower, upper

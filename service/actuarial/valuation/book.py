@@ -41,6 +41,7 @@ class _Stretch:
     cells: list[
         tuple[int, Ints]
     ]  # by table, their sexes, ages and years as (3, cells), in the order that `cell` counts
+    is_plain: bool  # no steps share a cell, and none is rated
     youngest: int  # the least of those ages
     new_rows: int  # how many rows its group has, if it is the first of that group
     ends_node: bool  # the couples are now to be added
@@ -89,8 +90,7 @@ class Book:
                 survival[: stretch.new_rows] = 1
             if not shock and (model := _sole_model(stretch, surfaces, paths)):
                 _, cells = stretch.cells[0]
-                singly = len(stretch.steps) == cells.shape[1] and model.has_one_index
-                on_model = advance_on_one_index if singly else advance_on_model
+                on_model = advance_on_one_index if stretch.is_plain and model.has_one_index else advance_on_model
                 on_model(stretch.steps, model.terms, cells, room, survival, values)
             else:
                 advance(stretch.steps, _rates(stretch, surfaces, paths), shock, survival, values)
@@ -193,7 +193,8 @@ def _stretch(steps: NDArray[Any], cells: Ints, new_rows: int, ends_node: bool) -
     of_tables = [
         (table, np.ascontiguousarray(coordinates[:, tables == table])) for table in sorted(set(tables.tolist()))
     ]
-    return _Stretch(steps, of_tables, int(ages.min()), int(new_rows), bool(ends_node))
+    is_plain = len(steps) == len(distinct) and bool(((steps["slope"] == 1) | (steps["slope"] == 0)).all())
+    return _Stretch(steps, of_tables, is_plain, int(ages.min()), int(new_rows), bool(ends_node))
 
 
 def _sole_model(stretch: _Stretch, surfaces: Sequence[Surface], paths: int) -> Predictor | None:

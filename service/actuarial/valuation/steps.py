@@ -118,10 +118,9 @@ def advance_on_model(
 def _advance_by_polynomial(
     step: Any, coefficients: tuple[float, ...], origin: float, index: Floats, survival: Floats, values: Floats
 ) -> None:
-    alive, value = survival[step.row], values[step.node]
-    keep, slope, on_survival = step.keep, step.slope, step.on_survival
+    alive, value, on_survival = survival[step.row], values[step.node], step.on_survival
     for p in range(len(value)):
-        alive[p] = left = _survivors(alive[p], keep, slope, polynomial(coefficients, index[p] - origin))
+        alive[p] = left = alive[p] - alive[p] * polynomial(coefficients, index[p] - origin)
         value[p] += on_survival * left
 
 
@@ -129,11 +128,12 @@ def _advance_by_polynomial(
 def advance_on_one_index(
     steps: NDArray[Any], model: tuple[Any, ...], cells: Ints, room: Floats, survival: Floats, values: Floats
 ) -> None:
-    """The same for a model that `has_one_index`, where no steps share a cell. Most rates then need not be stored."""
+    """The same for a model that `has_one_index`, where no steps share a cell. Unrated lives' q is never stored."""
     other = np.empty(1, STEP)
     for n, step in enumerate(steps):
         degree, origin, coefficients, index = polynomial_of(model, cells[0, n], cells[1, n], cells[2, n])
-        if not (step.slope and 0 < degree <= 10) or step.on_previous or step.on_square:
+        unrated = step.keep == 1 and step.slope == 1
+        if not (unrated and 0 < degree <= 10) or step.on_previous or step.on_square:
             other[0] = step
             other[0].cell = 0
             fill_q(model, cells[0, n : n + 1], cells[1, n : n + 1], cells[2, n : n + 1], room)

@@ -14,7 +14,7 @@ _COLLAPSED_WORK = 50_000.0  # of the most varied portfolio, whatever its size; a
 
 @dataclass
 class Workload:
-    """It is given the portfolio a slice at a time."""
+    """It is given the portfolio some policies at a time."""
 
     basis: Basis
     one_by_one: bool

@@ -34,6 +34,7 @@ from service.storage.items import Item, find
 
 # It is fixed, so that sums are taken in the same order however many workers share the slices.
 SLICE_POLICIES = 100_000
+_CHECKED_AT_ONCE = 20_000  # few enough that their memory is used again
 _SHOWN = 100
 
 DeathsSinceExtract = Annotated[
@@ -107,13 +108,13 @@ class PortfolioOnBasis:
         return DeathDraws.of(np.concatenate(rosters), self.book, method)
 
     def checked_books(self, session: Session, others: Sequence[Basis] = ()) -> Iterator[InForce]:
-        """Each slice. At the end, refuse by id the policies that cannot be valued, on the basis or on the others."""
+        """A few policies at a time. At the end, refuse by id those that cannot be valued on the basis or the others."""
         faults: dict[int, tuple[str, str]] = {}
-        for rows in self.slices:
-            book = self.book(rows)
+        for first in range(0, len(self), _CHECKED_AT_ONCE):
+            book = self.book(slice(first, first + _CHECKED_AT_ONCE))
             for basis in (self.basis, *others):
                 for position, column, reason in refusals(book, basis):
-                    faults.setdefault(rows.start + position, (column, reason))
+                    faults.setdefault(first + position, (column, reason))
             if len(faults) > _SHOWN:
                 break
             if not faults:
